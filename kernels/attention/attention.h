@@ -1,0 +1,29 @@
+// The steps of attention that follow the logits, which are ordinary scores. These kernels alone may
+// round differently from one ISA to another.
+#pragma once
+
+#include "kernels/scoring/scoring.h"
+
+namespace ftq::kernels {
+
+// A token this far below the largest logit gets no weight. That keeps subnormal numbers, which are
+// slow, out of the sums.
+inline constexpr float kLowestExponent = -40;
+
+namespace FTQ_TARGET {
+
+// Adds `mask` (any alignment, or null) to the logits and returns the largest. Minus infinity
+// replaces even a NaN. Both this and SoftmaxWeights may use the arrays of floats up to a multiple
+// of kBlockRows.
+float MaskLogits(float* logits, const void* mask, size_t tokens);
+
+// Stores exp(logit - largest) × scale for each token, and returns the sum of the exponentials.
+float SoftmaxWeights(const float* logits, size_t tokens, float largest, const float* scales,
+                     float* weights);
+
+// Adds Σ weight × level over the tokens to each head's row of `length` floats.
+void AddValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
+               size_t heads, float* out, Lookahead ahead);
+
+}  // namespace FTQ_TARGET
+}  // namespace ftq::kernels

@@ -1,0 +1,43 @@
+#include <algorithm>
+#include <cmath>
+
+#include "kernels/attention/attention.h"
+#include "kernels/quantization/bit_stream_reference.h"
+
+namespace ftq::kernels::scalar {
+
+float MaskLogits(float* logits, const void* mask, size_t tokens) {
+  float largest = -INFINITY;
+  for (size_t token = 0; token < tokens; ++token) {
+    const float added = mask != nullptr ? LoadAt<float>(mask, token) : 0;
+    logits[token] = added == -INFINITY ? added : logits[token] + added;
+    largest = std::max(largest, logits[token]);
+  }
+  return largest;
+}
+
+float SoftmaxWeights(const float* logits, size_t tokens, float largest, const float* scales,
+                     float* weights) {
+  float sum = 0;
+  for (size_t token = 0; token < tokens; ++token) {
+    const float exponent = logits[token] - largest;
+    const bool counts = !(exponent < kLowestExponent);
+    weights[token] = counts ? std::exp(exponent) * scales[token] : 0;
+    sum += counts ? std::exp(exponent) : 0;
+  }
+  return sum;
+}
+
+void AddValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
+               size_t heads, float* out, Lookahead /*ahead*/) {
+  for (size_t token = 0; token < tokens; ++token) {
+    for (size_t i = 0; i < length; ++i) {
+      const auto level =
+          static_cast<float>(codebook.Level(ReadCode(codes[token], codebook.bits, i)));
+      for (size_t head = 0; head < heads; ++head)
+        out[head * length + i] += weights[head][token] * level;
+    }
+  }
+}
+
+}  // namespace ftq::kernels::scalar

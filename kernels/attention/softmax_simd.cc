@@ -1,0 +1,65 @@
+#include "kernels/attention/attention.h"
+#include "kernels/simd/vectors.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+namespace {
+
+constexpr float kMinusInfinity = -__builtin_inff();
+
+// e^x for x from kLowestExponent to 0, to four parts in a million: 2^whole × a series in the rest.
+// Highway's Exp covers every float, at twice the instructions.
+FTQ_INLINE Vector<float> Exp(Vector<float> x) {
+  constexpr float kLn2 = 0.69314718F;
+  constexpr float kRounder = 0x1.8p23F;  // adding it leaves a rounded integer in the low bits
+  const auto shifted = hn::MulAdd(x, hn::Set(kF32, 1 / kLn2), hn::Set(kF32, kRounder));
+  const auto rest =
+      hn::NegMulAdd(hn::Sub(shifted, hn::Set(kF32, kRounder)), hn::Set(kF32, kLn2), x);
+  auto series = hn::Set(kF32, 1.0F / 120);
+  FTQ_UNROLL
+  for (const float term : {1.0F / 24, 1.0F / 6, 0.5F, 1.0F, 1.0F}) {
+    series = hn::MulAdd(series, rest, hn::Set(kF32, term));
+  }
+  const auto power = hn::ShiftLeft<23>(hn::BitCast(kU32, shifted));
+  return hn::BitCast(kF32, hn::Add(hn::BitCast(kU32, series), power));
+}
+
+}  // namespace
+
+float MaskLogits(float* logits, const void* mask, size_t tokens) {
+  const size_t whole = tokens / kLanes * kLanes;
+  if (mask != nullptr) {
+    for (size_t i = 0; i < whole; i += kLanes) {
+      const auto added = LoadFrom(kF32, mask, i);
+      const auto hidden = hn::Eq(added, hn::Set(kF32, kMinusInfinity));
+      hn::StoreU(hn::IfThenElse(hidden, added, hn::Add(hn::LoadU(kF32, logits + i), added)), kF32,
+                 logits + i);
+    }
+    for (size_t i = whole; i < tokens; ++i) {
+      const auto added = LoadAt<float>(mask, i);
+      logits[i] = added == kMinusInfinity ? added : logits[i] + added;
+    }
+  }
+  for (size_t i = tokens; i % kLanes != 0; ++i) logits[i] = kMinusInfinity;
+  auto largest = hn::Set(kF32, kMinusInfinity);
+  for (size_t i = 0; i < tokens; i += kLanes)
+    largest = hn::Max(largest, hn::LoadU(kF32, logits + i));
+  return hn::GetLane(hn::MaxOfLanes(kF32, largest));
+}
+
+// MaskLogits has filled the last vector with -∞.
+float SoftmaxWeights(const float* logits, size_t tokens, float largest, const float* scales,
+                     float* weights) {
+  auto sum = hn::Zero(kF32);
+  for (size_t i = 0; i < tokens; i += kLanes) {
+    const auto exponent = hn::Sub(hn::LoadU(kF32, logits + i), hn::Set(kF32, largest));
+    const auto negligible = hn::Lt(exponent, hn::Set(kF32, kLowestExponent));
+    const auto weight = Exp(exponent);
+    sum = hn::Add(sum, hn::IfThenZeroElse(negligible, weight));
+    const auto scaled =
+        hn::Mul(hn::IfThenZeroElse(negligible, weight), hn::LoadU(kF32, scales + i));
+    hn::StoreU(hn::IfThenZeroElse(negligible, scaled), kF32, weights + i);
+  }
+  return hn::GetLane(hn::SumOfLanes(kF32, sum));
+}
+
+}  // namespace ftq::kernels::FTQ_TARGET

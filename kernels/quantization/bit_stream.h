@@ -1,0 +1,143 @@
+// Packed codes to and from vectors of one byte for each code.
+#pragma once
+
+#include "kernels/quantization/quantization.h"
+#include "kernels/simd/isa_ops.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+
+// How to cut codes that straddle bytes. A granule's first 16 codes are loaded from its start and
+// the others up to its end, so no load passes the row. Each code gets a 16-bit window of the
+// loaded bytes, and a factor that shifts it to the window's top.
+template <size_t kBits>
+struct Windows {
+  static constexpr size_t kLoaded = kBits < 4 ? 8 : 16;
+  static constexpr size_t kSecondLoad = 4 * kBits - kLoaded;
+  uint8_t bytes[2][64] = {};  // for even codes, for odd codes
+  uint16_t factors[2][32] = {};
+
+  consteval Windows() {
+    for (size_t code = 0; code < 64; ++code) {
+      const size_t within = code % kGranule;
+      const size_t bit = within * kBits - (within < 16 ? 0 : 8 * kSecondLoad);
+      bytes[code % 2][code / 2 * 2] = bit / 8;
+      bytes[code % 2][code / 2 * 2 + 1] = (bit / 8 + 1) % kLoaded;
+      factors[code % 2][code / 2] = 1 << (16 - kBits - bit % 8);
+    }
+  }
+};
+
+template <size_t kBits>
+inline constexpr Windows<kBits> kWindows;
+
+template <size_t kBits, class D>
+FTQ_INLINE hn::Vec<D> LoadStraddlingCodes(D d, const uint8_t* granule, size_t first) {
+  const hn::Repartition<uint16_t, D> d16;
+  const auto loaded = FromBlocks(d, [&](size_t block) {
+    const size_t half = block + first / 16;
+    const uint8_t* at = granule + half / 2 * 4 * kBits + half % 2 * Windows<kBits>::kSecondLoad;
+    const hn::Full128<uint8_t> d128;
+    if (Windows<kBits>::kLoaded == 16) return hn::LoadU(d128, at);
+    return hn::BitCast(d128, hn::Set(hn::Full128<uint64_t>(), LoadAt<uint64_t>(at)));
+  });
+  const auto at_top = [&](size_t odd) {
+    const auto windows =
+        hn::TableLookupBytes(loaded, hn::LoadU(d, kWindows<kBits>.bytes[odd] + first));
+    return hn::Mul(hn::BitCast(d16, windows),
+                   hn::LoadU(d16, kWindows<kBits>.factors[odd] + first / 2));
+  };
+  return hn::BitCast(d, hn::OrAnd(hn::ShiftRight<16 - kBits>(at_top(0)),
+                                  hn::ShiftRight<8 - kBits>(at_top(1)), hn::Set(d16, 0xFF00)));
+}
+
+// The codes from `first` (0, or 16 on NEON) of the granule that starts at `granule`.
+template <size_t kBits, class D>
+FTQ_INLINE hn::Vec<D> LoadCodes(D d, const uint8_t* granule, size_t first) {
+  const uint8_t* at = granule + first * kBits / 8;
+  if constexpr (kBits == 1) {
+    return BytesFromBits(d, at, 1);
+  } else if constexpr (kBits == 2) {
+    const hn::Repartition<uint32_t, D> d32;
+    auto v = hn::PromoteTo(d32, hn::LoadU(hn::Rebind<uint8_t, decltype(d32)>(), at));
+    v = hn::Or(v, hn::ShiftLeft<12>(v));
+    return hn::BitCast(d, hn::And(hn::Or(v, hn::ShiftLeft<6>(v)), hn::Set(d32, 0x03030303)));
+  } else if constexpr (kBits == 4) {
+    const hn::Repartition<uint16_t, D> d16;
+    const auto v = hn::PromoteTo(d16, hn::LoadU(hn::Half<D>(), at));
+    return hn::BitCast(d, hn::And(hn::Or(v, hn::ShiftLeft<4>(v)), hn::Set(d16, 0x0F0F)));
+  } else if constexpr (kBits == 8) {
+    return hn::LoadU(d, at);
+  } else {
+    return LoadStraddlingCodes<kBits>(d, granule, first);
+  }
+}
+
+// Calls use(codes, index) on vectors of the `length` codes at `codes`, and at `signs` if kSplit.
+template <size_t kBits, bool kSplit, class Use>
+FTQ_INLINE void ForEachCodeVector(const uint8_t* codes, const uint8_t* signs, size_t length,
+                                  const Use& use) {
+  const auto visit = [&](auto d, size_t granule, size_t first) __attribute__((always_inline)) {
+    constexpr size_t kStored = kSplit ? kBits - 1 : kBits;
+    auto v = LoadCodes<kStored>(d, codes + granule / 8 * kStored, first);
+    if constexpr (kSplit)
+      v = hn::Or(v, BytesFromBits(d, signs + (granule + first) / 8, 1 << kStored));
+    use(v, granule + first);
+  };
+  constexpr size_t kStep = HWY_MAX(kGranule, kVectorBytes);
+  size_t i = 0;
+  for (; i + kStep <= length; i += kStep) {
+    FTQ_UNROLL
+    for (size_t first = 0; first < kStep; first += kVectorBytes) visit(kU8, i, first);
+  }
+  if constexpr (kStep > kGranule) {
+    if (i < length) visit(hn::Half<Tag<uint8_t>>(), i, 0);
+  }
+}
+
+// Calls body(bits, split) with both as constants.
+template <class Body>
+FTQ_INLINE void WithCodeShape(size_t bits, CodeRows rows, const Body& body) {
+  if (rows.signs.data != nullptr) {
+    WithConstant<2, kMaxBits>(bits, [&](auto constant) { body(constant, std::true_type()); });
+  } else {
+    WithConstant<1, kMaxBits>(bits, [&](auto constant) { body(constant, std::false_type()); });
+  }
+}
+
+// Moves the upper of two kWidth-bit fields in each lane of type T down next to the lower.
+template <class T, size_t kWidth, class V>
+FTQ_INLINE auto JoinFields(V v) {
+  const hn::Repartition<T, hn::DFromV<V>> d;
+  const auto lanes = hn::BitCast(d, v);
+  const auto low = hn::And(lanes, hn::Set(d, (T{1} << kWidth) - 1));
+  return hn::Or(low, hn::ShiftLeft<kWidth>(hn::ShiftRight<4 * sizeof(T)>(lanes)));
+}
+
+// Stores a vector of codes below 2^kBits as exactly its share of the stream.
+template <size_t kBits, class V>
+FTQ_INLINE void StoreCodes(V codes, uint8_t* out) {
+  constexpr size_t kCount = kLanesOf<hn::DFromV<V>>;
+  const auto store_low_bytes = [&](auto v) {
+    StoreTo(hn::TruncateTo(hn::Rebind<uint8_t, hn::DFromV<decltype(v)>>(), v), out);
+  };
+  if constexpr (kBits == 8) {
+    StoreTo(codes, out);
+  } else if constexpr (kBits == 4) {
+    store_low_bytes(JoinFields<uint16_t, 4>(codes));
+  } else if constexpr (kBits == 2) {
+    store_low_bytes(JoinFields<uint32_t, 4>(JoinFields<uint16_t, 2>(codes)));
+  } else {
+    uint64_t eights[kCount / 8];
+    const auto fours = JoinFields<uint32_t, 2 * kBits>(JoinFields<uint16_t, kBits>(codes));
+    StoreTo(JoinFields<uint64_t, 4 * kBits>(fours), eights);
+    FTQ_UNROLL
+    for (size_t i = 0; i < kCount / 8; ++i) {
+      // Whole words while they fit: the next one overwrites the excess.
+      constexpr size_t kWhole = kBits < 4 ? 4 : 8;
+      const bool fits = i * kBits + kWhole <= kCount / 8 * kBits;
+      std::memcpy(out + i * kBits, &eights[i], fits ? kWhole : kBits);
+    }
+  }
+}
+
+}  // namespace ftq::kernels::FTQ_TARGET

@@ -1,0 +1,29 @@
+// Packed codes, one at a time.
+#pragma once
+
+#include "kernels/quantization/quantization.h"
+
+namespace ftq::kernels::scalar {
+
+inline size_t ReadCode(const uint8_t* stream, size_t bits, size_t index) {
+  const size_t at = index * bits;
+  size_t window = stream[at / 8];
+  if (at % 8 + bits > 8) window |= size_t{stream[at / 8 + 1]} << 8;
+  return window >> (at % 8) & ((size_t{1} << bits) - 1);
+}
+
+inline size_t ReadCode(CodeRows rows, size_t row, size_t bits, size_t index) {
+  if (rows.signs.data == nullptr) return ReadCode(rows.codes[row], bits, index);
+  const size_t sign = ReadCode(rows.signs[row], 1, index);
+  return sign << (bits - 1) | ReadCode(rows.codes[row], bits - 1, index);
+}
+
+// The stream must start out as zeros.
+inline void WriteCode(uint8_t* stream, size_t bits, size_t index, size_t code) {
+  const size_t at = index * bits;
+  const size_t window = (code & ((size_t{1} << bits) - 1)) << (at % 8);
+  stream[at / 8] |= window & 255;
+  if (at % 8 + bits > 8) stream[at / 8 + 1] |= window >> 8;
+}
+
+}  // namespace ftq::kernels::scalar

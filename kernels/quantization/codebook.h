@@ -1,0 +1,45 @@
+#pragma once
+
+#include "kernels/quantization/levels_table.h"
+
+namespace ftq::kernels {
+
+// The levels of one width, laid out for each kind of table look-up.
+struct Codebook : Levels {
+  // A binary search tree: step s of the search reads entries 2^s to 2^(s+1) - 1.
+  alignas(kCacheLine) float thresholds[kMaxMagnitudes] = {};
+  alignas(kCacheLine) float float_magnitudes[kMaxMagnitudes] = {};
+  alignas(kCacheLine) uint8_t low_bytes[kMaxMagnitudes] = {};  // of the magnitudes
+  uint8_t high_bytes[kMaxMagnitudes] = {};
+  uint8_t signed_bytes[16] = {};  // narrow levels, by code
+  uint8_t biased_bytes[16] = {};  // (level + kNarrowLimit) / 2, by code
+
+  consteval explicit Codebook(const Levels& levels) : Levels(levels) {
+    for (size_t i = 0; i < Half(); ++i) {
+      float_magnitudes[i] = magnitudes[i];
+      low_bytes[i] = magnitudes[i] & 255;
+      high_bytes[i] = magnitudes[i] >> 8;
+    }
+    for (size_t nodes = 1; nodes < Half(); nodes *= 2) {
+      for (size_t node = 0; node < nodes; ++node) {
+        thresholds[nodes + node] = Threshold((2 * node + 1) * Half() / (2 * nodes));
+      }
+    }
+    for (size_t code = 0; Narrow() && code < 2 * Half(); ++code) {
+      signed_bytes[code] = static_cast<uint8_t>(Level(code));
+      biased_bytes[code] = (Level(code) + kNarrowLimit) / 2;
+    }
+  }
+
+  [[nodiscard]] FTQ_INLINE constexpr bool Narrow() const { return bits <= kNarrowBits; }
+  [[nodiscard]] FTQ_INLINE constexpr size_t Half() const { return size_t{1} << (bits - 1); }
+  [[nodiscard]] FTQ_INLINE constexpr int Level(size_t code) const {
+    return code < Half() ? magnitudes[code] : -magnitudes[code - Half()];
+  }
+  // Sizes above this take magnitude `index` or a later one.
+  [[nodiscard]] FTQ_INLINE constexpr float Threshold(size_t index) const {
+    return static_cast<float>(magnitudes[index - 1] + magnitudes[index]) / 2;
+  }
+};
+
+}  // namespace ftq::kernels

@@ -1,0 +1,33 @@
+// Rotated floats to packed codes and back. Code i of a row takes bits [i × b, (i + 1) × b) of its
+// bytes, lowest bit first. Every `length` is a multiple of kGranule.
+#pragma once
+
+#include "kernels/quantization/codebook.h"
+
+namespace ftq::kernels {
+
+// Packed rows. If `signs` has data, it holds each code's top bit and `codes` only the other bits.
+struct CodeRows {
+  Rows codes;
+  Rows signs = {};
+};
+
+namespace FTQ_TARGET {
+
+// Packs the code of the level z nearest to each y × gains[row], and stores ⟨y, z⟩ in dots[row].
+// `work` has a byte for each float.
+void Quantize(const Codebook& codebook, const float* data, size_t rows, size_t length,
+              const float* gains, uint8_t* work, MutableRows out, float* dots);
+
+// Adds gain × level to each of `length` floats.
+void AddLevels(const Codebook& codebook, const uint8_t* codes, size_t length, float gain,
+               float* out);
+
+// Packed codes to one byte each.
+void UnpackCodes(size_t bits, CodeRows row, size_t length, uint8_t* out);
+
+// Packs bits [shift, shift + bits) of each byte.
+void PackCodes(size_t bits, size_t shift, const uint8_t* codes, size_t length, uint8_t* out);
+
+}  // namespace FTQ_TARGET
+}  // namespace ftq::kernels

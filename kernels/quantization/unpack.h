@@ -1,0 +1,21 @@
+// Packed codes to integer levels in a small buffer, where many queries or heads share them.
+#pragma once
+
+#include "kernels/quantization/quantization.h"
+#include "kernels/simd/vectors.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+
+// Writes the levels of coordinates [first, first + length) of each row: for narrow codes the bytes
+// that `byte_levels` gives, for wide codes 16-bit words.
+void UnpackLevels(const Codebook& codebook, const uint8_t* byte_levels, CodeRows in, size_t rows,
+                  size_t first, size_t length, MutableRows out);
+
+// The signed levels of a narrow (int8_t) or wide (int16_t) code, as floats.
+template <class Level>
+FTQ_INLINE Vector<float> LoadLevels(const uint8_t* levels, size_t index) {
+  const hn::Rebind<Level, Tag<int32_t>> d;
+  return hn::ConvertTo(kF32, hn::PromoteTo(kI32, LoadFrom(d, levels, index)));
+}
+
+}  // namespace ftq::kernels::FTQ_TARGET

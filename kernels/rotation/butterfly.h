@@ -1,0 +1,117 @@
+// The butterfly network in passes over memory, each doing as many stages as fit in registers.
+// The stages run in the reference's order, so the result is the same to the bit.
+//
+//   first pass   adjacent vectors:       the stages within a vector, then those between them
+//   later passes vectors `gap` apart:    up to four more stages, without shuffles
+#pragma once
+
+#include "kernels/simd/isa_ops.h"
+#include "kernels/simd/prefetcher.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+
+// A pass holds 2^kMaxStages vectors, in half of the registers.
+inline constexpr size_t kMaxStages = kRegisters == 32 ? 4 : 3;
+
+FTQ_INLINE constexpr size_t Log2(size_t power) { return __builtin_ctzll(power); }
+
+template <class V>
+FTQ_INLINE void Butterfly(V& a, V& b) {
+  const V sum = hn::Add(a, b);
+  b = hn::Sub(a, b);
+  a = sum;
+}
+
+// The stages between the vectors of an array.
+template <size_t kStages, class V>
+FTQ_INLINE void ButterfliesAcross(V* v) {
+  if constexpr (kStages > 0) {
+    constexpr size_t kHalf = size_t{1} << (kStages - 1);
+    ButterfliesAcross<kStages - 1>(v);
+    ButterfliesAcross<kStages - 1>(v + kHalf);
+    FTQ_UNROLL
+    for (size_t i = 0; i < kHalf; ++i) Butterfly(v[i], v[i + kHalf]);
+  }
+}
+
+// The stages within each of two vectors. Deinterleaving rotates the bits of an element's index in
+// the pair, which lines up the next stage's partners; one more turn restores the order.
+template <class V>
+FTQ_INLINE void ButterfliesWithin(V& a, V& b) {
+  const hn::DFromV<V> d;
+  constexpr size_t kTurns = kDeinterleavesInBlocks<V> ? 2 : Log2(kLanesOf<decltype(d)>);
+  FTQ_UNROLL
+  for (size_t turn = 0; turn < kTurns; ++turn) {
+    Deinterleave(a, b);
+    Butterfly(a, b);
+  }
+  Deinterleave(a, b);
+  if constexpr (kDeinterleavesInBlocks<V>) {
+    V low = hn::ConcatLowerLower(d, b, a);
+    V high = hn::ConcatUpperUpper(d, b, a);
+    Butterfly(low, high);
+    a = hn::ConcatLowerLower(d, high, low);
+    b = hn::ConcatUpperUpper(d, high, low);
+  }
+}
+
+// The first pass works on groups of this many vectors: at least the pair that shuffles need.
+template <size_t kStages>
+inline constexpr size_t kGroupVectors = kStages == 0 ? 2 : size_t{1} << kStages;
+
+template <size_t kStages, class V>
+FTQ_INLINE void FirstStages(V* v, void* out) {
+  FTQ_UNROLL
+  for (size_t i = 0; i < kGroupVectors<kStages>; i += 2) ButterfliesWithin(v[i], v[i + 1]);
+  ButterfliesAcross<kStages>(v);
+  FTQ_UNROLL
+  for (size_t i = 0; i < kGroupVectors<kStages>; ++i) {
+    StoreTo(v[i], out, i * kLanesOf<hn::DFromV<V>>);
+  }
+}
+
+// How many stages between vectors the first pass takes, in blocks of `block` floats.
+FTQ_INLINE size_t FirstPassStages(size_t block) {
+  return HWY_MIN(Log2(block / kLanes), kMaxStages);
+}
+
+// How many the pass at `gap` takes. Sixteen vectors a page apart would evict each other from L1.
+FTQ_INLINE size_t LaterPassStages(size_t gap, size_t block) {
+  const size_t most = gap * sizeof(float) < 4096 ? kMaxStages : 3;
+  const size_t left = Log2(block / gap);
+  return left <= most ? left : HWY_MIN(most, (left + 1) / 2);
+}
+
+// Each pass takes one step of its Prefetcher for every granule.
+FTQ_INLINE constexpr size_t StepsFor(size_t floats) { return floats / kGranule; }
+
+template <size_t kStages>
+HWY_NOINLINE Prefetcher LaterPass(void* data, size_t length, size_t gap, Prefetcher prefetcher) {
+  constexpr size_t kCount = size_t{1} << kStages;
+  for (size_t start = 0; start < length; start += kCount * gap) {
+    for (size_t i = start; i < start + gap; i += kLanes) {
+      Vector<float> v[kCount];
+      FTQ_UNROLL
+      for (size_t j = 0; j < kCount; ++j) v[j] = LoadFrom(kF32, data, i + j * gap);
+      prefetcher.Step(StepsFor(kCount * kLanes));
+      ButterfliesAcross<kStages>(v);
+      FTQ_UNROLL
+      for (size_t j = 0; j < kCount; ++j) StoreTo(v[j], data, i + j * gap);
+    }
+  }
+  return prefetcher;
+}
+
+// The stages from `gap` up, on each block of `data`.
+FTQ_INLINE void LaterPasses(void* data, size_t length, size_t gap, size_t block,
+                            Prefetcher& prefetcher) {
+  while (gap < block) {
+    const size_t stages = LaterPassStages(gap, block);
+    WithConstant<1, kMaxStages>(stages, [&](auto constant) {
+      prefetcher = LaterPass<constant>(data, length, gap, prefetcher);
+    });
+    gap <<= stages;
+  }
+}
+
+}  // namespace ftq::kernels::FTQ_TARGET

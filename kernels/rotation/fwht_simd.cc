@@ -1,0 +1,54 @@
+#include "kernels/rotation/butterfly.h"
+#include "kernels/rotation/rotation.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+namespace {
+
+// The longest transform that is done pass by pass. It stays in L1.
+constexpr size_t kLeaf = 4096;
+
+template <size_t kStages>
+void FirstPass(const uint8_t* in, size_t length, float scale, uint8_t* out) {
+  constexpr size_t kCount = kGroupVectors<kStages>;
+  for (size_t i = 0; i < length; i += kCount * kLanes) {
+    Vector<float> v[kCount];
+    FTQ_UNROLL
+    for (size_t j = 0; j < kCount; ++j) {
+      v[j] = hn::Mul(LoadFrom(kF32, in, i + j * kLanes), hn::Set(kF32, scale));
+    }
+    FirstStages<kStages>(v, out + i * sizeof(float));
+  }
+}
+
+// Depth first, so that each part is finished while it is in the nearest cache that holds it.
+template <size_t kStages>
+void Transform(const uint8_t* in, size_t length, float scale, uint8_t* out,
+               Prefetcher& prefetcher) {
+  size_t done = kLanes << kStages;
+  if (length <= kLeaf) {
+    FirstPass<kStages>(in, length, scale, out);
+  } else {
+    done = length / 8;
+    for (size_t at = 0; at < length * sizeof(float); at += done * sizeof(float)) {
+      Transform<kStages>(in + at, done, scale, out + at, prefetcher);
+    }
+  }
+  LaterPasses(out, length, done, length, prefetcher);
+}
+
+}  // namespace
+
+size_t Fwht(Rows in, size_t rows, size_t length, MutableRows out) {
+  const float scale = 1 / __builtin_sqrtf(static_cast<float>(length));
+  size_t row = 0;
+  WithConstant<1, kMaxStages>(FirstPassStages(length), [&](auto stages) {
+    for (; row < rows; ++row) {
+      Prefetcher idle;
+      Transform<stages>(in[row], length, scale, out[row], idle);
+      if (!__builtin_isfinite(LoadAt<float>(out[row]))) break;
+    }
+  });
+  return row;
+}
+
+}  // namespace ftq::kernels::FTQ_TARGET

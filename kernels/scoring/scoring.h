@@ -1,0 +1,85 @@
+// Integer sums of queries against codes, and their conversion to scores.
+#pragma once
+
+#include "kernels/quantization/quantization.h"
+
+namespace ftq::kernels {
+
+// Sign bits are scanned in blocks of 64 rows, stored by column: byte c of all the rows fills one
+// cache line. Rows r and r + 32 share a 16-bit word, so that sums come out in row order.
+//
+//   line 0: byte 0 of rows 0, 32, 1, 33 ... 31, 63
+//   line 1: byte 1 of rows 0, 32, 1, 33 ... 31, 63
+inline constexpr size_t kBlockRows = 64;
+
+FTQ_INLINE constexpr size_t BlockedOffset(size_t row, size_t bytes) {
+  return row / kBlockRows * kBlockRows * bytes + row % 32 * 2 + row / 32 % 2;
+}
+
+// A query of sign bits is 32 bytes for each byte of the row: what each value of the low nibble adds
+// to the sum, then the same for the high nibble.
+inline constexpr size_t kTableBytes = 32;
+
+// The largest table entry of a float query. Four of them fit a byte.
+inline constexpr int kWeightLimit = 63;
+// That of a Hamming query.
+inline constexpr int kBitCountLimit = 4;
+
+// Levels are summed exactly over a slab of coordinates, and the slabs' sums are added as floats.
+// The query must keep a slab's sum within 32 bits.
+inline constexpr size_t kSlab = 1024;
+
+// Sums for several queries: those of query q start at data + q × stride.
+struct Sums {
+  float* data;
+  size_t stride;  // at least the rows, rounded up to kBlockRows
+
+  FTQ_INLINE float* operator[](size_t query) const { return data + query * stride; }
+};
+
+// A score is bias + Σ (sum + shift) × step × scale + weight × offset, and at most `cap`. The sum
+// runs over a code's parts. These are the query's numbers...
+inline constexpr size_t kMaxParts = 2;
+
+struct QueryTerms {
+  float shift[kMaxParts];
+  float step[kMaxParts];
+  float weight;
+  float bias;
+  float cap;
+};
+
+// ...and these the rows', in arrays readable up to a multiple of kBlockRows. Null means absent.
+struct RowTerms {
+  const float* sums[kMaxParts];
+  const float* scales[kMaxParts];
+  const float* offsets;
+};
+
+namespace FTQ_TARGET {
+
+// The number of bits in which `query` differs from each row of `bytes` bytes.
+void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* distances);
+
+// Rows of `bytes` bytes to whole blocks, with zeros after the last row; and back.
+void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead ahead);
+void UnblockSigns(const uint8_t* blocks, size_t rows, size_t bytes, MutableRows out);
+
+// For each query's tables, whose entries are at most `limit`, the sum of the entries that each
+// row's nibbles select.
+void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, size_t queries,
+               int limit, Sums sums, Lookahead ahead);
+
+// The inner products of rows of levels with integer queries, which are padded with zeros to whole
+// cache lines. Narrow codes take int8_t queries and Codebook::biased_bytes, wide ones int16_t.
+void LevelDots(const Codebook& codebook, CodeRows in, size_t rows, size_t length, Rows integers,
+               size_t queries, Sums sums, Lookahead ahead);
+
+// Writes the scores of `rows` rows; `scores` has room for a multiple of kBlockRows.
+void FinishScores(const QueryTerms& query, const RowTerms& terms, size_t rows, float* scores);
+
+// Lists, in order, the rows whose score is at least `threshold`, and returns how many there are.
+size_t SelectRows(const float* scores, size_t rows, float threshold, uint32_t* selected);
+
+}  // namespace FTQ_TARGET
+}  // namespace ftq::kernels

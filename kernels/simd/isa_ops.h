@@ -1,0 +1,276 @@
+// The operations that Highway 1.0 lacks or spells slowly, each behind its own feature check.
+// No other file holds an intrinsic.
+#pragma once
+
+#include "kernels/simd/vectors.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+
+// Stops the compiler from regrouping a chain of integer additions, which it does by computing every
+// term first and spilling them.
+template <class V>
+FTQ_INLINE void KeepInRegister(V& v) {
+#ifdef __aarch64__
+  asm("" : "+w"(v.raw));
+#else
+  asm("" : "+v"(v.raw));
+#endif
+}
+
+// Negates the lanes whose bit is set, for the lanes of `v` at coordinate `first` of `signs`.
+template <class D>
+FTQ_INLINE hn::Vec<D> FlipSigns(D d, hn::Vec<D> v, const uint8_t* signs, size_t first) {
+#ifdef __AVX512F__
+  // The bits load straight into a mask register: one vector instruction instead of three.
+  if constexpr (kLanesOf<D> == 16) {
+    const auto mask = LoadAt<__mmask16>(signs, first / 16);
+    return {_mm512_mask_xor_ps(v.raw, mask, v.raw, hn::SignBit(d).raw)};
+  } else {
+    return {_mm256_mask_xor_ps(v.raw, signs[first / 8], v.raw, hn::SignBit(d).raw)};
+  }
+#else
+  const hn::RebindToUnsigned<D> du;
+  const auto to_top = hn::Sub(hn::Set(du, 31 - first % 32), hn::Iota(du, 0));
+  const auto bits = hn::Shl(hn::Set(du, LoadAt<uint32_t>(signs, first / 32)), to_top);
+  return hn::Xor(v, hn::And(hn::BitCast(d, bits), hn::SignBit(d)));
+#endif
+}
+
+// Deinterleave moves the even lanes of the pair into `a` and the odd ones into `b`. For 256 bits
+// it does so within each 128-bit block, where it takes one shuffle instead of two.
+template <class V>
+inline constexpr bool kDeinterleavesInBlocks = sizeof(V) == 32;
+
+template <class V>
+FTQ_INLINE void Deinterleave(V& a, V& b) {
+  const hn::DFromV<V> d;
+  const hn::RebindToFloat<decltype(d)> df;
+  const auto low = hn::BitCast(df, a);
+  const auto high = hn::BitCast(df, b);
+#ifdef __AVX2__
+  if constexpr (kDeinterleavesInBlocks<V>) {
+    a = hn::BitCast(d, decltype(low){_mm256_shuffle_ps(low.raw, high.raw, 0x88)});
+    b = hn::BitCast(d, decltype(low){_mm256_shuffle_ps(low.raw, high.raw, 0xDD)});
+    return;
+  }
+#endif
+  a = hn::BitCast(d, hn::ConcatEven(df, high, low));
+  b = hn::BitCast(d, hn::ConcatOdd(df, high, low));
+}
+
+// Adds `value` to the lanes that `mask` selects.
+FTQ_INLINE Vector<int32_t> AddWhere(hn::Mask<Tag<int32_t>> mask, Vector<int32_t> v, int32_t value) {
+#ifdef __AVX512F__
+  return {_mm512_mask_add_epi32(v.raw, mask.raw, v.raw, _mm512_set1_epi32(value))};
+#else
+  if (value == 1) return hn::Sub(v, hn::VecFromMask(kI32, mask));
+  return hn::Add(v, hn::IfThenElseZero(mask, hn::Set(kI32, value)));
+#endif
+}
+
+// Stores one bit for each of 32 floats, set where the value is negative.
+FTQ_INLINE void StoreNegativeBits(const float* values, uint8_t* bits) {
+#ifdef __aarch64__
+  // NEON has no move-mask. Narrowing first needs one horizontal sum for 32 lanes, not eight.
+  const auto narrow = [&](size_t at) {
+    const auto negative = [&](size_t i) {
+      return vreinterpretq_u16_u32(vcltzq_f32(vld1q_f32(values + at + i)));
+    };
+    const uint8x16_t all = vuzp1q_u8(vreinterpretq_u8_u16(vuzp1q_u16(negative(0), negative(4))),
+                                     vreinterpretq_u8_u16(vuzp1q_u16(negative(8), negative(12))));
+    return vandq_u8(all, vreinterpretq_u8_u64(vdupq_n_u64(0x8040201008040201)));
+  };
+  uint8x16_t sums = vpaddq_u8(narrow(0), narrow(16));
+  sums = vpaddq_u8(sums, sums);
+  StoreAt(bits, 0, vgetq_lane_u32(vreinterpretq_u32_u8(vpaddq_u8(sums, sums)), 0));
+#else
+  FTQ_UNROLL
+  for (size_t i = 0; i < 32; i += kLanes) {
+    hn::StoreMaskBits(kF32, hn::Lt(hn::LoadU(kF32, values + i), hn::Zero(kF32)), bits + i / 8);
+  }
+#endif
+}
+
+// Adds the products of bytes to the lanes of `sum`, in any grouping. `levels` must be below 128:
+// two products then fit the 16 bits at which maddubs saturates, and NEON may read them as signed.
+FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<uint8_t> levels,
+                                       Vector<int8_t> query) {
+#if defined(__AVX512VNNI__)
+  return {_mm512_dpbusd_epi32(sum.raw, levels.raw, query.raw)};
+#elif defined(__AVX512F__)
+  const __m512i pairs = _mm512_maddubs_epi16(levels.raw, query.raw);
+  return {_mm512_add_epi32(sum.raw, _mm512_madd_epi16(pairs, _mm512_set1_epi16(1)))};
+#elif defined(__AVX2__)
+  const __m256i pairs = _mm256_maddubs_epi16(levels.raw, query.raw);
+  return {_mm256_add_epi32(sum.raw, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)))};
+#elif defined(__ARM_FEATURE_DOTPROD)
+  return Vector<int32_t>(vdotq_s32(sum.raw, vreinterpretq_s8_u8(levels.raw), query.raw));
+#else
+  const int8x16_t z = vreinterpretq_s8_u8(levels.raw);
+  const int16x8_t low = vmull_s8(vget_low_s8(z), vget_low_s8(query.raw));
+  return Vector<int32_t>(vpadalq_s16(sum.raw, vmlal_high_s8(low, z, query.raw)));
+#endif
+}
+
+FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<int16_t> levels,
+                                       Vector<int16_t> query) {
+#if defined(__AVX512VNNI__)
+  return {_mm512_dpwssd_epi32(sum.raw, levels.raw, query.raw)};
+#else
+  auto more = hn::Zero(kI32);
+  sum = hn::ReorderWidenMulAccumulate(kI32, levels, query, sum, more);
+  return hn::Add(sum, more);
+#endif
+}
+
+// Adds the number of set bits to the lanes of `sum`, in any grouping.
+FTQ_INLINE Vector<int32_t> AddBitCounts(Vector<int32_t> sum, Vector<uint8_t> bits) {
+#if defined(__AVX512VPOPCNTDQ__)
+  return {_mm512_add_epi32(sum.raw, _mm512_popcnt_epi32(bits.raw))};
+#elif defined(__aarch64__)
+  const uint16x8_t pairs = vpaddlq_u8(vcntq_u8(bits.raw));
+  return Vector<int32_t>(vpadalq_s16(sum.raw, vreinterpretq_s16_u16(pairs)));
+#else
+  return hn::Add(sum, hn::BitCast(kI32, hn::SumsOf8(hn::PopulationCount(bits))));
+#endif
+}
+
+// table[index] for a table of 16, 32, 64 or 128 bytes.
+template <size_t kEntries, class V>
+FTQ_INLINE V LookUpBytes(const uint8_t* table, V index) {
+  const hn::DFromV<V> d;
+#ifdef __aarch64__
+  if constexpr (kEntries == 32) return V(vqtbl2q_u8(vld1q_u8_x2(table), index.raw));
+  if constexpr (kEntries == 64) return V(vqtbl4q_u8(vld1q_u8_x4(table), index.raw));
+#endif
+  if constexpr (kEntries == 16) {
+    return hn::TableLookupBytes(hn::LoadDup128(d, table), index);
+  } else {
+    constexpr uint8_t kHalf = kEntries / 2;
+    const V within = hn::And(index, hn::Set(d, kHalf - 1));
+    return hn::IfThenElse(hn::TestBit(index, hn::Set(d, kHalf)),
+                          LookUpBytes<kHalf>(table + kHalf, within),
+                          LookUpBytes<kHalf>(table, within));
+  }
+}
+
+// Stores, for each code, the 16-bit magnitude that its low bits index, negated if bit kEntries is
+// set. The table is given both as words and as their low and high bytes.
+template <size_t kEntries, class V>
+FTQ_INLINE void StoreSignedWords(V codes, [[maybe_unused]] const int16_t* words,
+                                 [[maybe_unused]] const uint8_t* low_bytes,
+                                 [[maybe_unused]] const uint8_t* high_bytes, uint8_t* out) {
+  const hn::DFromV<V> d;
+#ifdef __AVX512F__
+  if constexpr (kLanesOf<decltype(d)> == 64) {
+    const hn::Half<decltype(d)> half;
+    StoreSignedWords<kEntries>(hn::LowerHalf(half, codes), words, low_bytes, high_bytes, out);
+    StoreSignedWords<kEntries>(hn::UpperHalf(half, codes), words, low_bytes, high_bytes, out + 64);
+  } else {
+    const auto wide = hn::PromoteTo(kI16, codes);
+    const auto index = hn::And(wide, hn::Set(kI16, kEntries - 1));
+    const auto part = [&](size_t i) { return _mm512_loadu_si512(words + 32 * i); };
+    Vector<int16_t> v{kEntries <= 32 ? _mm512_permutexvar_epi16(index.raw, part(0))
+                                     : _mm512_permutex2var_epi16(part(0), wide.raw, part(1))};
+    if constexpr (kEntries == 128) {
+      const Vector<int16_t> upper{_mm512_permutex2var_epi16(part(2), wide.raw, part(3))};
+      v = hn::IfThenElse(hn::TestBit(wide, hn::Set(kI16, 64)), upper, v);
+    }
+    StoreTo(hn::IfThenElse(hn::TestBit(wide, hn::Set(kI16, kEntries)), hn::Neg(v), v), out);
+  }
+#else
+  const V index = hn::And(codes, hn::Set(d, kEntries - 1));
+  const V low = LookUpBytes<kEntries>(low_bytes, index);
+  const V high = LookUpBytes<kEntries>(high_bytes, index);
+  const V minus = hn::VecFromMask(d, hn::TestBit(codes, hn::Set(d, kEntries)));
+  const auto with_sign = [](V size, V sign) {
+    return hn::Sub(hn::BitCast(kI16, hn::Xor(size, sign)), hn::BitCast(kI16, sign));
+  };
+  const auto a = with_sign(hn::InterleaveLower(d, low, high), hn::InterleaveLower(d, minus, minus));
+  const auto b = with_sign(hn::InterleaveUpper(d, low, high), hn::InterleaveUpper(d, minus, minus));
+  StoreBlocks(hn::BitCast(d, a), [&](size_t block) { return out + 32 * block; });
+  StoreBlocks(hn::BitCast(d, b), [&](size_t block) { return out + 32 * block + 16; });
+#endif
+}
+
+// table[index] for a table of up to 128 floats, with at least one vector of it readable.
+template <size_t kEntries>
+FTQ_INLINE Vector<float> LookUpFloats(const float* table, Vector<int32_t> index) {
+  if constexpr (kEntries == 1) return hn::Set(kF32, table[0]);
+#if defined(__AVX512F__)
+  const auto part = [&](size_t i) { return _mm512_loadu_ps(table + 16 * i); };
+  if constexpr (kEntries <= 16) return {_mm512_permutexvar_ps(index.raw, part(0))};
+  if constexpr (kEntries == 32) return {_mm512_permutex2var_ps(part(0), index.raw, part(1))};
+#elif defined(__AVX2__)
+  if constexpr (kEntries <= 8) return {_mm256_permutevar8x32_ps(_mm256_loadu_ps(table), index.raw)};
+#else
+  if constexpr (kEntries <= 16) {
+    const auto bytes =
+        hn::Add(hn::Mul(hn::And(index, hn::Set(kI32, kEntries - 1)), hn::Set(kI32, 0x04040404)),
+                hn::Set(kI32, 0x03020100));
+    const auto* entries = reinterpret_cast<const uint8_t*>(table);
+    return hn::BitCast(kF32,
+                       LookUpBytes<HWY_MAX(16, 4 * kEntries)>(entries, hn::BitCast(kU8, bytes)));
+  }
+#endif
+  // A tree of permutes and blends, which ignore the index's high bits. It beats a gather, by far
+  // on CPUs whose microcode slows gathers down.
+  if constexpr (kEntries > kLanes) {
+    constexpr size_t kHalf = kEntries / 2;
+    return hn::IfThenElse(hn::RebindMask(kF32, hn::TestBit(index, hn::Set(kI32, kHalf))),
+                          LookUpFloats<kHalf>(table + kHalf, index),
+                          LookUpFloats<kHalf>(table, index));
+  }
+  __builtin_unreachable();
+}
+
+// Sets `value` in the bytes whose bit is set, taking one bit of `bits` for each lane.
+template <class D>
+FTQ_INLINE hn::Vec<D> BytesFromBits(D d, const uint8_t* bits, uint8_t value) {
+#ifdef __AVX512F__
+  const auto v = hn::Set(d, value);
+  if constexpr (kLanesOf<D> == 64) {
+    return {_mm512_maskz_mov_epi8(LoadAt<__mmask64>(bits), v.raw)};
+  } else {
+    return {_mm256_maskz_mov_epi8(LoadAt<__mmask32>(bits), v.raw)};
+  }
+#else
+  uint8_t word[8] = {};  // LoadMaskBits may read eight bytes.
+  std::memcpy(word, bits, kLanesOf<D> / 8);
+  return hn::IfThenElseZero(hn::LoadMaskBits(d, word), hn::Set(d, value));
+#endif
+}
+
+// A granule of 32-bit lanes below 256, as bytes.
+FTQ_INLINE void StoreAsBytes(const Vector<int32_t>* v, uint8_t* out) {
+#if defined(__AVX512F__)
+  FTQ_UNROLL
+  for (size_t i = 0; i < 2; ++i)
+    StoreTo(hn::Vec128<uint8_t>{_mm512_cvtepi32_epi8(v[i].raw)}, out, 16 * i);
+#elif defined(__AVX2__)
+  const __m256i bytes = _mm256_packus_epi16(_mm256_packus_epi32(v[0].raw, v[1].raw),
+                                            _mm256_packus_epi32(v[2].raw, v[3].raw));
+  const __m256i order = _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7);
+  StoreTo(Vector<uint8_t>{_mm256_permutevar8x32_epi32(bytes, order)}, out);
+#else
+  const auto words = [&](size_t i) {
+    return hn::BitCast(kU8,
+                       hn::ConcatEven(kU16, hn::BitCast(kU16, v[i + 1]), hn::BitCast(kU16, v[i])));
+  };
+  StoreTo(hn::ConcatEven(kU8, words(2), words(0)), out);
+  StoreTo(hn::ConcatEven(kU8, words(6), words(4)), out, 16);
+#endif
+}
+
+// Half-precision floats to single, keeping infinities and NaNs.
+FTQ_INLINE Vector<float> WidenHalves(const uint8_t* halves) {
+#if defined(__AVX512F__)
+  return {_mm512_cvtph_ps(LoadFrom(hn::Half<Tag<uint8_t>>(), halves).raw)};
+#elif defined(__AVX2__)
+  return {_mm256_cvtph_ps(LoadFrom(hn::Half<Tag<uint8_t>>(), halves).raw)};
+#else
+  return Vector<float>(vcvt_f32_f16(vreinterpret_f16_u8(vld1_u8(halves))));
+#endif
+}
+
+}  // namespace ftq::kernels::FTQ_TARGET

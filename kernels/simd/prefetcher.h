@@ -1,0 +1,35 @@
+#pragma once
+
+#include "kernels/simd/vectors.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+
+// Asks for the line `distance` bytes past `base`, which need not exist, to be brought into L2.
+FTQ_INLINE void PrefetchPast(const void* base, size_t distance) {
+  const uintptr_t address = reinterpret_cast<uintptr_t>(base) + distance;
+  __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);  // NOLINT(*-int-to-ptr)
+}
+
+// Walks over a Lookahead in a known number of equal steps. Prefetching it in one burst would fill
+// the core's few miss buffers and stall the arithmetic that it is meant to hide behind.
+class Prefetcher {
+ public:
+  FTQ_INLINE Prefetcher() = default;
+  FTQ_INLINE Prefetcher(Lookahead ahead, size_t steps) {
+    if (ahead.bytes == 0 || steps == 0) return;
+    next_ = reinterpret_cast<uintptr_t>(ahead.data);
+    step_ = DivideUp(ahead.bytes, steps);
+  }
+
+  FTQ_INLINE void Step(size_t steps = 1) {
+    FTQ_UNROLL
+    for (size_t i = 0; i < steps; ++i, next_ += step_) PrefetchPast(nullptr, next_);
+  }
+
+ private:
+  // When idle it points at a mapped byte: an unmapped one would walk the page tables every time.
+  uintptr_t next_ = reinterpret_cast<uintptr_t>(&kGranule);
+  size_t step_ = 0;
+};
+
+}  // namespace ftq::kernels::FTQ_TARGET

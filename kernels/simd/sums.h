@@ -1,0 +1,69 @@
+// Sums across lanes.
+#pragma once
+
+#include "kernels/simd/isa_ops.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+
+// The Highway twin of kernels/ordered_sum.h: the same partial sums, folded in the same order.
+class VectorSum {
+ public:
+  FTQ_INLINE VectorSum() {
+    FTQ_UNROLL
+    for (auto& part : parts_) part = hn::Zero(kF32);
+  }
+
+  // Adds the vector that starts at `lane` of a granule.
+  FTQ_INLINE void Add(size_t lane, Vector<float> v) {
+    parts_[lane / kLanes] = hn::Add(parts_[lane / kLanes], v);
+  }
+
+  FTQ_INLINE float Total() {
+    FTQ_UNROLL
+    for (size_t i = 0; i + 1 < kParts; ++i) {
+      // Halves fold onto each other: for eight parts, 7 onto 3 ... 4 onto 0, 3 onto 1 ... 1 onto 0.
+      const size_t from = kParts - 1 - i;
+      const size_t onto = from - (size_t{1} << (63 - __builtin_clzll(from)));
+      parts_[onto] = hn::Add(parts_[onto], parts_[from]);
+    }
+    return Fold(parts_[0]);
+  }
+
+ private:
+  template <class V>
+  FTQ_INLINE static float Fold(V v) {
+    if constexpr (kLanesOf<hn::DFromV<V>> == 4) {
+      v = hn::Add(v, hn::Shuffle1032(v));
+      return hn::GetLane(hn::Add(v, hn::Shuffle2301(v)));
+    } else {
+      const hn::Half<hn::DFromV<V>> half;
+      return Fold(hn::Add(hn::LowerHalf(half, v), hn::UpperHalf(half, v)));
+    }
+  }
+
+  static constexpr size_t kParts = kGranule / kLanes;
+  Vector<float> parts_[kParts];
+};
+
+// Lane i of the result is the sum of the lanes of v[i]. Merging the vectors in pairs costs three
+// instructions for each, against eight when they are summed one by one.
+template <size_t kCount = kLanes>
+FTQ_INLINE Vector<int32_t> SumEach(const Vector<int32_t>* v) {
+  if constexpr (kCount == 1) {
+    return v[0];
+  } else {
+    auto a = SumEach<kCount / 2>(v);
+    auto b = SumEach<kCount / 2>(v + kCount / 2);
+    if constexpr (kDeinterleavesInBlocks<Vector<int32_t>> && kCount == kLanes) {
+      const hn::ScalableTag<hn::TFromV<decltype(a)>> d;
+      return hn::Add(hn::ConcatLowerLower(d, b, a), hn::ConcatUpperUpper(d, b, a));
+    } else {
+      Deinterleave(a, b);
+      return hn::Add(a, b);
+    }
+  }
+}
+
+FTQ_INLINE int32_t SumOf(Vector<int32_t> v) { return hn::GetLane(hn::SumOfLanes(kI32, v)); }
+
+}  // namespace ftq::kernels::FTQ_TARGET
