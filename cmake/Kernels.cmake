@@ -1,0 +1,40 @@
+# Compiles the kernels once for each ISA, with that ISA's flags, into object libraries.
+# Highway's own dispatch is not used: in 1.0 it cannot reach AVX-512 VNNI or NEON's dot product, it
+# asks for AES on ARM, and it needs libhwy at run time. dispatch/isa.cc mirrors the flags below.
+
+file(GLOB reference_sources CONFIGURE_DEPENDS kernels/*/*_reference.cc)
+file(GLOB simd_sources CONFIGURE_DEPENDS kernels/*/*_simd.cc)
+
+function(ftq_add_isa isa)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;FLAGS")
+  add_library(ftq_${isa} OBJECT ${arg_SOURCES} dispatch/kernel_table.cc)
+  ftq_configure_internal(ftq_${isa})
+  target_compile_definitions(ftq_${isa} PRIVATE FTQ_TARGET=${isa} HWY_COMPILE_ONLY_STATIC
+                                                HWY_DISABLE_ATTR HWY_DISABLE_PCLMUL_AES)
+  target_include_directories(ftq_${isa} SYSTEM PRIVATE ${FTQ_HIGHWAY_INCLUDE_DIR})
+  # Unoptimised kernels would be too slow to test, and would emit inline functions for ISAs to share.
+  target_compile_options(ftq_${isa} PRIVATE -O2 -fno-exceptions ${arg_FLAGS})
+  set(FTQ_ISAS ${FTQ_ISAS} ${isa} PARENT_SCOPE)
+  set(FTQ_KERNEL_OBJECTS ${FTQ_KERNEL_OBJECTS} $<TARGET_OBJECTS:ftq_${isa}> PARENT_SCOPE)
+endfunction()
+
+ftq_add_isa(scalar SOURCES ${reference_sources} FLAGS ${FTQ_NO_VECTORIZE})
+
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+  set(FTQ_KERNEL_FAMILY FTQ_X86_KERNELS)
+  set(avx2 -mavx2 -mfma -mf16c -mbmi -mbmi2)
+  set(avx512 ${avx2} -mavx512f -mavx512vl -mavx512dq -mavx512bw -mavx512cd)
+  # On Skylake's descendants a jump that touches a 32-byte boundary leaves the decoded cache.
+  check_cxx_compiler_flag(-Wa,-mbranches-within-32B-boundaries FTQ_CAN_PAD_BRANCHES)
+  if(FTQ_CAN_PAD_BRANCHES)
+    set(padding -Wa,-mbranches-within-32B-boundaries)
+  endif()
+  ftq_add_isa(avx2 SOURCES ${simd_sources} FLAGS ${avx2} ${padding} -mtune=skylake)
+  ftq_add_isa(avx512 SOURCES ${simd_sources} FLAGS ${avx512} ${padding} -mtune=skylake-avx512)
+  ftq_add_isa(avx512icl SOURCES ${simd_sources}
+              FLAGS ${avx512} -mavx512vpopcntdq -mavx512vnni -mavx512vbmi -mtune=icelake-server)
+elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
+  set(FTQ_KERNEL_FAMILY FTQ_ARM_KERNELS)
+  ftq_add_isa(neon SOURCES ${simd_sources} FLAGS -march=armv8-a)
+  ftq_add_isa(neondot SOURCES ${simd_sources} FLAGS -march=armv8.2-a+dotprod)
+endif()

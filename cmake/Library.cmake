@@ -1,0 +1,35 @@
+# libftq, shared (ftq::ftq) and static (ftq::static), from one set of objects.
+file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc)
+add_library(ftq_core OBJECT ${core_sources} dispatch/isa.cc dispatch/parallel.cc)
+ftq_configure_internal(ftq_core)
+target_compile_definitions(ftq_core PRIVATE ${FTQ_KERNEL_FAMILY} FTQ_VERSION_STRING="${PROJECT_VERSION}")
+target_include_directories(ftq_core SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR})
+
+# Named as plain libraries, so that a project in C can link the static library too.
+set(FTQ_RUNTIME_LIBRARIES ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
+list(FILTER FTQ_RUNTIME_LIBRARIES INCLUDE REGEX "^(stdc\\+\\+|c\\+\\+|m)$")
+list(APPEND FTQ_RUNTIME_LIBRARIES pthread)
+if(FTQ_OPENMP AND OpenMP_CXX_FOUND)
+  target_link_libraries(ftq_core PRIVATE OpenMP::OpenMP_CXX)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    list(APPEND FTQ_RUNTIME_LIBRARIES gomp)
+  else()
+    list(APPEND FTQ_RUNTIME_LIBRARIES ${OpenMP_CXX_LIBRARIES})
+  endif()
+endif()
+
+add_library(ftq SHARED $<TARGET_OBJECTS:ftq_core> ${FTQ_KERNEL_OBJECTS})
+add_library(ftq_static STATIC $<TARGET_OBJECTS:ftq_core> ${FTQ_KERNEL_OBJECTS})
+add_library(ftq::ftq ALIAS ftq)
+add_library(ftq::static ALIAS ftq_static)
+foreach(library ftq ftq_static)
+  target_include_directories(${library} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                               $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
+  target_link_libraries(${library} PRIVATE ${FTQ_RUNTIME_LIBRARIES})
+endforeach()
+set_target_properties(ftq PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
+set_target_properties(ftq_static PROPERTIES OUTPUT_NAME ftq EXPORT_NAME static)
+if(NOT APPLE)
+  # Hidden visibility alone would still export the standard library's templates.
+  target_link_options(ftq PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+endif()

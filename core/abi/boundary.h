@@ -1,0 +1,84 @@
+// What every function of the C ABI does: check its arguments, and let no exception out.
+#pragma once
+
+#include <ftq/ftq.h>
+
+#include "core/base/checksum.h"
+#include "core/base/error.h"
+#include "core/codec/quantizer.h"
+#include "core/search/top_k.h"
+
+namespace ftq::core {
+
+// Turns the exception being handled into a status, and keeps its message.
+ftq_status ReportException() noexcept;
+const char* LastError();
+
+template <class Body>
+ftq_status Guard(const Body& body) noexcept {
+  try {
+    body();
+    return FTQ_OK;
+  } catch (...) {
+    return ReportException();
+  }
+}
+
+template <class T>
+T& NotNull(T* pointer, const char* name) {
+  if (pointer == nullptr) Fail(FTQ_ERROR_ARGUMENT, name, " is null");
+  return *pointer;
+}
+
+// A handle is its object's address under an opaque type.
+inline const Quantizer& Unwrap(const ftq_quantizer* handle, const char* name = "quantizer") {
+  return NotNull(reinterpret_cast<const Quantizer*>(handle), name);
+}
+
+Context ContextFor(int32_t threads);
+[[noreturn]] void FailOnIsa(const std::string& name, const char* origin);
+
+size_t CheckCount(int64_t count, const char* name, const char* field = "");
+
+// `rows` rows of `row_bytes`, which `name` points at and `stride_name` spaces. Returns the stride.
+size_t CheckRows(const void* data, size_t rows, size_t row_bytes, int64_t stride, const char* name,
+                 const char* stride_name);
+
+// `dim` and `size` are those required, or 0 for any within the limit.
+Vectors CheckVectors(const ftq_vectors& x, const char* name, size_t dim,
+                     size_t limit = FTQ_MAX_DIM);
+Codes CheckCodes(const ftq_codes& codes, const char* name, size_t size);
+
+inline MutableRows CheckOutput(void* out, size_t rows, size_t row_bytes, int64_t stride) {
+  return {static_cast<uint8_t*>(out), CheckRows(out, rows, row_bytes, stride, "out", "out_stride")};
+}
+
+// A packed array of rows × columns.
+template <class T>
+Array<T> CheckArray(const T* data, size_t rows, size_t columns, const char* name) {
+  CheckRows(data, rows, columns * sizeof(T), 0, name, name);
+  return {data, rows * columns};
+}
+
+inline Bytes CheckBytes(const void* data, int64_t size) {
+  const auto* bytes = static_cast<const uint8_t*>(data);
+  return {bytes, CheckArray(bytes, CheckCount(size, "size"), 1, "data").size};
+}
+
+Results CheckResults(Measure measure, size_t queries, int64_t k, void* scores, int64_t* ids,
+                     const char* ids_name);
+
+// Copies as much of the caller's options over `defaults` as both versions know.
+void ReadOptions(const void* options, void* defaults, size_t first_size, size_t size);
+
+template <class Options>
+Options CheckOptions(const Options* options, Options defaults) {
+  // A struct that grows passes the size of its first release as `first_size`.
+  if (options != nullptr) ReadOptions(options, &defaults, sizeof defaults, sizeof defaults);
+  return defaults;
+}
+
+// Sets `size` to that of the pieces, and copies them to `out` unless that is null.
+void CopyOut(std::span<const Bytes> pieces, void* out, int64_t capacity, int64_t& size);
+
+}  // namespace ftq::core

@@ -1,0 +1,121 @@
+#include <bit>
+
+#include "core/abi/boundary.h"
+#include "core/codec/blob.h"
+#include "core/codec/decoder.h"
+#include "core/codec/encoder.h"
+#include "core/codec/transforms.h"
+
+using namespace ftq::core;
+
+namespace {
+
+template <class Make>
+ftq_status Create(ftq_quantizer** quantizer, const Make& make) {
+  return Guard([&] {
+    NotNull(quantizer, "quantizer") = nullptr;
+    *quantizer = reinterpret_cast<ftq_quantizer*>(new Quantizer(make()));
+  });
+}
+
+}  // namespace
+
+ftq_status ftq_fwht(ftq_vectors x, float* out, int64_t out_stride, int32_t threads) {
+  return Guard([&] {
+    const Vectors in = CheckVectors(x, "x", 0, FTQ_MAX_FWHT_LENGTH);
+    Require(std::has_single_bit(in.dim), "x: dim must be a power of two, not ", in.dim);
+    const MutableRows rows = CheckOutput(out, in.rows, in.dim * sizeof(float), out_stride);
+    Require(out != x.data || in.rows == 0 || (x.dtype == FTQ_F32 && rows.stride == in.data.stride),
+            "out: working in place needs FTQ_F32 rows and equal strides");
+    Fwht(ContextFor(threads), in, rows);
+  });
+}
+
+ftq_status ftq_quantizer_create(const ftq_quantizer_options* options, ftq_quantizer** quantizer) {
+  return Create(quantizer, [&] {
+    return Quantizer(CheckOptions(&NotNull(options, "options"), FTQ_QUANTIZER_OPTIONS_INIT));
+  });
+}
+
+void ftq_quantizer_free(ftq_quantizer* quantizer) {
+  delete reinterpret_cast<Quantizer*>(quantizer);
+}
+
+ftq_status ftq_quantizer_get_options(const ftq_quantizer* quantizer,
+                                     ftq_quantizer_options* options) {
+  return Guard([&] {
+    const size_t size = CheckOptions(&NotNull(options, "options"), FTQ_QUANTIZER_OPTIONS_INIT).size;
+    ftq_quantizer_options own = Unwrap(quantizer).Options();
+    own.size = size;
+    std::memcpy(options, &own, std::min(size, sizeof own));
+  });
+}
+
+int64_t ftq_quantizer_rotated_dim(const ftq_quantizer* quantizer) {
+  return quantizer == nullptr ? 0 : static_cast<int64_t>(Unwrap(quantizer).RotatedDim());
+}
+
+int64_t ftq_quantizer_code_size(const ftq_quantizer* quantizer) {
+  return quantizer == nullptr ? 0 : static_cast<int64_t>(Unwrap(quantizer).CodeSize());
+}
+
+ftq_status ftq_quantizer_to_bytes(const ftq_quantizer* quantizer, void* out, int64_t capacity,
+                                  int64_t* size) {
+  return Guard([&] {
+    const std::vector<uint8_t> blob = WriteBlob(Unwrap(quantizer));
+    CopyOut({{Bytes(blob)}}, out, capacity, NotNull(size, "size"));
+  });
+}
+
+ftq_status ftq_quantizer_from_bytes(const void* data, int64_t size, ftq_quantizer** quantizer) {
+  return Create(quantizer, [&] { return ReadBlob(CheckBytes(data, size), "data"); });
+}
+
+ftq_status ftq_rotate(const ftq_quantizer* quantizer, ftq_vectors x, float* out, int64_t out_stride,
+                      int32_t threads) {
+  return Guard([&] {
+    const Quantizer& q = Unwrap(quantizer);
+    const Vectors in = CheckVectors(x, "x", q.Dim());
+    Rotate(ContextFor(threads), q.Rotation(), in,
+           CheckOutput(out, in.rows, q.RotatedDim() * sizeof(float), out_stride));
+  });
+}
+
+ftq_status ftq_unrotate(const ftq_quantizer* quantizer, ftq_vectors y, float* out,
+                        int64_t out_stride, int32_t threads) {
+  return Guard([&] {
+    const Quantizer& q = Unwrap(quantizer);
+    const Vectors in = CheckVectors(y, "y", q.RotatedDim());
+    Unrotate(ContextFor(threads), q.Rotation(), in,
+             CheckOutput(out, in.rows, q.Dim() * sizeof(float), out_stride));
+  });
+}
+
+ftq_status ftq_signs(const ftq_quantizer* quantizer, ftq_vectors x, uint8_t* out,
+                     int64_t out_stride, int32_t threads) {
+  return Guard([&] {
+    const Quantizer& q = Unwrap(quantizer);
+    const Vectors in = CheckVectors(x, "x", q.Dim());
+    Signs(ContextFor(threads), q.Rotation(), in,
+          CheckOutput(out, in.rows, q.RotatedDim() / 8, out_stride));
+  });
+}
+
+ftq_status ftq_encode(const ftq_quantizer* quantizer, ftq_vectors x, uint8_t* out,
+                      int64_t out_stride, int32_t threads) {
+  return Guard([&] {
+    const Quantizer& q = Unwrap(quantizer);
+    const Vectors in = CheckVectors(x, "x", q.Dim());
+    Encode(ContextFor(threads), q, in, CheckOutput(out, in.rows, q.CodeSize(), out_stride));
+  });
+}
+
+ftq_status ftq_decode(const ftq_quantizer* quantizer, ftq_codes codes, float* out,
+                      int64_t out_stride, int32_t threads) {
+  return Guard([&] {
+    const Quantizer& q = Unwrap(quantizer);
+    const Codes in = CheckCodes(codes, "codes", q.CodeSize());
+    Decode(ContextFor(threads), q, in,
+           CheckOutput(out, in.rows, q.Dim() * sizeof(float), out_stride));
+  });
+}

@@ -1,0 +1,38 @@
+#include <cmath>
+
+#include "core/attention/attention.h"
+#include "core/base/error.h"
+#include "core/codec/encoder.h"
+#include "core/codec/row_tiles.h"
+
+namespace ftq::core {
+
+void EncodeHeads(const Context& context, const Quantizer& quantizer, const Heads<Vectors>& x,
+                 const void* centers, const Heads<Cache>& out) {
+  const size_t dim = quantizer.Dim();
+  const size_t tokens = x.first.rows;
+  const size_t task_tokens = TaskRows(quantizer.RotatedDim());
+  const size_t runs = DivideUp(tokens, task_tokens);
+  const size_t threads = x.count * tokens > task_tokens ? context.threads : 1;
+
+  dispatch::Parallel(x.count * runs, threads, [&](dispatch::Tasks& tasks) {
+    Scratch scratch;
+    Encoder encoder(context.kernels, quantizer, scratch);
+    float* shift = centers != nullptr ? scratch.Take<float>(dim) : nullptr;
+    while (const auto task = tasks.Next()) {
+      const size_t head = *task / runs;
+      const size_t first = *task % runs * task_tokens;
+      for (size_t i = 0; shift != nullptr && i < dim; ++i) {
+        shift[i] = -LoadAt<float>(centers, head * dim + i);
+        if (!std::isfinite(shift[i]))
+          Fail(FTQ_ERROR_VALUE, "centers: head ", head, " is not finite");
+      }
+      Vectors rows = x[head];
+      rows.head = static_cast<int64_t>(head);
+      encoder.Encode(rows, first, std::min(task_tokens, tokens - first), out[head].data.From(first),
+                     shift);
+    }
+  });
+}
+
+}  // namespace ftq::core

@@ -1,0 +1,43 @@
+// Files through POSIX. Every failure is an Error that names the path.
+#pragma once
+
+#include <memory>
+#include <string>
+
+#include "core/base/checksum.h"
+
+namespace ftq::core {
+
+class Descriptor {
+ public:
+  explicit Descriptor(int number) : number_(number) {}
+  Descriptor(const Descriptor&) = delete;
+  Descriptor& operator=(const Descriptor&) = delete;
+  ~Descriptor();
+
+  [[nodiscard]] int Get() const { return number_; }
+
+ private:
+  int number_;
+};
+
+class InputFile {
+ public:
+  explicit InputFile(std::string path);
+
+  [[nodiscard]] size_t Size() const { return size_; }
+  void Read(size_t offset, std::span<uint8_t> out) const;
+
+  // The whole file, read-only. The mapping outlives this object.
+  [[nodiscard]] std::shared_ptr<uint8_t> Map() const;
+
+ private:
+  std::string path_;
+  Descriptor file_;
+  size_t size_ = 0;
+};
+
+// Writes a temporary file beside `path`, syncs it, renames it over `path` and syncs the folder.
+void ReplaceFile(const std::string& path, std::span<const Bytes> pieces);
+
+}  // namespace ftq::core

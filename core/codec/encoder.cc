@@ -1,0 +1,164 @@
+#include "core/codec/encoder.h"
+
+#include <cmath>
+#include <numbers>
+
+#include "core/base/exact_sums.h"
+#include "core/codec/row_tiles.h"
+
+namespace ftq::core {
+namespace {
+
+// A sum of squares in this range has lost nothing to overflow or underflow, and means a row that is
+// in range for every metric.
+bool IsSafe(float energy) { return energy > 0x1p-60F && energy < 0x1p100F; }
+
+// Brings a row of this length to about 1 by a power of two, which is exact, and returns the
+// factor that undoes it.
+float Rescale(const KernelTable& kernels, float* row, size_t count, double length) {
+  const float factor = std::ldexp(1.0F, std::ilogb(length));
+  kernels.Affine(row, count, 1 / factor, nullptr, row);
+  return factor;
+}
+
+}  // namespace
+
+Encoder::Encoder(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena)
+    : kernels_(kernels),
+      quantizer_(quantizer),
+      length_(quantizer.RotatedDim()),
+      tile_rows_(TileRows(length_)),
+      tile_(arena.Take<float>(tile_rows_ * length_)),
+      work_(arena.Take<uint8_t>(tile_rows_ * length_)),
+      energy_(arena.Take<float>(6 * tile_rows_)),
+      unit_(energy_ + tile_rows_),
+      offsets_(unit_ + tile_rows_),
+      gains_(offsets_ + tile_rows_),
+      dots_(gains_ + tile_rows_),
+      scales_(dots_ + tile_rows_) {}
+
+void Encoder::Encode(const Vectors& x, size_t first, size_t count, MutableRows out,
+                     const float* shift) {
+  if (shift == nullptr) shift = quantizer_.NegatedCenter();
+  for (size_t done = 0; done < count; done += tile_rows_) {
+    EncodeTile(x, first + done, std::min(tile_rows_, count - done), out.From(done), shift);
+  }
+}
+
+void Encoder::EncodeTile(const Vectors& x, size_t first, size_t count, MutableRows out,
+                         const float* shift) {
+  const Rows in = Prepare(x, first, count, shift);
+  kernels_.Rotate(quantizer_.Rotation().View(), in, count, tile_, TileAhead(x, first, count));
+  Measure(x, first, count);
+
+  size_t factor = 0;
+  for (const Part& part : quantizer_.Parts()) {
+    part.sketch ? QuantizeSketch(part, count, out) : QuantizeLevels(part, count, out);
+    StoreFactor(factor++, scales_, count, out);
+  }
+  if (quantizer_.HasOffset()) StoreFactor(factor, offsets_, count, out);
+}
+
+// Returns the rows to rotate. A row that is not finite or in range stays so, for Measure to reject.
+Rows Encoder::Prepare(const Vectors& x, size_t first, size_t count, const float* shift) {
+  const Rows in = FloatRows(kernels_, x, first, count, tile_, length_);
+  if (shift == nullptr) return in;
+
+  for (size_t i = 0; i < count; ++i) {
+    float* row = tile_ + i * length_;
+    std::fill(row + x.dim, row + length_, 0.0F);
+    if (quantizer_.Metric() != FTQ_METRIC_COSINE) {
+      kernels_.Affine(in[i], x.dim, 1, shift, row);
+      continue;
+    }
+    std::memmove(row, in[i], x.dim * sizeof(float));
+    float energy = 0;
+    kernels_.RowDots(row, 1, length_, nullptr, &energy);
+    const double length = IsSafe(energy) ? 1 : Length(row, x.dim);
+    if (!IsSafe(energy) && length > 0 && quantizer_.InRange(length)) {
+      Rescale(kernels_, row, length_, length);
+      kernels_.RowDots(row, 1, length_, nullptr, &energy);
+    }
+    const float gain = length == 0 ? 0 : 1 / std::sqrt(energy);
+    kernels_.Affine(row, x.dim, quantizer_.InRange(length) ? gain : NAN, shift, row);
+  }
+  if (quantizer_.Centered() && quantizer_.Metric() != FTQ_METRIC_L2) {
+    kernels_.RowDots(tile_, count, length_, quantizer_.CenterDirection(), offsets_);
+  }
+  return kernels::RowsOf(tile_, length_);
+}
+
+// Sets energy_ and unit_, after rescaling any row whose squares do not fit a float.
+void Encoder::Measure(const Vectors& x, size_t first, size_t count) {
+  const double shrink = quantizer_.Rotation().Shrink();
+  kernels_.RowDots(tile_, count, length_, nullptr, energy_);
+  for (size_t i = 0; i < count; ++i) {
+    unit_[i] = static_cast<float>(shrink);
+    if (IsSafe(energy_[i])) continue;
+    float* row = tile_ + i * length_;
+    const double length = Length(row, length_);
+    if (!quantizer_.InRange(length * shrink)) x.Reject(kernels_, first + i, quantizer_.RangeRule());
+    if (length == 0) {
+      energy_[i] = 1;  // any value: the unit makes every scale zero
+      unit_[i] = 0;
+    } else {
+      unit_[i] *= Rescale(kernels_, row, length_, length);
+      kernels_.RowDots(row, 1, length_, nullptr, &energy_[i]);
+    }
+  }
+
+  if (quantizer_.Metric() == FTQ_METRIC_L2) {
+    for (size_t i = 0; i < count; ++i) offsets_[i] = energy_[i] * unit_[i] * unit_[i];
+  } else if (quantizer_.Metric() == FTQ_METRIC_COSINE && !quantizer_.Centered()) {
+    for (size_t i = 0; i < count; ++i) unit_[i] = unit_[i] == 0 ? 0 : 1 / std::sqrt(energy_[i]);
+  }
+}
+
+void Encoder::QuantizeLevels(const Part& part, size_t count, MutableRows out) {
+  const kernels::Codebook& codebook = *part.codebook;
+  const bool last = &part == &quantizer_.Parts().back();
+  if (codebook.bits > 1 || !last) {
+    const float to_levels = std::sqrt(static_cast<float>(length_)) / codebook.unit;
+    for (size_t i = 0; i < count; ++i) gains_[i] = to_levels / std::sqrt(energy_[i]);
+  }
+  kernels_.Quantize(codebook, tile_, count, length_, gains_, work_, out, dots_);
+
+  if (last) {
+    // ‖y‖² / ⟨y, z⟩ makes the estimate unbiased. Only a zero row's product is below the floor.
+    for (size_t i = 0; i < count; ++i) {
+      scales_[i] = energy_[i] / std::max(dots_[i], 0x1p-100F) * unit_[i];
+    }
+    return;
+  }
+  for (size_t i = 0; i < count; ++i) {
+    kernels_.AddLevels(codebook, out[i], length_, -1 / gains_[i], tile_ + i * length_);
+    scales_[i] = 1 / gains_[i] * unit_[i];
+  }
+  kernels_.RowDots(tile_, count, length_, nullptr, energy_);
+}
+
+// The tile holds the residuals, and energy_ their sums of squares.
+void Encoder::QuantizeSketch(const Part& part, size_t count, MutableRows out) {
+  kernels_.Signs(quantizer_.SketchRotation().View(), kernels::RowsOf(tile_, length_), count, tile_,
+                 out.From(0, part.first_byte), {});
+  // One over the mean of Σ|u| on the unit sphere, to second order in 1 / N.
+  const auto n = static_cast<double>(length_);
+  const auto unbias = static_cast<float>(std::sqrt(std::numbers::pi / 2 / n) * (1 - 0.25 / n));
+  for (size_t i = 0; i < count; ++i) scales_[i] = std::sqrt(energy_[i]) * unbias * unit_[i];
+}
+
+void Encoder::StoreFactor(size_t factor, const float* values, size_t count, MutableRows out) const {
+  const MutableRows factors = out.From(0, quantizer_.PackedBytes());
+  for (size_t i = 0; i < count; ++i) StoreAt(factors[i], factor, values[i]);
+}
+
+void Encode(const Context& context, const Quantizer& quantizer, const Vectors& x, MutableRows out) {
+  ForEachTile(context, x.rows, quantizer.RotatedDim(), [&](Arena& arena) {
+    return [&, encoder = Encoder(context.kernels, quantizer, arena)](size_t first,
+                                                                     size_t count) mutable {
+      encoder.Encode(x, first, count, out.From(first));
+    };
+  });
+}
+
+}  // namespace ftq::core

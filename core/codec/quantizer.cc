@@ -1,0 +1,85 @@
+#include "core/codec/quantizer.h"
+
+#include <cmath>
+
+#include "core/base/error.h"
+#include "core/base/exact_sums.h"
+
+namespace ftq::core {
+namespace {
+
+using kernels::Codebook;
+using kernels::kLevels;
+
+constexpr Codebook kCodebooks[] = {Codebook(kLevels[0]), Codebook(kLevels[1]), Codebook(kLevels[2]),
+                                   Codebook(kLevels[3]), Codebook(kLevels[4]), Codebook(kLevels[5]),
+                                   Codebook(kLevels[6]), Codebook(kLevels[7])};
+
+const ftq_quantizer_options& Checked(const ftq_quantizer_options& options) {
+  Require(options.dim >= 1 && options.dim <= FTQ_MAX_DIM, "dim must be from 1 to ", FTQ_MAX_DIM,
+          ", not ", options.dim);
+  Require(options.bits >= 1 && options.bits <= 8, "bits must be from 1 to 8, not ", options.bits);
+  Require(options.rotation == FTQ_ROTATION_COMPACT || options.rotation == FTQ_ROTATION_PAPER,
+          "unknown rotation ", options.rotation);
+  Require(options.estimator == FTQ_ESTIMATOR_SCALED || options.estimator == FTQ_ESTIMATOR_QJL,
+          "unknown estimator ", options.estimator);
+  CheckMetric(options.metric);
+  return options;
+}
+
+}  // namespace
+
+const Codebook& CodebookOf(size_t bits) { return kCodebooks[bits - 1]; }
+
+void CheckMetric(ftq_metric metric) {
+  Require(metric >= FTQ_METRIC_IP && metric <= FTQ_METRIC_L2, "unknown metric ", metric);
+}
+
+Quantizer::Quantizer(const ftq_quantizer_options& options)
+    : Quantizer(Checked(options), SplitMix64(options.seed)) {}
+
+Quantizer::Quantizer(const ftq_quantizer_options& options, SplitMix64 generator)
+    : options_(options),
+      rotator_(options.dim, options.rotation, generator),
+      sketch_rotator_(rotator_.RotatedDim(), options.rotation, generator) {
+  const bool sketched = options.estimator == FTQ_ESTIMATOR_QJL;
+  const size_t level_bits = sketched ? Bits() - 1 : Bits();
+  if (level_bits > 0) parts_.push_back({&CodebookOf(level_bits), 0, false});
+  if (sketched) parts_.push_back({&CodebookOf(1), RotatedDim() * level_bits / 8, true});
+
+  if (options.center == nullptr) return;
+  center_.resize(Dim());
+  negated_center_.resize(RotatedDim());
+  center_direction_.resize(RotatedDim());
+  for (size_t i = 0; i < Dim(); ++i) {
+    center_[i] = LoadAt<float>(options.center, i);
+    if (!std::isfinite(center_[i])) Fail(FTQ_ERROR_VALUE, "center is not finite at column ", i);
+  }
+  center_length_ = Length(center_.data(), Dim());
+  if (!InRange(center_length_)) Fail(FTQ_ERROR_VALUE, "center is out of range: ", RangeRule());
+  for (size_t i = 0; i < Dim() && center_length_ > 0; ++i) {
+    negated_center_[i] = -center_[i];
+    center_direction_[i] = static_cast<float>(center_[i] / center_length_);
+  }
+}
+
+ftq_quantizer_options Quantizer::Options() const {
+  ftq_quantizer_options options = options_;
+  options.center = Center();
+  return options;
+}
+
+const char* Quantizer::RangeRule() const {
+  return Metric() == FTQ_METRIC_L2 ? "with the l2 metric a length must be 0 or from 2^-60 to 2^60"
+                                   : "a length must be 0 or from 2^-100 to 2^100";
+}
+
+void Quantizer::CheckFactors(const Codes& codes, size_t row) const {
+  for (size_t i = 0; i < Factors(); ++i) {
+    if (IsFactor(i, LoadAt<float>(codes.data[row] + PackedBytes(), i))) continue;
+    Fail(FTQ_ERROR_VALUE, codes.name, ": row ", row,
+         " is not a code of this quantizer: its scale is negative or not finite");
+  }
+}
+
+}  // namespace ftq::core

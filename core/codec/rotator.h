@@ -1,0 +1,34 @@
+#pragma once
+
+#include <ftq/ftq.h>
+
+#include <vector>
+
+#include "core/base/split_mix.h"
+#include "kernels/rotation/rotation.h"
+
+namespace ftq::core {
+
+// Chooses a rotation's shape for a dimension, and owns its signs.
+class Rotator {
+ public:
+  Rotator(size_t dim, ftq_rotation kind, SplitMix64& generator);
+
+  [[nodiscard]] kernels::Rotation View() const {
+    return {dim_, rotated_dim_, order_, rounds_, signs_.data()};
+  }
+  [[nodiscard]] size_t RotatedDim() const { return rotated_dim_; }
+
+  // The factor that makes the kernels' output orthonormal.
+  [[nodiscard]] double Shrink() const { return shrink_; }
+
+ private:
+  size_t dim_;
+  size_t rotated_dim_;
+  size_t order_ = 1;
+  size_t rounds_ = 1;
+  double shrink_ = 1;
+  std::vector<uint8_t> signs_;
+};
+
+}  // namespace ftq::core

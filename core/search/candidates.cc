@@ -1,0 +1,71 @@
+#include "core/search/candidates.h"
+
+#include "core/base/error.h"
+#include "core/base/exact_sums.h"
+#include "core/base/scratch.h"
+#include "dispatch/parallel.h"
+
+namespace ftq::core {
+namespace {
+
+double ExactKey(ftq_metric metric, const float* q, double q_length, const float* x, size_t dim) {
+  if (metric == FTQ_METRIC_L2) {
+    return -SumOver(dim, [&](size_t i) {
+      const double difference = double{q[i]} - x[i];
+      return difference * difference;
+    });
+  }
+  const double lengths = metric == FTQ_METRIC_COSINE ? q_length * Length(x, dim) : 1;
+  return lengths == 0 ? 0 : Dot(q, x, dim) / lengths;
+}
+
+}  // namespace
+
+void Rerank(const Context& context, ftq_metric metric, const Vectors& queries,
+            const Vectors& originals, Array<int64_t> candidates, size_t count,
+            const Results& results) {
+  const size_t dim = queries.dim;
+  const double work =
+      static_cast<double>(candidates.size) * static_cast<double>(originals.RowBytes());
+  dispatch::Parallel(queries.rows, context.ThreadsFor(work), [&](dispatch::Tasks& tasks) {
+    Scratch scratch;
+    auto* q = scratch.Take<float>(dim);
+    auto* x = scratch.Take<float>(dim);
+    TopK top(std::min(results.k, count));
+    while (const auto query = tasks.Next()) {
+      queries.Widen(context.kernels, *query, q);
+      const double length = Length(q, dim);
+      if (!std::isfinite(length)) queries.Reject(context.kernels, *query, "");
+      top.Clear();
+      for (size_t i = 0; i < count; ++i) {
+        const int64_t row = candidates[*query * count + i];
+        if (row == -1) continue;
+        Require(row >= 0 && static_cast<size_t>(row) < originals.rows, "candidate ", row,
+                " is not a row of originals, which has ", originals.rows);
+        originals.Widen(context.kernels, row, x);
+        const double key = ExactKey(metric, q, length, x, dim);
+        if (!std::isfinite(key)) originals.Reject(context.kernels, row, "");
+        top.Push({static_cast<float>(key), static_cast<float>(key), row});
+      }
+      results.Write(*query, top);
+    }
+  });
+}
+
+void MergeResults(Array<float> scores, Array<int64_t> ids, size_t queries, size_t count,
+                  const Results& results) {
+  TopK top(std::min(results.k, count));
+  for (size_t query = 0; query < queries; ++query) {
+    top.Clear();
+    for (size_t i = query * count; i < (query + 1) * count; ++i) {
+      if (ids[i] == -1) continue;
+      Require(ids[i] >= 0, "shard_ids: entry ", i, " is negative: ", ids[i]);
+      if (std::isnan(scores[i])) Fail(FTQ_ERROR_VALUE, "shard_scores: entry ", i, " is NaN");
+      const float key = results.measure == Measure::kDistance ? -scores[i] : scores[i];
+      top.Push({key, key, ids[i]});
+    }
+    results.Write(query, top);
+  }
+}
+
+}  // namespace ftq::core

@@ -1,0 +1,54 @@
+// Queries in the integer forms that the scoring kernels take.
+#pragma once
+
+#include "core/base/scratch.h"
+#include "core/codec/quantizer.h"
+
+namespace ftq::core {
+
+// Room for some queries. A part of one bit has nibble tables; a wider one has an integer for each
+// coordinate. Scores made with them are keys: higher is better, so distances are negated.
+struct QueryBatch {
+  size_t length = 0;  // coordinates
+  size_t parts = 0;
+  const kernels::Codebook* codebooks[kernels::kMaxParts] = {};
+  MutableRows integers[kernels::kMaxParts];
+  int table_limit = kernels::kWeightLimit;
+  kernels::QueryTerms* terms = nullptr;
+
+  QueryBatch(size_t coordinates, std::span<const Part> code_parts, size_t capacity, Arena& arena);
+
+  // One part of `coordinates` sign bits.
+  static QueryBatch OfSigns(size_t coordinates, size_t capacity, Arena& arena);
+
+  static size_t BytesPerQuery(size_t coordinates, size_t bits);
+};
+
+void PrepareHamming(const uint8_t* query, QueryBatch& batch, size_t slot);
+
+// Centres and rotates one float query at a time, then rounds it into batches.
+class QueryRotator {
+ public:
+  QueryRotator(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);
+
+  // Makes this the current query. Its scores will be multiplied by `gain`.
+  void Load(const Vectors& queries, size_t row, double gain = 1);
+
+  // For scoring whole codes.
+  void PrepareScore(QueryBatch& batch, size_t slot) const;
+
+  // For scoring only the signs of `scaled` codes, with a margin added that the whole code's score
+  // exceeds about once in a thousand rows.
+  void PrepareBound(QueryBatch& batch, size_t slot) const;
+
+ private:
+  const KernelTable& kernels_;
+  const Quantizer& quantizer_;
+  float* rotated_;
+  float* sketched_;
+  int16_t* rounded_;
+  double unit_ = 0;  // what 1 in `rotated_` adds to a key, for each level of scale 1
+  kernels::QueryTerms terms_ = {};
+};
+
+}  // namespace ftq::core

@@ -1,0 +1,107 @@
+#pragma once
+
+#include <algorithm>
+#include <cmath>
+#include <span>
+#include <vector>
+
+#include "core/base/views.h"
+
+namespace ftq::core {
+
+struct Hit {
+  float rank;  // decides which hits are kept
+  float key;   // decides their order in the results; `rank`, unless a shortlist's bound is lower
+  int64_t row;
+};
+
+// The k hits of highest rank, ties to the lower row, whatever order they arrive in.
+class TopK {
+ public:
+  explicit TopK(size_t k) : k_(k) { heap_.reserve(k); }
+
+  void Clear() { heap_.clear(); }
+
+  // No hit of a lower rank can enter.
+  [[nodiscard]] float Threshold() const {
+    return heap_.size() < k_ || k_ == 0 ? -INFINITY : heap_.front().rank;
+  }
+
+  [[nodiscard]] bool Admits(float rank, int64_t row) const {
+    return heap_.size() < k_ || (k_ > 0 && Outranks({rank, rank, row}, heap_.front()));
+  }
+
+  void Push(const Hit& hit) {
+    if (std::isnan(hit.rank) || !Admits(hit.rank, hit.row)) return;
+    if (heap_.size() < k_) {
+      heap_.push_back(hit);
+      std::push_heap(heap_.begin(), heap_.end(), Outranks);
+    } else {
+      ReplaceWorst(hit);
+    }
+  }
+
+  // Best first. Only Clear may follow.
+  std::span<const Hit> Sorted() {
+    std::sort(heap_.begin(), heap_.end(), [](const Hit& a, const Hit& b) {
+      return a.key != b.key ? a.key > b.key : a.row < b.row;
+    });
+    return heap_;
+  }
+
+ private:
+  static constexpr auto Outranks = [](const Hit& a, const Hit& b) {
+    return a.rank != b.rank ? a.rank > b.rank : a.row < b.row;
+  };
+
+  // One pass down the heap, where pop_heap and push_heap would take two.
+  void ReplaceWorst(const Hit& hit) {
+    size_t hole = 0;
+    for (size_t child = 1; child < k_; hole = child, child = 2 * hole + 1) {
+      if (child + 1 < k_) child += Outranks(heap_[child], heap_[child + 1]) ? 1 : 0;
+      if (!Outranks(hit, heap_[child])) break;
+      heap_[hole] = heap_[child];
+    }
+    heap_[hole] = hit;
+  }
+
+  size_t k_;
+  std::vector<Hit> heap_;  // the worst on top
+};
+
+// What a key means to the caller.
+enum class Measure : uint8_t { kSimilarity, kDistance, kHamming };
+
+inline Measure MeasureOf(ftq_metric metric) {
+  return metric == FTQ_METRIC_L2 ? Measure::kDistance : Measure::kSimilarity;
+}
+
+// Writes one entry of an array of scores or, for kHamming, of 32-bit distances.
+inline void StoreKey(Measure measure, float key, void* out, size_t index) {
+  if (measure == Measure::kHamming) {
+    StoreAt(out, index, std::isinf(key) ? INT32_MAX : static_cast<int32_t>(-key));
+  } else {
+    StoreAt(out, index, measure == Measure::kDistance ? 0 - key : key);
+  }
+}
+
+// The caller's arrays of k results for each query.
+struct Results {
+  Measure measure;
+  size_t k;
+  void* scores;
+  void* ids;
+  const int64_t* id_of_row = nullptr;  // null if rows are their own ids
+
+  void Write(size_t query, TopK& top) const {
+    const std::span<const Hit> hits = top.Sorted();
+    for (size_t i = 0; i < k; ++i) {
+      const Hit hit = i < hits.size() ? hits[i] : Hit{-INFINITY, -INFINITY, -1};
+      StoreKey(measure, hit.key, scores, query * k + i);
+      StoreAt(ids, query * k + i,
+              id_of_row != nullptr && hit.row >= 0 ? id_of_row[hit.row] : hit.row);
+    }
+  }
+};
+
+}  // namespace ftq::core

@@ -1,0 +1,102 @@
+#include "dispatch/isa.h"
+
+#include <array>
+#include <atomic>
+#include <cstdlib>
+
+#if defined(FTQ_X86_KERNELS)
+#include <cpuid.h>
+#elif defined(FTQ_ARM_KERNELS) && defined(__linux__)
+#include <sys/auxv.h>
+#endif
+
+namespace ftq::dispatch {
+
+// clang-format off
+namespace scalar { extern const KernelTable kTable; }
+namespace avx2 { extern const KernelTable kTable; }
+namespace avx512 { extern const KernelTable kTable; }
+namespace avx512icl { extern const KernelTable kTable; }
+namespace neon { extern const KernelTable kTable; }
+namespace neondot { extern const KernelTable kTable; }
+// clang-format on
+
+namespace {
+
+struct IsaList {
+  std::array<Isa, 4> isas{};
+  size_t count = 0;
+
+  void Add(const char* name, const KernelTable& table) { isas.at(count++) = {name, &table}; }
+};
+
+// Each test mirrors the flags that cmake/Kernels.cmake compiles that ISA with. The compiler's own
+// check also asks whether the operating system saves the wide registers.
+IsaList Detect() {
+  IsaList list;
+  list.Add("scalar", scalar::kTable);
+#if defined(FTQ_X86_KERNELS)
+#define FTQ_HAS(feature) (__builtin_cpu_supports(feature) != 0)
+  __builtin_cpu_init();
+  unsigned unused = 0;
+  unsigned ecx = 0;
+  const bool f16c = __get_cpuid(1, &unused, &unused, &ecx, &unused) != 0 && (ecx & bit_F16C) != 0;
+  if (!(f16c && FTQ_HAS("avx2") && FTQ_HAS("fma") && FTQ_HAS("bmi") && FTQ_HAS("bmi2")))
+    return list;
+  list.Add("avx2", avx2::kTable);
+  if (!(FTQ_HAS("avx512f") && FTQ_HAS("avx512vl") && FTQ_HAS("avx512dq") && FTQ_HAS("avx512bw") &&
+        FTQ_HAS("avx512cd"))) {
+    return list;
+  }
+  list.Add("avx512", avx512::kTable);
+  if (FTQ_HAS("avx512vpopcntdq") && FTQ_HAS("avx512vnni") && FTQ_HAS("avx512vbmi")) {
+    list.Add("avx512icl", avx512icl::kTable);
+  }
+#elif defined(FTQ_ARM_KERNELS)
+  list.Add("neon", neon::kTable);
+#if defined(__linux__)
+  if ((getauxval(AT_HWCAP) & HWCAP_ASIMDDP) != 0) list.Add("neondot", neondot::kTable);
+#elif defined(__ARM_FEATURE_DOTPROD)
+  list.Add("neondot", neondot::kTable);
+#endif
+#endif
+  return list;
+}
+
+const Isa* Find(std::string_view name) {
+  for (const Isa& isa : SupportedIsas()) {
+    if (name == isa.name) return &isa;
+  }
+  return nullptr;
+}
+
+std::atomic<const Isa*>& Selected() {
+  static std::atomic<const Isa*> selected =
+      RequestedIsa().empty() ? &SupportedIsas().back() : Find(RequestedIsa());
+  return selected;
+}
+
+}  // namespace
+
+std::span<const Isa> SupportedIsas() {
+  static const IsaList list = Detect();
+  return {list.isas.data(), list.count};
+}
+
+const Isa* CurrentIsa() { return Selected().load(std::memory_order_relaxed); }
+
+const std::string& RequestedIsa() {
+  static const std::string requested = [] {
+    const char* name = std::getenv("FTQ_ISA");
+    return std::string(name != nullptr ? name : "");
+  }();
+  return requested;
+}
+
+bool SelectIsa(std::string_view name) {
+  const Isa* isa = Find(name);
+  if (isa != nullptr) Selected().store(isa, std::memory_order_relaxed);
+  return isa != nullptr;
+}
+
+}  // namespace ftq::dispatch

@@ -1,0 +1,43 @@
+#pragma once
+
+#include "kernels/attention/attention.h"
+#include "kernels/quantization/quantization.h"
+#include "kernels/rotation/rotation.h"
+#include "kernels/rows/rows.h"
+#include "kernels/scoring/scoring.h"
+
+// Every kernel. Each has a declaration in its family's header, a reference and a Highway body.
+#define FTQ_KERNELS(X) \
+  X(Fwht)              \
+  X(Rotate)            \
+  X(Unrotate)          \
+  X(Signs)             \
+  X(WidenF16)          \
+  X(WidenBf16)         \
+  X(Affine)            \
+  X(RowDots)           \
+  X(Quantize)          \
+  X(AddLevels)         \
+  X(UnpackCodes)       \
+  X(PackCodes)         \
+  X(Hamming)           \
+  X(BlockSigns)        \
+  X(UnblockSigns)      \
+  X(ScanSigns)         \
+  X(LevelDots)         \
+  X(FinishScores)      \
+  X(SelectRows)        \
+  X(MaskLogits)        \
+  X(SoftmaxWeights)    \
+  X(AddValues)
+
+namespace ftq::dispatch {
+
+// The kernels of one ISA.
+struct KernelTable {
+#define FTQ_MEMBER(name) decltype(&kernels::FTQ_TARGET::name) name;  // NOLINT(*-macro-parentheses)
+  FTQ_KERNELS(FTQ_MEMBER)
+#undef FTQ_MEMBER
+};
+
+}  // namespace ftq::dispatch
