@@ -1,0 +1,33 @@
+"""Compress embeddings and KV caches to 1-8 bits without training, and score them compressed.
+
+Vectors are rows of anything NumPy can read as numbers. One 1-D vector stands for one row, and its
+result has no row axis. `threads=0` means OpenMP's default.
+"""
+
+from . import _native
+from ._attention import attention, kv_encode, merge_attention
+from ._hamming import hamming, hamming_estimate, hamming_search
+from ._index import Index
+from ._isa import isa, set_isa, supported_isas
+from ._quantizer import Quantizer
+from ._results import merge_results, rerank
+from ._transform import fwht
+
+__version__: str = _native.version
+
+__all__ = [
+    "Index",
+    "Quantizer",
+    "attention",
+    "fwht",
+    "hamming",
+    "hamming_estimate",
+    "hamming_search",
+    "isa",
+    "kv_encode",
+    "merge_attention",
+    "merge_results",
+    "rerank",
+    "set_isa",
+    "supported_isas",
+]

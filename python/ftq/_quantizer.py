@@ -1,0 +1,200 @@
+"""Rotating, encoding and scoring."""
+
+from collections.abc import Callable
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, DTypeLike
+
+from . import _arguments as args
+from . import _native
+from ._arguments import METRICS, Array, Bytes, Floats, Ids, Metric
+
+Rotation = Literal["compact", "paper"]
+Estimator = Literal["scaled", "qjl"]
+_ROTATIONS: tuple[Rotation, ...] = get_args(Rotation)
+_ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
+
+
+class Quantizer:
+    """A rotation and a code format. It is immutable, and equal settings give equal codes anywhere.
+
+    Args:
+        dim: 1 to 65536.
+        bits: 1 to 8 for each rotated coordinate.
+        rotation: "compact", or the paper's single round padded to a power of two.
+        estimator: "scaled", or TurboQuant's two-stage "qjl".
+        metric: inner product, cosine, or squared distance.
+        center: subtracted from rows before encoding. Their mean raises recall; for "cosine", take
+            the mean of the rows scaled to length 1.
+        seed: picks the rotation.
+    """
+
+    __slots__ = ("_code_size", "_dim", "_native", "_rotated_dim")
+
+    def __init__(
+        self,
+        dim: int,
+        bits: int = 1,
+        rotation: Rotation = "compact",
+        estimator: Estimator = "scaled",
+        metric: Metric = "ip",
+        center: ArrayLike | None = None,
+        seed: int = 0,
+    ) -> None:
+        dim = args.integer("dim", dim, 1, 65536)
+        if center is not None:
+            center = args.packed_floats("center", center)
+            if center.shape != (1, dim):
+                args.check_shape("center", center, dim)
+        self._adopt(
+            _native.Quantizer.create(
+                dim,
+                args.integer("bits", bits, 1, 8),
+                args.choice("rotation", rotation, _ROTATIONS),
+                args.choice("estimator", estimator, _ESTIMATORS),
+                args.choice("metric", metric, METRICS),
+                center,
+                args.integer("seed", seed, 0, 2**64 - 1),
+            )
+        )
+
+    def _adopt(self, native: _native.Quantizer) -> "Quantizer":
+        self._native = native
+        self._dim = native.options()[0]
+        self._rotated_dim = native.rotated_dim()
+        self._code_size = native.code_size()
+        return self
+
+    @property
+    def dim(self) -> int:
+        return self._dim
+
+    @property
+    def bits(self) -> int:
+        return self._native.options()[1]
+
+    @property
+    def rotation(self) -> Rotation:
+        return _ROTATIONS[self._native.options()[2]]
+
+    @property
+    def estimator(self) -> Estimator:
+        return _ESTIMATORS[self._native.options()[3]]
+
+    @property
+    def metric(self) -> Metric:
+        return METRICS[self._native.options()[4]]
+
+    @property
+    def center(self) -> Floats | None:
+        data = self._native.options()[5]
+        return np.frombuffer(data, np.float32) if data else None
+
+    @property
+    def seed(self) -> int:
+        return self._native.options()[6]
+
+    @property
+    def rotated_dim(self) -> int:
+        """Coordinates after the rotation."""
+        return self._rotated_dim
+
+    @property
+    def code_size(self) -> int:
+        """Bytes in an encoded row."""
+        return self._code_size
+
+    def rotate(self, x: ArrayLike, *, threads: int = 0) -> Floats:
+        """The orthonormal rotation, without centring: (n, rotated_dim)."""
+        return _map(
+            self._native.rotate, self._vectors("x", x), self._rotated_dim, np.float32, threads
+        )
+
+    def unrotate(self, y: ArrayLike, *, threads: int = 0) -> Floats:
+        """The inverse of `rotate`: (n, dim)."""
+        rows = args.rows("y", args.floats("y", y), self._rotated_dim)
+        return _map(self._native.unrotate, rows, self._dim, np.float32, threads)
+
+    def signs(self, x: ArrayLike, *, threads: int = 0) -> Bytes:
+        """`rotate(x) < 0` packed lowest bit first, with no multiplication: (n, rotated_dim / 8)."""
+        return _map(
+            self._native.signs, self._vectors("x", x), self._rotated_dim // 8, np.uint8, threads
+        )
+
+    def encode(self, x: ArrayLike, *, threads: int = 0) -> Bytes:
+        """(n, code_size)."""
+        return _map(self._native.encode, self._vectors("x", x), self._code_size, np.uint8, threads)
+
+    def decode(self, codes: ArrayLike, *, threads: int = 0) -> Floats:
+        """The reconstruction of least error: (n, dim)."""
+        return _map(self._native.decode, self._codes(codes), self._dim, np.float32, threads)
+
+    def score(self, queries: ArrayLike, codes: ArrayLike, *, threads: int = 0) -> Floats:
+        """The estimated metric of every pair: (nq, n)."""
+        q, query_form = self._vectors("queries", queries)
+        rows, row_form = self._codes(codes)
+        out = np.empty((len(q), len(rows)), np.float32)
+        self._native.score(q, rows, out, args.thread_count(threads))
+        return out[query_form, row_form]
+
+    def search(
+        self, queries: ArrayLike, codes: ArrayLike, k: int, *, threads: int = 0
+    ) -> tuple[Floats, Ids]:
+        """The k best scores and their rows, each (nq, k). Unfilled slots have row -1."""
+        q, form = self._vectors("queries", queries)
+        scores, rows = args.new_results(len(q), k)
+        self._native.search(q, self._codes(codes)[0], scores, rows, args.thread_count(threads))
+        return scores[form], rows[form]
+
+    def to_bytes(self) -> bytes:
+        """A small versioned blob."""
+        return args.fetch(self._native.to_bytes, np.uint8).tobytes()
+
+    @classmethod
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> "Quantizer":
+        return cls.__new__(cls)._adopt(_native.Quantizer.from_bytes(np.frombuffer(data, np.uint8)))
+
+    def __reduce__(self) -> tuple[Callable[[bytes], "Quantizer"], tuple[bytes]]:
+        return type(self).from_bytes, (self.to_bytes(),)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Quantizer) and self._native.options() == other._native.options()
+
+    def __hash__(self) -> int:
+        return hash(self._native.options())
+
+    def __repr__(self) -> str:
+        return (
+            f"Quantizer(dim={self.dim}, bits={self.bits}, rotation={self.rotation!r}, "
+            f"estimator={self.estimator!r}, metric={self.metric!r}, "
+            f"center={'None' if self.center is None else '[...]'}, seed={self.seed})"
+        )
+
+    def _vectors(self, name: str, x: ArrayLike) -> tuple[Array, slice | int]:
+        return args.rows(name, args.floats(name, x), self._dim)
+
+    def _codes(self, codes: ArrayLike) -> tuple[Array, slice | int]:
+        return args.rows("codes", args.codes("codes", codes), self._code_size)
+
+
+# Pickles name the class by its public module, which will not move.
+Quantizer.__module__ = "ftq"
+
+
+def check_quantizer(name: str, quantizer: Quantizer) -> None:
+    if not isinstance(quantizer, Quantizer):
+        raise TypeError(f"{name} must be an ftq.Quantizer, not {type(quantizer).__name__}")
+
+
+def _map(
+    function: Callable[[Array, Array, int], None],
+    given: tuple[Array, slice | int],
+    width: int,
+    dtype: DTypeLike,
+    threads: int,
+) -> Array:
+    rows, form = given
+    out = np.empty((len(rows), width), dtype)
+    function(rows, out, args.thread_count(threads))
+    return out[form]
