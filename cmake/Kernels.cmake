@@ -32,7 +32,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   ftq_add_isa(avx2 SOURCES ${simd_sources} FLAGS ${avx2} ${padding} -mtune=skylake)
   ftq_add_isa(avx512 SOURCES ${simd_sources} FLAGS ${avx512} ${padding} -mtune=skylake-avx512)
   ftq_add_isa(avx512icl SOURCES ${simd_sources}
-              FLAGS ${avx512} -mavx512vpopcntdq -mavx512vnni -mavx512vbmi -mtune=icelake-server)
+              FLAGS ${avx512} -mavx512vpopcntdq -mavx512vnni -mavx512vbmi -mavx512bitalg -mtune=icelake-server)
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
   set(FTQ_KERNEL_FAMILY FTQ_ARM_KERNELS)
   ftq_add_isa(neon SOURCES ${simd_sources} FLAGS -march=armv8-a)

@@ -30,7 +30,9 @@ class PlaneScanner final : public Scanner<Rankings> {
         bounds_(QueryBatch::OfSigns(whole_.length, shortlist_ ? capacity : 0, arena)),
         whole_scorer_(kernels, whole_, std::min(capacity, kTileQueries), arena),
         bound_scorer_(kernels, bounds_, shortlist_ ? std::min(capacity, kTileQueries) : 0, arena),
-        tiles_(kernels, search.quantizer, search.planes, search.rows, arena) {}
+        tiles_(kernels, search.quantizer, search.planes, search.rows, arena) {
+    whole_.plane_order = search.planes.SplitsCodes();
+  }
 
   void Prepare(size_t first, size_t count) override {
     for (size_t i = 0; i < count; ++i) {

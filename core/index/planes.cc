@@ -84,7 +84,7 @@ Planes::Converter::Converter(const KernelTable& kernels, const Planes& planes, A
     : kernels_(kernels),
       planes_(planes),
       quantizer_(*planes.quantizer_),
-      unpacked_(arena.Take<uint8_t>(quantizer_.RotatedDim())),
+      unpacked_(arena.Take<uint8_t>(2 * quantizer_.RotatedDim())),
       signs_{arena.Take<uint8_t>(kBlockRows * planes.SignBytes()), planes.SignBytes()} {}
 
 void Planes::Converter::Put(size_t first, size_t count, Rows codes) const {
@@ -93,9 +93,9 @@ void Planes::Converter::Put(size_t first, size_t count, Rows codes) const {
   const MutableRows rest = planes_.Rest().From(first);
   for (size_t i = 0; i < count; ++i) {
     if (planes_.SplitsCodes()) {
-      kernels_.UnpackCodes(bits, {codes.From(i)}, n, unpacked_);
+      kernels_.UnpackCodes(bits, codes[i], n, unpacked_);
       kernels_.PackCodes(1, bits - 1, unpacked_, n, signs_[i]);
-      kernels_.PackCodes(bits - 1, 0, unpacked_, n, rest[i]);
+      for (size_t bit = 0; bit + 1 < bits; ++bit) kernels_.PackCodes(1, bit, unpacked_, n, rest[i] + bit * n / 8);
     } else {
       std::memcpy(rest[i], codes[i], rest.stride);
     }
@@ -118,8 +118,15 @@ void Planes::Converter::Get(size_t row, uint8_t* code) const {
   const MutableRows rest = planes_.Rest().From(row);
   if (planes_.SplitsCodes()) {
     planes_.GatherSigns(row, signs_.data);
-    kernels_.UnpackCodes(quantizer_.Bits(), {rest, signs_}, quantizer_.RotatedDim(), unpacked_);
-    kernels_.PackCodes(quantizer_.Bits(), 0, unpacked_, quantizer_.RotatedDim(), code);
+    const size_t n = quantizer_.RotatedDim();
+    uint8_t* codes = unpacked_;
+    uint8_t* plane = unpacked_ + n;
+    kernels_.UnpackCodes(1, signs_.data, n, codes);
+    for (size_t bit = quantizer_.Bits() - 1; bit-- > 0;) {
+      kernels_.UnpackCodes(1, rest.data + bit * n / 8, n, plane);
+      for (size_t i = 0; i < n; ++i) codes[i] = 2 * codes[i] + plane[i];
+    }
+    kernels_.PackCodes(quantizer_.Bits(), 0, codes, n, code);
   } else {
     std::memcpy(code, rest.data, rest.stride);
     planes_.GatherSigns(row, code + rest.stride);

@@ -2,7 +2,8 @@
 //
 //   | ids | scale | (scale) | (offset) | signs, in blocks of 64 rows | the other bits, row-major |
 //
-// The signs are each code's top bit or, for qjl, the sketch. Each plane has room for a whole number
+// The signs are each code's top bit, and the rest its other bits as kernels::CodeRows has them. For
+// qjl they are the sketch and the packed first part. Each plane has room for a whole number
 // of blocks, and is zero from the last row to the end of its block. The index file holds the same
 // bytes, so it can be mapped.
 #pragma once

@@ -1,6 +1,7 @@
 #include "core/search/hamming.h"
 
 #include <numbers>
+#include <utility>
 
 #include "core/base/error.h"
 #include "core/search/scan.h"
@@ -8,8 +9,11 @@
 namespace ftq::core {
 namespace {
 
-// From this many queries on, transposing the rows for the table scan pays.
-constexpr size_t kTableQueries = 3;
+// From this many queries on, transposing the rows into blocks pays.
+constexpr size_t kBlockedQueries = 3;
+
+// kernels::ScanHamming takes each byte of a query this many times.
+constexpr size_t kRepeats = 4;
 
 template <class Sink>
 class HammingScanner final : public Scanner<Sink> {
@@ -19,32 +23,34 @@ class HammingScanner final : public Scanner<Sink> {
       : kernels_(kernels),
         queries_(queries),
         codes_(codes),
-        tabled_(capacity >= kTableQueries),
-        batch_(QueryBatch::OfSigns(8 * codes.size, tabled_ ? capacity : 0, arena)),
-        scorer_(kernels, batch_, std::min(capacity, kTileQueries), arena),
-        blocks_(arena.Take<uint8_t>(tabled_ ? kTileRows * codes.size : 0)) {}
+        blocked_(capacity >= kBlockedQueries),
+        repeated_{arena.Take<uint8_t>(blocked_ ? capacity * kRepeats * codes.size : 0), kRepeats * codes.size},
+        blocks_(arena.Take<uint8_t>(blocked_ ? kTileRows * codes.size : 0)),
+        keys_{arena.TakeZeroed<float>(std::min(capacity, kTileQueries) * kTileRows), kTileRows} {}
 
   void Prepare(size_t first, size_t count) override {
     group_ = queries_.data.From(first);
     group_size_ = count;
-    for (size_t i = 0; tabled_ && i < count; ++i) PrepareHamming(group_[i], batch_, i);
+    for (size_t query = 0; blocked_ && query < count; ++query) {
+      for (size_t i = 0; i < repeated_.stride; ++i) repeated_[query][i] = group_[query][i / kRepeats];
+    }
   }
 
   void Scan(size_t first, size_t count, Sink& sink) override {
     const Rows rows = codes_.data.From(first);
-    if (tabled_) {
-      Tile tile;
-      tile.rows = count;
-      tile.blocks[0] = blocks_;
-      tile.ahead = RowsAhead(codes_.data, first + count, kTileRows, codes_.rows, codes_.size);
-      BlockAndPrefetch(kernels_, rows, count, codes_.size, blocks_, tile.ahead);
-      ScoreGroup(scorer_, tile, first, group_size_, sink);
+    if (!blocked_) {
+      for (size_t query = 0; query < group_size_; ++query) {
+        kernels_.Hamming(group_[query], rows, count, codes_.size, keys_[0]);
+        sink.Take(query, first, count, keys_[0]);
+      }
       return;
     }
-    for (size_t i = 0; i < group_size_; ++i) {
-      kernels_.Hamming(group_[i], rows, count, codes_.size, keys_);
-      kernels_.Affine(keys_, count, -1, nullptr, keys_);
-      sink.Take(i, first, count, keys_);
+    Lookahead ahead = RowsAhead(codes_.data, first + count, kTileRows, codes_.rows, codes_.size);
+    BlockAndPrefetch(kernels_, rows, count, codes_.size, blocks_, ahead);
+    for (size_t query = 0; query < group_size_; query += kTileQueries) {
+      const size_t queries = std::min(kTileQueries, group_size_ - query);
+      kernels_.ScanHamming(blocks_, count, codes_.size, repeated_.From(query), queries, keys_, std::exchange(ahead, {}));
+      for (size_t i = 0; i < queries; ++i) sink.Take(query + i, first, count, keys_[i]);
     }
   }
 
@@ -52,13 +58,12 @@ class HammingScanner final : public Scanner<Sink> {
   const KernelTable& kernels_;
   const Codes& queries_;
   const Codes& codes_;
-  bool tabled_;
-  QueryBatch batch_;
-  TileScorer scorer_;
+  bool blocked_;
+  MutableRows repeated_;
   uint8_t* blocks_;
+  kernels::Sums keys_;
   Rows group_;
   size_t group_size_ = 0;
-  float keys_[kTileRows] = {};
 };
 
 template <class Sink>
@@ -69,7 +74,7 @@ MakeScanner<Sink> Scanners(const Context& context, const Codes& queries, const C
 }
 
 ScanShape ShapeOf(const Codes& queries, const Codes& codes) {
-  return {queries.rows, codes.rows, codes.size, QueryBatch::BytesPerQuery(8 * codes.size, 1)};
+  return {queries.rows, codes.rows, codes.size, kRepeats * codes.size};
 }
 
 }  // namespace

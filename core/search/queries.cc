@@ -60,14 +60,27 @@ double StepFor(const Codebook& codebook, const float* y, size_t length) {
   return step;
 }
 
+template <class Integer>
+void WriteIntegers(const int16_t* rounded, size_t length, bool plane_order, uint8_t* out) {
+  if (!plane_order) {
+    for (size_t i = 0; i < length; ++i) StoreAt(out, i, static_cast<Integer>(rounded[i]));
+    return;
+  }
+  for (size_t first = 0, next = 0; first < length; first += kSlab) {
+    const size_t end = std::min(length, first + kSlab);
+    for (size_t bit = 0; bit < 8; ++bit) {
+      for (size_t i = first + bit; i < end; i += 8) StoreAt(out, next++, static_cast<Integer>(rounded[i]));
+    }
+  }
+}
+
 // ⟨y, levels⟩ is about (the kernel's sum + shift) × step.
 struct Rounding {
   double shift;
   double step;
 };
 
-Rounding Round(const Codebook& codebook, const float* y, size_t length, int16_t* rounded,
-               uint8_t* out) {
+Rounding Round(const Codebook& codebook, const float* y, size_t length, int16_t* rounded, bool plane_order, uint8_t* out) {
   const double step = StepFor(codebook, y, length);
   const double gain = step == 0 ? 0 : 1 / step;
   int32_t sum = 0;
@@ -82,11 +95,11 @@ Rounding Round(const Codebook& codebook, const float* y, size_t length, int16_t*
     return {-0.5 * sum, -2 * step};
   }
   if (codebook.Narrow()) {
-    for (size_t i = 0; i < length; ++i) out[i] = static_cast<uint8_t>(rounded[i]);
+    WriteIntegers<int8_t>(rounded, length, plane_order, out);
     for (size_t i = 0; i < length; ++i) sum += rounded[i];
     return {-0.5 * kernels::kNarrowLimit * sum, 2 * step};
   }
-  std::memcpy(out, rounded, length * sizeof(int16_t));
+  WriteIntegers<int16_t>(rounded, length, plane_order, out);
   return {0, step};
 }
 
@@ -113,17 +126,6 @@ size_t QueryBatch::BytesPerQuery(size_t coordinates, size_t bits) {
   const size_t wide = bits <= kernels::kNarrowBits ? 1 : 2;
   return RoundUp(bits == 1 ? coordinates / 8 * kernels::kTableBytes : coordinates * wide,
                  kernels::kCacheLine);
-}
-
-void PrepareHamming(const uint8_t* query, QueryBatch& batch, size_t slot) {
-  for (size_t nibble = 0; nibble < batch.length / 4; ++nibble) {
-    const int bits = query[nibble / 2] >> (nibble % 2 * 4);
-    int16_t weights[4];
-    for (int j = 0; j < 4; ++j) weights[j] = static_cast<int16_t>(1 - 2 * (bits >> j & 1));
-    WriteTable(weights, batch.integers[0][slot] + 16 * nibble);
-  }
-  batch.table_limit = kernels::kBitCountLimit;
-  batch.terms[slot] = {.shift = {}, .step = {-1}, .weight = 0, .bias = 0, .cap = INFINITY};
 }
 
 QueryRotator::QueryRotator(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena)
@@ -179,7 +181,7 @@ void QueryRotator::PrepareScore(QueryBatch& batch, size_t slot) const {
   for (size_t i = 0; i < batch.parts; ++i) {
     const bool sketch = quantizer_.Parts()[i].sketch;
     const Rounding rounding = Round(*batch.codebooks[i], sketch ? sketched_ : rotated_,
-                                    batch.length, rounded_, batch.integers[i][slot]);
+                                    batch.length, rounded_, batch.plane_order, batch.integers[i][slot]);
     const double unit = sketch ? unit_ * quantizer_.SketchRotation().Shrink() : unit_;
     batch.terms[slot].shift[i] = static_cast<float>(rounding.shift);
     batch.terms[slot].step[i] = static_cast<float>(rounding.step * unit);
@@ -191,7 +193,7 @@ void QueryRotator::PrepareScore(QueryBatch& batch, size_t slot) const {
 void QueryRotator::PrepareBound(QueryBatch& batch, size_t slot) const {
   const Codebook& levels = *quantizer_.Parts().front().codebook;
   const Rounding signs =
-      Round(CodebookOf(1), rotated_, batch.length, rounded_, batch.integers[0][slot]);
+      Round(CodebookOf(1), rotated_, batch.length, rounded_, false, batch.integers[0][slot]);
   const double step = signs.step * levels.sign_gain;
   const double margin = kMargin * levels.sign_spread * Length(rotated_, batch.length);
   batch.terms[slot] = terms_;

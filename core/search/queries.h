@@ -13,7 +13,7 @@ struct QueryBatch {
   size_t parts = 0;
   const kernels::Codebook* codebooks[kernels::kMaxParts] = {};
   MutableRows integers[kernels::kMaxParts];
-  int table_limit = kernels::kWeightLimit;
+  bool plane_order = false;  // see kernels::PlaneOrder
   kernels::QueryTerms* terms = nullptr;
 
   QueryBatch(size_t coordinates, std::span<const Part> code_parts, size_t capacity, Arena& arena);
@@ -23,8 +23,6 @@ struct QueryBatch {
 
   static size_t BytesPerQuery(size_t coordinates, size_t bits);
 };
-
-void PrepareHamming(const uint8_t* query, QueryBatch& batch, size_t slot);
 
 // Centres and rotates one float query at a time, then rounds it into batches.
 class QueryRotator {

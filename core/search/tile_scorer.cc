@@ -18,7 +18,7 @@ kernels::Sums TileScorer::Score(const Tile& tile, size_t first, size_t count) {
     const Rows queries = batch_.integers[i].From(first);
     if (batch_.codebooks[i]->bits == 1) {
       kernels_.ScanSigns(tile.blocks[i], tile.rows, batch_.length / 8, queries, count,
-                         batch_.table_limit, sums_[i], std::exchange(ahead, {}));
+                         sums_[i], std::exchange(ahead, {}));
     } else {
       kernels_.LevelDots(*batch_.codebooks[i], tile.codes[i], tile.rows, batch_.length, queries,
                          count, sums_[i], std::exchange(ahead, {}));
@@ -42,6 +42,7 @@ void FactorReader::Read(Rows codes, Tile& tile) const {
   const size_t rows = tile.rows;
   for (size_t factor = 0; factor < quantizer_.Factors(); ++factor) {
     float* array = factors_ + factor * kTileRows;
+#pragma GCC unroll 8
     for (size_t row = 0; row < rows; ++row) array[row] = LoadAt<float>(tails[row], factor);
     (factor < quantizer_.Parts().size() ? tile.scales[factor] : tile.offsets) = array;
   }

@@ -10,49 +10,60 @@ constexpr size_t kTokens = 64;
 constexpr size_t kColumns = 128;
 constexpr size_t kMaxHeads = 4;
 
-// Two vectors of each head's output stay in registers while the tokens go by.
-template <class Level, size_t kHeads>
-HWY_NOINLINE Prefetcher Accumulate(const uint8_t* levels, size_t tokens, size_t columns,
-                                   const Sums weights, const Sums out, Prefetcher prefetcher) {
-  for (size_t column = 0; column < columns; column += 2 * kLanes) {
-    Vector<float> sums[kHeads][2];
+// Vectors of each head's output that stay in registers while the tokens go by.
+constexpr size_t kMaxVectors = kRegisters / 8;
+
+template <class Level, size_t kHeads, size_t kVectors>
+HWY_NOINLINE Prefetcher Accumulate(const uint8_t* levels, size_t tokens, const Sums weights,
+                                   const Sums out, Prefetcher prefetcher) {
+  Vector<float> sums[kHeads][kVectors];
+  FTQ_UNROLL
+  for (size_t i = 0; i < kHeads * kVectors; ++i) {
+    sums[i / kVectors][i % kVectors] = hn::LoadU(kF32, out[i / kVectors] + i % kVectors * kLanes);
+  }
+  for (size_t token = 0; token < tokens; ++token) {
+    Vector<float> z[kVectors];
     FTQ_UNROLL
-    for (size_t i = 0; i < 2 * kHeads; ++i) {
-      sums[i / 2][i % 2] = hn::LoadU(kF32, out[i / 2] + column + i % 2 * kLanes);
-    }
-    for (size_t token = 0; token < tokens; ++token) {
-      const auto a = LoadLevels<Level>(levels, token * kColumns + column);
-      const auto b = LoadLevels<Level>(levels, token * kColumns + column + kLanes);
-      prefetcher.Step();
+    for (size_t i = 0; i < kVectors; ++i) z[i] = LoadLevels<Level>(levels, token * kColumns + i * kLanes);
+    prefetcher.Step();
+    FTQ_UNROLL
+    for (size_t head = 0; head < kHeads; ++head) {
+      const auto weight = hn::Set(kF32, weights[head][token]);
       FTQ_UNROLL
-      for (size_t head = 0; head < kHeads; ++head) {
-        const auto weight = hn::Set(kF32, weights[head][token]);
-        sums[head][0] = hn::MulAdd(weight, a, sums[head][0]);
-        sums[head][1] = hn::MulAdd(weight, b, sums[head][1]);
-      }
-    }
-    FTQ_UNROLL
-    for (size_t i = 0; i < 2 * kHeads; ++i) {
-      hn::StoreU(sums[i / 2][i % 2], kF32, out[i / 2] + column + i % 2 * kLanes);
+      for (size_t i = 0; i < kVectors; ++i) sums[head][i] = hn::MulAdd(weight, z[i], sums[head][i]);
     }
   }
+  FTQ_UNROLL
+  for (size_t i = 0; i < kHeads * kVectors; ++i) {
+    hn::StoreU(sums[i / kVectors][i % kVectors], kF32, out[i / kVectors] + i % kVectors * kLanes);
+  }
   return prefetcher;
+}
+
+template <class Level, size_t kHeads>
+FTQ_INLINE void AccumulateColumns(const uint8_t* levels, size_t tokens, size_t columns, Sums weights,
+                                  Sums out, Prefetcher& prefetcher) {
+  for (size_t column = 0; column < columns; column += kMaxVectors * kLanes) {
+    const bool whole = kMaxVectors * kLanes <= kGranule || column + kMaxVectors * kLanes <= columns;
+    const auto accumulate = whole ? Accumulate<Level, kHeads, kMaxVectors> : Accumulate<Level, kHeads, 2>;
+    prefetcher = accumulate(levels + column * sizeof(Level), tokens, weights, {out.data + column, out.stride}, prefetcher);
+  }
 }
 
 template <class Level>
 void AddValuesOf(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
                  size_t heads, float* out, Lookahead ahead) {
   alignas(kCacheLine) uint8_t levels[kTokens * kColumns * sizeof(Level)];
-  Prefetcher prefetcher(ahead, DivideUp(heads, kMaxHeads) * tokens * length / (2 * kLanes));
+  Prefetcher prefetcher(ahead, DivideUp(heads, kMaxHeads) * tokens * length / (kMaxVectors * kLanes));
   for (size_t token = 0; token < tokens; token += kTokens) {
     const size_t count = HWY_MIN(kTokens, tokens - token);
     for (size_t first = 0; first < length; first += kColumns) {
       const size_t columns = HWY_MIN(kColumns, length - first);
-      UnpackLevels(codebook, codebook.signed_bytes, {codes.From(token)}, count, first, columns,
+      UnpackLevels(codebook, codebook.signed_bytes, codes.From(token), count, first, columns,
                    {levels, kColumns * sizeof(Level)});
       for (size_t head = 0; head < heads; head += kMaxHeads) {
         WithConstant<1, kMaxHeads>(HWY_MIN(kMaxHeads, heads - head), [&](auto group) {
-          prefetcher = Accumulate<Level, group>(levels, count, columns,
+          AccumulateColumns<Level, group>(levels, count, columns,
                                                 {weights[head] + token, weights.stride},
                                                 {out + head * length + first, length}, prefetcher);
         });

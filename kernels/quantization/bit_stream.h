@@ -64,7 +64,7 @@ FTQ_INLINE hn::Vec<D> LoadCodes(D d, const uint8_t* granule, size_t first) {
   } else if constexpr (kBits == 4) {
     const hn::Repartition<uint16_t, D> d16;
     const auto v = hn::PromoteTo(d16, hn::LoadU(hn::Half<D>(), at));
-    return hn::BitCast(d, hn::And(hn::Or(v, hn::ShiftLeft<4>(v)), hn::Set(d16, 0x0F0F)));
+    return hn::BitCast(d, hn::And(hn::Or(hn::ShiftLeft<4>(v), v), hn::Set(d16, 0x0F0F)));
   } else if constexpr (kBits == 8) {
     return hn::LoadU(d, at);
   } else {
@@ -72,17 +72,9 @@ FTQ_INLINE hn::Vec<D> LoadCodes(D d, const uint8_t* granule, size_t first) {
   }
 }
 
-// Calls use(codes, index) on vectors of the `length` codes at `codes`, and at `signs` if kSplit.
-template <size_t kBits, bool kSplit, class Use>
-FTQ_INLINE void ForEachCodeVector(const uint8_t* codes, const uint8_t* signs, size_t length,
-                                  const Use& use) {
-  const auto visit = [&](auto d, size_t granule, size_t first) __attribute__((always_inline)) {
-    constexpr size_t kStored = kSplit ? kBits - 1 : kBits;
-    auto v = LoadCodes<kStored>(d, codes + granule / 8 * kStored, first);
-    if constexpr (kSplit)
-      v = hn::Or(v, BytesFromBits(d, signs + (granule + first) / 8, 1 << kStored));
-    use(v, granule + first);
-  };
+// Calls visit(tag, granule, first) for each vector of `length` codes, as LoadCodes counts them.
+template <class Visit>
+FTQ_INLINE void ForEachCodeVector(size_t length, const Visit& visit) {
   constexpr size_t kStep = HWY_MAX(kGranule, kVectorBytes);
   size_t i = 0;
   for (; i + kStep <= length; i += kStep) {
@@ -94,15 +86,19 @@ FTQ_INLINE void ForEachCodeVector(const uint8_t* codes, const uint8_t* signs, si
   }
 }
 
-// Calls body(bits, split) with both as constants.
-template <class Body>
-FTQ_INLINE void WithCodeShape(size_t bits, CodeRows rows, const Body& body) {
-  if (rows.signs.data != nullptr) {
-    WithConstant<2, kMaxBits>(bits, [&](auto constant) { body(constant, std::true_type()); });
+// Stores the levels of a vector of codes: `byte_levels` of narrow ones, or words.
+template <size_t kBits, class V>
+FTQ_INLINE void StoreLevels(const Codebook& codebook, V byte_levels, V codes, uint8_t* out) {
+  if constexpr (kBits <= kNarrowBits) {
+    StoreTo(hn::TableLookupBytes(byte_levels, codes), out);
   } else {
-    WithConstant<1, kMaxBits>(bits, [&](auto constant) { body(constant, std::false_type()); });
+    StoreSignedWords<size_t{1} << (kBits - 1)>(codes, codebook.magnitudes, codebook.low_bytes,
+                                               codebook.high_bytes, out);
   }
 }
+
+template <size_t kBits>
+inline constexpr size_t kLevelBytes = kBits <= kNarrowBits ? 1 : 2;
 
 // Moves the upper of two kWidth-bit fields in each lane of type T down next to the lower.
 template <class T, size_t kWidth, class V>
@@ -122,6 +118,9 @@ FTQ_INLINE void StoreCodes(V codes, uint8_t* out) {
   };
   if constexpr (kBits == 8) {
     StoreTo(codes, out);
+  } else if constexpr (kBits == 1) {
+    const hn::DFromV<V> d;
+    hn::StoreMaskBits(d, hn::TestBit(codes, hn::Set(d, 1)), out);
   } else if constexpr (kBits == 4) {
     store_low_bytes(JoinFields<uint16_t, 4>(codes));
   } else if constexpr (kBits == 2) {

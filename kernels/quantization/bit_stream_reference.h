@@ -12,12 +12,6 @@ inline size_t ReadCode(const uint8_t* stream, size_t bits, size_t index) {
   return window >> (at % 8) & ((size_t{1} << bits) - 1);
 }
 
-inline size_t ReadCode(CodeRows rows, size_t row, size_t bits, size_t index) {
-  if (rows.signs.data == nullptr) return ReadCode(rows.codes[row], bits, index);
-  const size_t sign = ReadCode(rows.signs[row], 1, index);
-  return sign << (bits - 1) | ReadCode(rows.codes[row], bits - 1, index);
-}
-
 // The stream must start out as zeros.
 inline void WriteCode(uint8_t* stream, size_t bits, size_t index, size_t code) {
   const size_t at = index * bits;

@@ -6,12 +6,6 @@
 
 namespace ftq::kernels {
 
-// Packed rows. If `signs` has data, it holds each code's top bit and `codes` only the other bits.
-struct CodeRows {
-  Rows codes;
-  Rows signs = {};
-};
-
 namespace FTQ_TARGET {
 
 // Packs the code of the level z nearest to each y × gains[row], and stores ⟨y, z⟩ in dots[row].
@@ -24,7 +18,7 @@ void AddLevels(const Codebook& codebook, const uint8_t* codes, size_t length, fl
                float* out);
 
 // Packed codes to one byte each.
-void UnpackCodes(size_t bits, CodeRows row, size_t length, uint8_t* out);
+void UnpackCodes(size_t bits, const uint8_t* codes, size_t length, uint8_t* out);
 
 // Packs bits [shift, shift + bits) of each byte.
 void PackCodes(size_t bits, size_t shift, const uint8_t* codes, size_t length, uint8_t* out);

@@ -31,8 +31,8 @@ void AddLevels(const Codebook& codebook, const uint8_t* codes, size_t length, fl
   }
 }
 
-void UnpackCodes(size_t bits, CodeRows row, size_t length, uint8_t* out) {
-  for (size_t i = 0; i < length; ++i) out[i] = ReadCode(row, 0, bits, i);
+void UnpackCodes(size_t bits, const uint8_t* codes, size_t length, uint8_t* out) {
+  for (size_t i = 0; i < length; ++i) out[i] = ReadCode(codes, bits, i);
 }
 
 void PackCodes(size_t bits, size_t shift, const uint8_t* codes, size_t length, uint8_t* out) {

@@ -6,8 +6,9 @@ namespace {
 
 template <size_t kBits>
 FTQ_INLINE void Pack(const uint8_t* codes, size_t length, size_t shift, uint8_t* out) {
-  ForEachCodeVector<8, false>(codes, nullptr, length, [&](auto v, size_t i) {
-    const hn::DFromV<decltype(v)> d;
+  ForEachCodeVector(length, [&](auto d, size_t granule, size_t first) FTQ_INLINE_LAMBDA {
+    const size_t i = granule + first;
+    auto v = hn::LoadU(d, codes + i);
     const hn::Repartition<uint16_t, decltype(d)> d16;
     if (shift != 0)
       v = hn::BitCast(d, hn::ShiftRightSame(hn::BitCast(d16, v), static_cast<int>(shift)));
@@ -31,10 +32,11 @@ FTQ_INLINE Vector<int32_t> Search(const float* thresholds, Vector<float> size) {
 // One bit needs no search: the code is the sign and the magnitude is 1.
 FTQ_INLINE float QuantizeToSigns(const float* y, size_t length, uint8_t* out) {
   VectorSum dot;
-  for (size_t i = 0; i < length; i += kGranule) {
+  FTQ_UNROLL_BY_4
+  for (size_t i = 0; i < length; i += kGranule, out += kGranule / 8) {
     FTQ_UNROLL
     for (size_t j = 0; j < kGranule; j += kLanes) dot.Add(j, hn::Abs(hn::LoadU(kF32, y + i + j)));
-    StoreNegativeBits(y + i, out + i / 8);
+    StoreNegativeBits(y + i, out);
   }
   return dot.Total();
 }

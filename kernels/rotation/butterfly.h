@@ -34,25 +34,20 @@ FTQ_INLINE void ButterfliesAcross(V* v) {
   }
 }
 
-// The stages within each of two vectors. Deinterleaving rotates the bits of an element's index in
-// the pair, which lines up the next stage's partners; one more turn restores the order.
+// The stages within each of two vectors. Deinterleaving turns the lowest bit of a lane's index into
+// the choice between the vectors, which lines up that stage's partners. When every bit has had its
+// turn, the two results lie interleaved.
 template <class V>
 FTQ_INLINE void ButterfliesWithin(V& a, V& b) {
   const hn::DFromV<V> d;
-  constexpr size_t kTurns = kDeinterleavesInBlocks<V> ? 2 : Log2(kLanesOf<decltype(d)>);
   FTQ_UNROLL
-  for (size_t turn = 0; turn < kTurns; ++turn) {
-    Deinterleave(a, b);
+  for (size_t gap = 1; gap < kLanesOf<decltype(d)>; gap *= 2) {
+    gap < 4 ? DeinterleaveLanes(a, b) : DeinterleaveBlocks(a, b);
     Butterfly(a, b);
   }
-  Deinterleave(a, b);
-  if constexpr (kDeinterleavesInBlocks<V>) {
-    V low = hn::ConcatLowerLower(d, b, a);
-    V high = hn::ConcatUpperUpper(d, b, a);
-    Butterfly(low, high);
-    a = hn::ConcatLowerLower(d, high, low);
-    b = hn::ConcatUpperUpper(d, high, low);
-  }
+  const V even = hn::ConcatEven(d, b, a);
+  b = hn::ConcatOdd(d, b, a);
+  a = even;
 }
 
 // The first pass works on groups of this many vectors: at least the pair that shuffles need.
@@ -82,25 +77,35 @@ FTQ_INLINE size_t LaterPassStages(size_t gap, size_t block) {
   return left <= most ? left : HWY_MIN(most, (left + 1) / 2);
 }
 
-// Each pass takes one step of its Prefetcher for every granule.
+// A first pass takes one step of its Prefetcher for every granule, and a later pass half as many.
 FTQ_INLINE constexpr size_t StepsFor(size_t floats) { return floats / kGranule; }
 
-template <size_t kStages>
-HWY_NOINLINE Prefetcher LaterPass(void* data, size_t length, size_t gap, Prefetcher prefetcher) {
+// The results go to emit(vectors, their count, the first one's index, gap).
+template <size_t kStages, class Emit>
+HWY_NOINLINE Prefetcher LaterPass(const void* data, size_t length, size_t gap, const Emit emit,
+                                  Prefetcher prefetcher) {
   constexpr size_t kCount = size_t{1} << kStages;
   for (size_t start = 0; start < length; start += kCount * gap) {
     for (size_t i = start; i < start + gap; i += kLanes) {
       Vector<float> v[kCount];
       FTQ_UNROLL
       for (size_t j = 0; j < kCount; ++j) v[j] = LoadFrom(kF32, data, i + j * gap);
-      prefetcher.Step(StepsFor(kCount * kLanes));
+      prefetcher.Step(StepsFor(kCount * kLanes) / 2);
       ButterfliesAcross<kStages>(v);
-      FTQ_UNROLL
-      for (size_t j = 0; j < kCount; ++j) StoreTo(v[j], data, i + j * gap);
+      emit(v, Constant<kCount>(), i, gap);
     }
   }
   return prefetcher;
 }
+
+struct StoreBack {
+  void* data;
+
+  FTQ_INLINE void operator()(const Vector<float>* v, size_t count, size_t first, size_t gap) const {
+    FTQ_UNROLL
+    for (size_t j = 0; j < count; ++j) StoreTo(v[j], data, first + j * gap);
+  }
+};
 
 // The stages from `gap` up, on each block of `data`.
 FTQ_INLINE void LaterPasses(void* data, size_t length, size_t gap, size_t block,
@@ -108,7 +113,7 @@ FTQ_INLINE void LaterPasses(void* data, size_t length, size_t gap, size_t block,
   while (gap < block) {
     const size_t stages = LaterPassStages(gap, block);
     WithConstant<1, kMaxStages>(stages, [&](auto constant) {
-      prefetcher = LaterPass<constant>(data, length, gap, prefetcher);
+      prefetcher = LaterPass<constant>(data, length, gap, StoreBack{data}, prefetcher);
     });
     gap <<= stages;
   }

@@ -8,7 +8,7 @@ namespace {
 constexpr size_t kLeaf = 4096;
 
 template <size_t kStages>
-void FirstPass(const uint8_t* in, size_t length, float scale, uint8_t* out) {
+FTQ_INLINE void FirstPass(const uint8_t* in, size_t length, float scale, uint8_t* out) {
   constexpr size_t kCount = kGroupVectors<kStages>;
   for (size_t i = 0; i < length; i += kCount * kLanes) {
     Vector<float> v[kCount];
@@ -40,11 +40,15 @@ void Transform(const uint8_t* in, size_t length, float scale, uint8_t* out,
 
 size_t Fwht(Rows in, size_t rows, size_t length, MutableRows out) {
   const float scale = 1 / __builtin_sqrtf(static_cast<float>(length));
+  Prefetcher idle;
   size_t row = 0;
   WithConstant<1, kMaxStages>(FirstPassStages(length), [&](auto stages) {
     for (; row < rows; ++row) {
-      Prefetcher idle;
-      Transform<stages>(in[row], length, scale, out[row], idle);
+      if (length == kLanes << stages) {
+        FirstPass<stages>(in[row], kLanes << stages, scale, out[row]);
+      } else {
+        Transform<stages>(in[row], length, scale, out[row], idle);
+      }
       if (!__builtin_isfinite(LoadAt<float>(out[row]))) break;
     }
   });

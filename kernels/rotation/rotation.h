@@ -5,6 +5,8 @@
 
 namespace ftq::kernels {
 
+inline constexpr size_t kLongestRotation = 65536;
+
 // `rounds` times: flip the signs, then apply H_order ⊗ H_block, with block a power of two.
 // The result is sqrt(rotated_dim)^rounds times longer than the input.
 struct Rotation {

@@ -5,16 +5,44 @@
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
+constexpr uint8_t kNoSigns[kLongestRotation / 8] = {};
+
 // One round's work on a few rows. Each pass covers all the rows before the next starts, so that the
 // long dependency chains of short rows overlap.
 struct Round {
   Rows in;
   size_t dim;            // floats to read from each row; the rest is zero
-  const uint8_t* signs;  // null for none
+  const uint8_t* signs;
   float* out;
   size_t rows;
   size_t rotated_dim;
 };
+
+// Negates the lanes whose bit is set, from bit `first` of `word` on.
+template <class D>
+FTQ_INLINE hn::Vec<D> FlipSigns(D d, hn::Vec<D> v, uint32_t word, size_t first) {
+  const hn::RebindToUnsigned<D> du;
+  alignas(kCacheLine) static constexpr uint32_t kToTop[32] = {
+      31, 30, 29, 28, 27, 26, 25, 24, 23, 22, 21, 20, 19, 18, 17, 16,
+      15, 14, 13, 12, 11, 10, 9,  8,  7,  6,  5,  4,  3,  2,  1,  0};
+  const auto bits = hn::Shl(hn::Set(du, word), hn::LoadU(du, kToTop + first));
+  return hn::BitCast(d, hn::Xor(hn::And(bits, hn::Set(du, 1U << 31)), hn::BitCast(du, v)));
+}
+
+// Copies floats [first, dim) of a row, which may be `y` itself, and zeroes the rest up to `end`.
+FTQ_INLINE void Pad(const uint8_t* x, size_t first, size_t dim, size_t end, float* y) {
+  if (dim < kLanes) {
+    for (size_t i = 0; i < end; ++i) y[i] = i < dim ? LoadAt<float>(x, i) : 0;
+    return;
+  }
+  const auto last = LoadFrom(kF32, x, dim - kLanes);
+  for (size_t i = first; i < end; i += kLanes) {
+    auto v = i + kLanes <= dim ? LoadFrom(kF32, x, i) : hn::Zero(kF32);
+    KeepInRegister(v);  // or the loop becomes calls to memcpy and memset
+    hn::StoreU(v, kF32, y + i);
+  }
+  hn::StoreU(last, kF32, y + dim - kLanes);
+}
 
 template <size_t kStages, class D>
 HWY_NOINLINE Prefetcher FirstPass(D d, const Round round, Prefetcher prefetcher) {
@@ -24,29 +52,23 @@ HWY_NOINLINE Prefetcher FirstPass(D d, const Round round, Prefetcher prefetcher)
 
   // A last, partial group is padded in `out` and read from there. Groups of zeros stay as they are.
   for (size_t row = 0; whole < round.rotated_dim && row < round.rows; ++row) {
-    float* y = round.out + row * round.rotated_dim;
-    std::memmove(y + whole, round.in[row] + whole * sizeof(float),
-                 (round.dim - whole) * sizeof(float));
-    std::memset(y + round.dim, 0, (round.rotated_dim - round.dim) * sizeof(float));
+    Pad(round.in[row], whole, round.dim, round.rotated_dim, round.out + row * round.rotated_dim);
   }
 
-  for (size_t row = 0; row < round.rows; ++row) {
-    float* y = round.out + row * round.rotated_dim;
-    for (size_t i = 0; i < round.dim; i += kGroup) {
-      const void* x = i < whole ? static_cast<const void*>(round.in[row]) : y;
+  // Group by group, so that short rows make one tight loop.
+  for (size_t i = 0; i < round.dim; i += kGroup) {
+    const Rows in = (i < whole ? round.in : RowsOf(round.out, round.rotated_dim)).From(0, i * sizeof(float));
+    const uint8_t* signs = round.signs + i / kGranule * sizeof(uint32_t);
+    for (size_t row = 0; row < round.rows; ++row) {
       hn::Vec<D> v[kCount];
       FTQ_UNROLL
-      for (size_t j = 0; j < kCount; ++j) v[j] = LoadFrom(d, x, i + j * kLanesOf<D>);
-      if (round.signs != nullptr) {
-        const size_t word = i / kGranule * kGranule;
-        FTQ_UNROLL
-        for (size_t j = 0; j < kCount; ++j) {
-          const size_t bit = (kGroup < kGranule ? i - word : 0) + j * kLanesOf<D>;
-          v[j] = FlipSigns(d, v[j], round.signs + word / 8, bit);
-        }
+      for (size_t j = 0; j < kCount; ++j) {
+        const size_t at = j * kLanesOf<D>;
+        const size_t bit = kGroup < kGranule ? i % kGranule + at : at % kGranule;
+        v[j] = FlipSigns(d, LoadFrom(d, in[row], at), LoadAt<uint32_t>(signs, at / kGranule), bit);
       }
       prefetcher.Step(StepsFor(kGroup));
-      FirstStages<kStages>(v, y + i);
+      FirstStages<kStages>(v, round.out + row * round.rotated_dim + i);
     }
   }
   return prefetcher;
@@ -68,7 +90,7 @@ FTQ_INLINE void SignedSums(V a, V b, V c, V d, V* sums) {
 // H_order across the blocks. Every output takes one of the eight signed sums of each four inputs,
 // which makes 60 additions of 132 at order 12.
 template <size_t kOrder, class D>
-HWY_NOINLINE Prefetcher MixBlocks(D d, const Round round, Prefetcher prefetcher) {
+HWY_NOINLINE void MixBlocks(D d, const Round round) {
   const size_t block = round.rotated_dim / kOrder;
   for (size_t row = 0; row < round.rows; ++row) {
     for (size_t column = 0; column < block; column += kLanesOf<D>) {
@@ -79,7 +101,6 @@ HWY_NOINLINE Prefetcher MixBlocks(D d, const Round round, Prefetcher prefetcher)
       for (size_t j = 0; j < kOrder; j += 4) {
         hn::Vec<D> sums[8];
         SignedSums(input(j), input(j + 1), input(j + 2), input(j + 3), sums);
-        prefetcher.Step(StepsFor(4 * kLanesOf<D>));
         FTQ_UNROLL
         for (size_t i = 0; i < kOrder; ++i) {
           const bool* minus = &kPaley<kOrder>.negative[i][j];
@@ -96,14 +117,13 @@ HWY_NOINLINE Prefetcher MixBlocks(D d, const Round round, Prefetcher prefetcher)
       for (size_t i = 0; i < kOrder; ++i) hn::StoreU(out[i], d, x + i * block);
     }
   }
-  return prefetcher;
 }
 
 template <class D>
-void MixBlocks(D d, size_t order, const Round& round, Prefetcher& prefetcher) {
-  if (order == 12) prefetcher = MixBlocks<12>(d, round, prefetcher);
-  if (order == 20) prefetcher = MixBlocks<20>(d, round, prefetcher);
-  if (order == 28) prefetcher = MixBlocks<28>(d, round, prefetcher);
+void MixBlocks(D d, size_t order, const Round& round) {
+  if (order == 12) MixBlocks<12>(d, round);
+  if (order == 20) MixBlocks<20>(d, round);
+  if (order == 28) MixBlocks<28>(d, round);
 }
 
 // The power of two in order × block.
@@ -111,49 +131,80 @@ FTQ_INLINE size_t BlockOf(const Rotation& rotation) {
   return rotation.order == 1 ? rotation.rotated_dim : size_t{1} << (Log2(rotation.rotated_dim) - 2);
 }
 
-void Run(const Rotation& rotation, const Round& round, Prefetcher& prefetcher) {
+// One round, but for its last `skipped` stages.
+void Run(const Rotation& rotation, const Round& round, Prefetcher& prefetcher, size_t skipped = 0) {
   const size_t block = BlockOf(rotation);
   if (block < kLanes) {
     const hn::CappedTag<float, 8> narrow;
     prefetcher = FirstPass<0>(narrow, round, prefetcher);
-    MixBlocks(narrow, rotation.order, round, prefetcher);
+    MixBlocks(narrow, rotation.order, round);
     return;
   }
   const size_t stages = FirstPassStages(block);
   WithConstant<0, kMaxStages>(
       stages, [&](auto constant) { prefetcher = FirstPass<constant>(kF32, round, prefetcher); });
-  LaterPasses(round.out, round.rows * round.rotated_dim, kLanes << stages, block, prefetcher);
-  MixBlocks(kF32, rotation.order, round, prefetcher);
+  LaterPasses(round.out, round.rows * round.rotated_dim, kLanes << stages, block >> skipped, prefetcher);
+  MixBlocks(kF32, rotation.order, round);
 }
 
-// A lower bound on the Prefetcher steps that Rotate takes for one row.
-size_t StepsOf(const Rotation& rotation) {
-  const bool more_passes = rotation.order > 1 || rotation.rotated_dim > kLanes << kMaxStages;
-  const size_t passes = rotation.rounds * (more_passes ? 2 : 1);
-  return StepsFor(rotation.dim + (passes - 1) * rotation.rotated_dim);
+// A lower bound on the steps that all the rounds take.
+Prefetcher PrefetcherFor(const Rotation& rotation, size_t rows, Lookahead ahead) {
+  const size_t n = rotation.rotated_dim;
+  const size_t later = BlockOf(rotation) >= 4 * kLanes << kMaxStages ? rotation.rounds * n / 2 : 0;
+  return {ahead, rows * StepsFor(rotation.dim + (rotation.rounds - 1) * n + later)};
+}
+
+void RunRounds(const Rotation& rotation, Rows in, size_t rows, float* out, Prefetcher& prefetcher,
+               size_t skipped) {
+  const size_t n = rotation.rotated_dim;
+  for (size_t round = 0; round < rotation.rounds; ++round) {
+    Run(rotation, {in, round == 0 ? rotation.dim : n, rotation.SignsOf(round), out, rows, n}, prefetcher,
+        round + 1 == rotation.rounds ? skipped : 0);
+    in = RowsOf(out, n);
+  }
+}
+
+// Ends a row's last pass in signs. Of the floats it keeps only the first of each column, for kSignsLimit.
+struct StoreSigns {
+  float* witness;
+  uint8_t* bits;
+
+  FTQ_INLINE void operator()(const Vector<float>* v, size_t count, size_t first, size_t gap) const {
+    hn::StoreU(v[0], kF32, witness + first);
+    uint8_t* at = bits + first / 8;
+    FTQ_UNROLL
+    for (size_t j = 0; j < count; ++j) {
+      hn::StoreMaskBits(kF32, hn::Lt(v[j], hn::Zero(kF32)), at + j * (gap / 8));
+    }
+  }
+};
+
+// How many stages a last pass can take if it ends in StoreSigns, which needs whole bytes of lanes.
+FTQ_INLINE size_t FusedStages(const Rotation& rotation) {
+  if (kLanes < 8 || rotation.order > 1) return 0;
+  const size_t later = Log2(rotation.rotated_dim / kLanes) - FirstPassStages(rotation.rotated_dim);
+  return HWY_MIN(later, 3);
 }
 
 }  // namespace
 
 void Rotate(const Rotation& rotation, Rows in, size_t rows, float* out, Lookahead ahead) {
-  const size_t n = rotation.rotated_dim;
-  Prefetcher prefetcher(ahead, rows * StepsOf(rotation));
-  Run(rotation, {in, rotation.dim, rotation.SignsOf(0), out, rows, n}, prefetcher);
-  for (size_t round = 1; round < rotation.rounds; ++round) {
-    Run(rotation, {RowsOf(out, n), n, rotation.SignsOf(round), out, rows, n}, prefetcher);
-  }
+  Prefetcher prefetcher = PrefetcherFor(rotation, rows, ahead);
+  RunRounds(rotation, in, rows, out, prefetcher, 0);
 }
 
+// The rounds' signs come after their transforms here, so each pass applies those of the round before.
 void Unrotate(const Rotation& rotation, float* data, size_t rows) {
   const size_t n = rotation.rotated_dim;
   Prefetcher idle;
   for (size_t round = rotation.rounds; round > 0; --round) {
-    const uint8_t* signs = round < rotation.rounds ? rotation.SignsOf(round) : nullptr;
+    const uint8_t* signs = round < rotation.rounds ? rotation.SignsOf(round) : kNoSigns;
     Run(rotation, {RowsOf(data, n), n, signs, data, rows, n}, idle);
   }
   for (float* x = data; x < data + rows * n; x += n) {
     for (size_t i = 0; i < n; i += kLanes) {
-      hn::StoreU(FlipSigns(kF32, hn::LoadU(kF32, x + i), rotation.signs, i), kF32, x + i);
+      const auto word = LoadAt<uint32_t>(rotation.signs, i / kGranule);
+      hn::StoreU(FlipSigns(kF32, hn::LoadU(kF32, x + i), word, i % kGranule), kF32, x + i);
     }
   }
 }
@@ -161,16 +212,24 @@ void Unrotate(const Rotation& rotation, float* data, size_t rows) {
 size_t Signs(const Rotation& rotation, Rows in, size_t rows, float* work, MutableRows out,
              Lookahead ahead) {
   const size_t n = rotation.rotated_dim;
-  Rotate(rotation, in, rows, work, ahead);
+  const size_t fused = FusedStages(rotation);
+  Prefetcher prefetcher = PrefetcherFor(rotation, rows, ahead);
+  RunRounds(rotation, in, rows, work, prefetcher, fused);
   for (size_t row = 0; row < rows; ++row) {
-    const float* y = work + row * n;
+    float* y = work + row * n;
+    uint8_t* bits = out[row];
+    if (fused > 0) {
+      WithConstant<1, 3>(fused, [&](auto stages) {
+        prefetcher = LaterPass<stages>(y, n, n >> stages, StoreSigns{y, bits}, prefetcher);
+      });
+    } else {
+      for (size_t i = 0; i < n; i += kGranule, bits += kGranule / 8) StoreNegativeBits(y + i, bits);
+    }
     FTQ_UNROLL
     for (size_t i = 0; i < kGranule; i += kLanes) {
       const auto small = hn::Lt(hn::Abs(hn::LoadU(kF32, y + i)), hn::Set(kF32, kSignsLimit));
       if (!hn::AllTrue(kF32, small)) return row;
     }
-    uint8_t* bits = out[row];
-    for (size_t i = 0; i < n; i += kGranule) StoreNegativeBits(y + i, bits + i / 8);
   }
   return rows;
 }

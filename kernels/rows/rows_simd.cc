@@ -46,6 +46,7 @@ void RowDots(const float* data, size_t rows, size_t length, const float* other, 
     const float* x = data + row * length;
     const float* y = other != nullptr ? other : x;
     VectorSum sum;
+    FTQ_UNROLL_BY_4
     for (size_t i = 0; i < length; i += kGranule) {
       FTQ_UNROLL
       for (size_t j = 0; j < kGranule; j += kLanes) {

@@ -1,6 +1,6 @@
 // Integer inner products with levels. A few rows are unpacked into L1 once, for all the queries.
 #include "kernels/quantization/unpack.h"
-#include "kernels/scoring/scoring.h"
+#include "kernels/scoring/planes.h"
 #include "kernels/simd/prefetcher.h"
 #include "kernels/simd/sums.h"
 
@@ -21,7 +21,7 @@ class Group {
   template <size_t kRows>
   FTQ_INLINE void Multiply(size_t row, const uint8_t* query, size_t bytes,
                            Vector<int32_t>* sums) const {
-    const auto step = [&](size_t at, bool first) __attribute__((always_inline)) {
+    const auto step = [&](size_t at, bool first) FTQ_INLINE_LAMBDA {
       const auto integers = LoadFrom(Tag<Integer>(), query + at);
       FTQ_UNROLL
       for (size_t i = 0; i < kRows; ++i) {
@@ -50,15 +50,19 @@ void Dots(const Codebook& codebook, CodeRows in, size_t rows, size_t length, Row
     const size_t count = HWY_MIN(kGroupRows, rows - row);
     for (size_t first = 0; first < length; first += kSlab) {
       const size_t slab = HWY_MIN(kSlab, length - first);
-      UnpackLevels(codebook, codebook.biased_bytes, {in.codes.From(row), in.signs.From(row)}, count,
-                   first, slab, group.Levels());
+      if (in.signs.data == nullptr) {
+        UnpackLevels(codebook, codebook.biased_bytes, in.codes.From(row), count, first, slab, group.Levels());
+      } else {
+        UnpackPlanes(codebook, {in.codes.From(row, first / 8), in.signs.From(row, first / 8)}, count,
+                     length / 8, slab / 8, group.Levels());
+      }
       for (size_t query = 0; query < queries; ++query) {
         const uint8_t* q = integers[query] + first * sizeof(Integer);
         float* total = out[query] + row;
         Vector<int32_t> sums[kLanes];
         size_t i = 0;
         for (; i + kLanes <= count; i += kLanes) {
-          for (size_t step = 0; step < steps; ++step) prefetcher.Step();
+          prefetcher.Burst(steps);
           group.template Multiply<kLanes>(i, q, slab * sizeof(Level), sums);
           const auto dots = hn::ConvertTo(kF32, SumEach(sums));
           hn::StoreU(first == 0 ? dots : hn::Add(hn::LoadU(kF32, total + i), dots), kF32,

@@ -16,7 +16,7 @@ void FinishScores(const QueryTerms& query, const RowTerms& terms, size_t rows, f
       if (t.sums[part] == nullptr) break;
       const auto dot = hn::Mul(hn::Add(load(t.sums[part]), hn::Set(kF32, q.shift[part])),
                                hn::Set(kF32, q.step[part]));
-      score = hn::Add(score, t.scales[part] != nullptr ? hn::Mul(dot, load(t.scales[part])) : dot);
+      score = hn::Add(score, hn::Mul(dot, load(t.scales[part])));
     }
     if (t.offsets != nullptr)
       score = hn::Add(score, hn::Mul(hn::Set(kF32, q.weight), load(t.offsets)));

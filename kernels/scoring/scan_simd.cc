@@ -1,84 +1,76 @@
 // The scan of blocked sign bits: one byte shuffle looks up a nibble of every row in a vector.
 // Entries are added as bytes for as long as they fit, then as 16-bit words, then as floats.
 #include "kernels/scoring/scoring.h"
-#include "kernels/simd/isa_ops.h"
 #include "kernels/simd/prefetcher.h"
+#include "kernels/simd/sums.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-// Queries that share the splitting of bytes into nibbles.
+// Queries share the splitting of bytes into nibbles, and vectors of rows the loading of tables.
 constexpr size_t kMaxQueries = 4;
+constexpr size_t kVectors = kRegisters / 16;
 
 // Columns whose entries fit a 16-bit sum.
 constexpr size_t kWordColumns = 512;
 
-// Sums of the even and the odd bytes of vectors. The odd ones are left in the total of the words,
-// where they wrap harmlessly, and taken out once at the end.
-struct WordSums {
-  Vector<uint16_t> words = hn::Zero(kU16);
-  Vector<uint16_t> odd = hn::Zero(kU16);
-
-  FTQ_INLINE void Add(Vector<uint8_t> bytes) {
-    words = hn::Add(words, hn::BitCast(kU16, bytes));
-    odd = hn::Add(odd, hn::ShiftRight<8>(hn::BitCast(kU16, bytes)));
-  }
-
-  FTQ_INLINE void Store(float* sums, bool add) const {
-    const hn::Half<Tag<uint16_t>> half;
-    const auto store = [&](auto v, float* out) {
-      const auto wide = hn::ConvertTo(kF32, hn::PromoteTo(kI32, v));
-      hn::StoreU(add ? hn::Add(wide, hn::LoadU(kF32, out)) : wide, kF32, out);
-    };
-    const auto even = hn::Sub(words, hn::ShiftLeft<8>(odd));
-    store(hn::LowerHalf(half, even), sums);
-    store(hn::UpperHalf(half, even), sums + kLanes);
-    store(hn::LowerHalf(half, odd), sums + kBlockRows / 2);
-    store(hn::UpperHalf(half, odd), sums + kBlockRows / 2 + kLanes);
-  }
-};
-
-// Adds kRun columns, whose entries together fit a byte, to each query's sums.
-template <size_t kRun, size_t kQueries>
-FTQ_INLINE void AddRun(const uint8_t* lines, Rows tables, size_t column, WordSums* sums,
-                       Prefetcher& prefetcher) {
-  Vector<uint8_t> run[kQueries];
+// Adds two columns, whose four entries fit a byte, to each query's sums.
+template <size_t kQueries>
+FTQ_INLINE void AddColumns(const uint8_t* const* lines, Rows tables, size_t column,
+                           WordSums (*sums)[kVectors]) {
+  Vector<uint8_t> nibbles[kVectors][4];
   FTQ_UNROLL
-  for (size_t i = 0; i < kRun; ++i) {
-    const auto bytes = hn::LoadU(kU8, lines + (column + i) * kBlockRows);
-    const auto low = hn::And(bytes, hn::Set(kU8, 15));
-    const auto high = hn::ShiftRight<4>(bytes);
-    prefetcher.Step();
+  for (size_t i = 0; i < 2 * kVectors; ++i) {
+    const auto bytes = hn::LoadU(kU8, lines[i / 2] + (column + i % 2) * kBlockRows);
+    nibbles[i / 2][i % 2 * 2] = hn::And(bytes, hn::Set(kU8, 15));
+    nibbles[i / 2][i % 2 * 2 + 1] = hn::ShiftRight<4>(bytes);
+  }
+  FTQ_UNROLL
+  for (size_t query = 0; query < kQueries; ++query) {
+    Vector<uint8_t> total[kVectors];
     FTQ_UNROLL
-    for (size_t query = 0; query < kQueries; ++query) {
-      const uint8_t* table = tables[query] + (column + i) * kTableBytes;
-      const auto pair = hn::Add(LookUpBytes<16>(table, low), LookUpBytes<16>(table + 16, high));
-      run[query] = i == 0 ? pair : hn::Add(run[query], pair);
-      KeepInRegister(run[query]);
+    for (size_t i = 0; i < 4; ++i) {
+      const auto table = hn::LoadDup128(kU8, tables[query] + column * kTableBytes + 16 * i);
+      FTQ_UNROLL
+      for (size_t v = 0; v < kVectors; ++v) {
+        const auto entries = hn::TableLookupBytes(table, nibbles[v][i]);
+        total[v] = i == 0 ? entries : hn::Add(total[v], entries);
+        KeepInRegister(total[v]);
+      }
     }
+    FTQ_UNROLL
+    for (size_t v = 0; v < kVectors; ++v) sums[query][v].Add(total[v]);
   }
-  FTQ_UNROLL
-  for (size_t query = 0; query < kQueries; ++query) sums[query].Add(run[query]);
 }
 
-template <size_t kRun, size_t kQueries>
+template <size_t kQueries>
 HWY_NOINLINE Prefetcher Scan(const uint8_t* blocks, size_t rows, size_t bytes, const Rows tables,
                              const Sums out, Prefetcher prefetcher) {
-  for (size_t row = 0; row < rows; row += kBlockRows) {
-    for (size_t position = 0; position < kBlockRows; position += kVectorBytes) {
-      const uint8_t* lines = blocks + row * bytes + position;
-      for (size_t first = 0; first < bytes; first += kWordColumns) {
-        const size_t end = HWY_MIN(bytes, first + kWordColumns);
-        WordSums sums[kQueries];
-        size_t column = first;
-        for (; column + kRun <= end; column += kRun) {
-          AddRun<kRun, kQueries>(lines, tables, column, sums, prefetcher);
-        }
-        for (; column < end; ++column) AddRun<1, kQueries>(lines, tables, column, sums, prefetcher);
-        FTQ_UNROLL
-        for (size_t query = 0; query < kQueries; ++query) {
-          sums[query].Store(out[query] + row + position / 2, first != 0);
-        }
+  const size_t lanes = RoundUp(rows, kBlockRows);
+  for (size_t lane = 0; lane < lanes; lane += kVectors * kVectorBytes) {
+    const uint8_t* lines[kVectors];
+    size_t first_rows[kVectors];
+    FTQ_UNROLL
+    for (size_t v = 0; v < kVectors; ++v) {
+      const size_t at = HWY_MIN(lane + v * kVectorBytes, lanes - kVectorBytes);  // the last, twice
+      first_rows[v] = at / kBlockRows * kBlockRows + at % kBlockRows / 2;
+      lines[v] = blocks + BlockedOffset(first_rows[v], bytes);
+    }
+    for (size_t first = 0; first < bytes; first += kWordColumns) {
+      WordSums sums[kQueries][kVectors];
+      FTQ_UNROLL
+      for (size_t i = 0; i < kQueries * kVectors; ++i) sums[i / kVectors][i % kVectors].Clear();
+      const size_t end = HWY_MIN(bytes, first + kWordColumns);
+      for (size_t column = first; column < end; column += 2) {
+        prefetcher.Step(DivideUp(2 * kVectors * kVectorBytes, kCacheLine));
+        AddColumns<kQueries>(lines, tables, column, sums);
+      }
+      FTQ_UNROLL
+      for (size_t i = 0; i < kQueries * kVectors; ++i) {
+        const size_t v = i % kVectors;
+        if (v > 0 && lines[v] == lines[0]) continue;
+        float* even = out[i / kVectors] + first_rows[v];
+        sums[i / kVectors][v].Store(1, first != 0, even, even + kBlockRows / 2);
       }
     }
   }
@@ -88,14 +80,11 @@ HWY_NOINLINE Prefetcher Scan(const uint8_t* blocks, size_t rows, size_t bytes, c
 }  // namespace
 
 void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, size_t queries,
-               int limit, Sums sums, Lookahead ahead) {
-  const size_t vectors = RoundUp(rows, kBlockRows) * bytes / kVectorBytes;
-  Prefetcher prefetcher(ahead, DivideUp(queries, kMaxQueries) * vectors);
+               Sums sums, Lookahead ahead) {
+  Prefetcher prefetcher(ahead, DivideUp(queries, kMaxQueries) * rows * bytes / kCacheLine);
   for (size_t query = 0; query < queries; query += kMaxQueries) {
     WithConstant<1, kMaxQueries>(HWY_MIN(kMaxQueries, queries - query), [&](auto count) {
-      const auto scan = limit <= kBitCountLimit ? Scan<8, count> : Scan<2, count>;
-      prefetcher =
-          scan(blocks, rows, bytes, tables.From(query), {sums[query], sums.stride}, prefetcher);
+      prefetcher = Scan<count>(blocks, rows, bytes, tables.From(query), {sums[query], sums.stride}, prefetcher);
     });
   }
 }

@@ -20,14 +20,27 @@ FTQ_INLINE constexpr size_t BlockedOffset(size_t row, size_t bytes) {
 // to the sum, then the same for the high nibble.
 inline constexpr size_t kTableBytes = 32;
 
-// The largest table entry of a float query. Four of them fit a byte.
+// The largest table entry. Four of them fit a byte.
 inline constexpr int kWeightLimit = 63;
-// That of a Hamming query.
-inline constexpr int kBitCountLimit = 4;
 
 // Levels are summed exactly over a slab of coordinates, and the slabs' sums are added as floats.
 // The query must keep a slab's sum within 32 bits.
 inline constexpr size_t kSlab = 1024;
+
+// Rows to be scored. If `signs` has data, they are bit planes instead of packed codes: `signs` has
+// the top bit of every code, and `codes` a plane for each other bit, lowest first.
+struct CodeRows {
+  Rows codes;
+  Rows signs = {};
+};
+
+// Planes unpack fastest one bit position at a time, so their query is reordered to match: within a
+// slab, the coordinates that are 0 modulo 8, then 1, and so on. This is the coordinate at `index`.
+FTQ_INLINE constexpr size_t PlaneOrder(size_t index, size_t length) {
+  const size_t first = index / kSlab * kSlab;
+  const size_t bytes = (length - first < kSlab ? length - first : kSlab) / 8;
+  return first + (index - first) % bytes * 8 + (index - first) / bytes;
+}
 
 // Sums for several queries: those of query q start at data + q × stride.
 struct Sums {
@@ -58,17 +71,20 @@ struct RowTerms {
 
 namespace FTQ_TARGET {
 
-// The number of bits in which `query` differs from each row of `bytes` bytes.
-void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* distances);
+// Minus the number of bits in which `query` differs from each row of `bytes` bytes.
+void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* keys);
+
+// The same on blocks, for queries that hold each of their bytes four times in a row.
+void ScanHamming(const uint8_t* blocks, size_t rows, size_t bytes, Rows repeated, size_t queries,
+                 Sums keys, Lookahead ahead);
 
 // Rows of `bytes` bytes to whole blocks, with zeros after the last row; and back.
 void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead ahead);
 void UnblockSigns(const uint8_t* blocks, size_t rows, size_t bytes, MutableRows out);
 
-// For each query's tables, whose entries are at most `limit`, the sum of the entries that each
-// row's nibbles select.
+// For each query's tables, the sum of the entries that each row's nibbles select. `bytes` is even.
 void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, size_t queries,
-               int limit, Sums sums, Lookahead ahead);
+               Sums sums, Lookahead ahead);
 
 // The inner products of rows of levels with integer queries, which are padded with zeros to whole
 // cache lines. Narrow codes take int8_t queries and Codebook::biased_bytes, wide ones int16_t.

@@ -6,11 +6,35 @@
 
 namespace ftq::kernels::scalar {
 
-void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* distances) {
+namespace {
+
+size_t ReadPlanes(CodeRows in, size_t row, size_t bits, size_t length, size_t index) {
+  size_t code = ReadCode(in.signs[row], 1, index) << (bits - 1);
+  for (size_t bit = 0; bit + 1 < bits; ++bit) code |= ReadCode(in.codes[row], 1, bit * length + index) << bit;
+  return code;
+}
+
+}  // namespace
+
+void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* keys) {
   for (size_t row = 0; row < rows; ++row) {
     int distance = 0;
     for (size_t i = 0; i < bytes; ++i) distance += std::popcount<uint8_t>(query[i] ^ in[row][i]);
-    distances[row] = static_cast<float>(distance);
+    keys[row] = static_cast<float>(-distance);
+  }
+}
+
+void ScanHamming(const uint8_t* blocks, size_t rows, size_t bytes, Rows repeated, size_t queries,
+                 Sums keys, Lookahead /*ahead*/) {
+  for (size_t query = 0; query < queries; ++query) {
+    for (size_t row = 0; row < rows; ++row) {
+      int distance = 0;
+      for (size_t i = 0; i < bytes; ++i) {
+        const uint8_t byte = blocks[BlockedOffset(row, bytes) + i * kBlockRows];
+        distance += std::popcount<uint8_t>(byte ^ repeated[query][4 * i]);
+      }
+      keys[query][row] = static_cast<float>(-distance);
+    }
   }
 }
 
@@ -30,7 +54,7 @@ void UnblockSigns(const uint8_t* blocks, size_t rows, size_t bytes, MutableRows 
 }
 
 void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, size_t queries,
-               int /*limit*/, Sums sums, Lookahead /*ahead*/) {
+               Sums sums, Lookahead /*ahead*/) {
   for (size_t query = 0; query < queries; ++query) {
     for (size_t row = 0; row < rows; ++row) {
       int sum = 0;
@@ -52,7 +76,8 @@ void LevelDots(const Codebook& codebook, CodeRows in, size_t rows, size_t length
       for (size_t first = 0; first < length; first += kSlab) {
         int64_t sum = 0;
         for (size_t i = first; i < std::min(first + kSlab, length); ++i) {
-          const size_t code = ReadCode(in, row, codebook.bits, i);
+          const size_t code = in.signs.data == nullptr ? ReadCode(in.codes[row], codebook.bits, i)
+                                  : ReadPlanes(in, row, codebook.bits, length, PlaneOrder(i, length));
           sum += codebook.Narrow()
                      ? codebook.biased_bytes[code] * LoadAt<int8_t>(integers[query], i)
                      : codebook.Level(code) * LoadAt<int16_t>(integers[query], i);
@@ -68,7 +93,7 @@ void FinishScores(const QueryTerms& query, const RowTerms& terms, size_t rows, f
     float score = query.bias;
     for (size_t part = 0; part < kMaxParts && terms.sums[part] != nullptr; ++part) {
       const float dot = (terms.sums[part][row] + query.shift[part]) * query.step[part];
-      score += terms.scales[part] != nullptr ? dot * terms.scales[part][row] : dot;
+      score += dot * terms.scales[part][row];
     }
     if (terms.offsets != nullptr) score += query.weight * terms.offsets[row];
     scores[row] = score > query.cap ? query.cap : score;

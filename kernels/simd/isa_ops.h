@@ -17,45 +17,69 @@ FTQ_INLINE void KeepInRegister(V& v) {
 #endif
 }
 
-// Negates the lanes whose bit is set, for the lanes of `v` at coordinate `first` of `signs`.
-template <class D>
-FTQ_INLINE hn::Vec<D> FlipSigns(D d, hn::Vec<D> v, const uint8_t* signs, size_t first) {
-#ifdef __AVX512F__
-  // The bits load straight into a mask register: one vector instruction instead of three.
-  if constexpr (kLanesOf<D> == 16) {
-    const auto mask = LoadAt<__mmask16>(signs, first / 16);
-    return {_mm512_mask_xor_ps(v.raw, mask, v.raw, hn::SignBit(d).raw)};
-  } else {
-    return {_mm256_mask_xor_ps(v.raw, signs[first / 8], v.raw, hn::SignBit(d).raw)};
-  }
+// Moves the even lanes of the pair into `a` and the odd ones into `b`, within each 128-bit block.
+// Unlike x86's shuffles across blocks, this takes one instruction and keeps its inputs.
+template <class V>
+FTQ_INLINE void DeinterleaveLanes(V& a, V& b) {
+  const hn::DFromV<V> d;
+  const hn::RebindToFloat<decltype(d)> df;
+  using Floats = hn::Vec<decltype(df)>;
+  const Floats x = hn::BitCast(df, a);
+  const Floats y = hn::BitCast(df, b);
+#ifdef __aarch64__
+  a = hn::BitCast(d, hn::ConcatEven(df, y, x));
+  b = hn::BitCast(d, hn::ConcatOdd(df, y, x));
 #else
-  const hn::RebindToUnsigned<D> du;
-  const auto to_top = hn::Sub(hn::Set(du, 31 - first % 32), hn::Iota(du, 0));
-  const auto bits = hn::Shl(hn::Set(du, LoadAt<uint32_t>(signs, first / 32)), to_top);
-  return hn::Xor(v, hn::And(hn::BitCast(d, bits), hn::SignBit(d)));
+  if constexpr (sizeof(V) == 32) {
+    a = hn::BitCast(d, Floats{_mm256_shuffle_ps(x.raw, y.raw, 0x88)});
+    b = hn::BitCast(d, Floats{_mm256_shuffle_ps(x.raw, y.raw, 0xDD)});
+  } else {
+    a = hn::BitCast(d, Floats{_mm512_shuffle_ps(x.raw, y.raw, 0x88)});
+    b = hn::BitCast(d, Floats{_mm512_shuffle_ps(x.raw, y.raw, 0xDD)});
+  }
 #endif
 }
 
-// Deinterleave moves the even lanes of the pair into `a` and the odd ones into `b`. For 256 bits
-// it does so within each 128-bit block, where it takes one shuffle instead of two.
+// The same for the 128-bit blocks themselves.
 template <class V>
-inline constexpr bool kDeinterleavesInBlocks = sizeof(V) == 32;
-
-template <class V>
-FTQ_INLINE void Deinterleave(V& a, V& b) {
+FTQ_INLINE void DeinterleaveBlocks(V& a, V& b) {
   const hn::DFromV<V> d;
-  const hn::RebindToFloat<decltype(d)> df;
-  const auto low = hn::BitCast(df, a);
-  const auto high = hn::BitCast(df, b);
-#ifdef __AVX2__
-  if constexpr (kDeinterleavesInBlocks<V>) {
-    a = hn::BitCast(d, decltype(low){_mm256_shuffle_ps(low.raw, high.raw, 0x88)});
-    b = hn::BitCast(d, decltype(low){_mm256_shuffle_ps(low.raw, high.raw, 0xDD)});
+#ifdef __AVX512F__
+  if constexpr (sizeof(V) == 64) {
+    const __m512 x = hn::BitCast(kF32, a).raw;
+    const __m512 y = hn::BitCast(kF32, b).raw;
+    a = hn::BitCast(d, Vector<float>{_mm512_shuffle_f32x4(x, y, 0x88)});
+    b = hn::BitCast(d, Vector<float>{_mm512_shuffle_f32x4(x, y, 0xDD)});
     return;
   }
 #endif
-  a = hn::BitCast(d, hn::ConcatEven(df, high, low));
-  b = hn::BitCast(d, hn::ConcatOdd(df, high, low));
+  const V even = hn::ConcatLowerLower(d, b, a);
+  b = hn::ConcatUpperUpper(d, b, a);
+  a = even;
+}
+
+// The bits of `yes` where `mask` is set, and those of `no` elsewhere.
+template <class V>
+FTQ_INLINE V SelectBits(V mask, V yes, V no) {
+#ifdef __AVX512F__
+  // With the mask last, the instruction overwrites `yes` and the mask needs no copy.
+  if constexpr (sizeof(V) == 64) return V{_mm512_ternarylogic_epi32(yes.raw, no.raw, mask.raw, 0xE4)};
+#endif
+  return hn::Xor(no, hn::And(hn::Xor(yes, no), mask));
+}
+
+// A full adder in every bit: adds `a` and `b` to `sum` and returns the carries.
+FTQ_INLINE Vector<uint8_t> CarrySave(Vector<uint8_t>& sum, Vector<uint8_t> a, Vector<uint8_t> b) {
+#ifdef __AVX512F__
+  // Taking the carries from the new sum spares a copy of the old one.
+  sum.raw = _mm512_ternarylogic_epi32(sum.raw, a.raw, b.raw, 0x96);
+  return {_mm512_ternarylogic_epi32(a.raw, b.raw, sum.raw, 0xD4)};
+#else
+  const auto odd = hn::Xor(a, b);
+  const auto carries = hn::Or(hn::And(a, b), hn::And(odd, sum));
+  sum = hn::Xor(sum, odd);
+  return carries;
+#endif
 }
 
 // Adds `value` to the lanes that `mask` selects.
@@ -86,7 +110,7 @@ FTQ_INLINE void StoreNegativeBits(const float* values, uint8_t* bits) {
 #else
   FTQ_UNROLL
   for (size_t i = 0; i < 32; i += kLanes) {
-    hn::StoreMaskBits(kF32, hn::Lt(hn::LoadU(kF32, values + i), hn::Zero(kF32)), bits + i / 8);
+    hn::StoreMaskBits(kF32, hn::Gt(hn::Zero(kF32), hn::LoadU(kF32, values + i)), bits + i / 8);
   }
 #endif
 }
@@ -123,15 +147,28 @@ FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<int16_t> leve
 #endif
 }
 
-// Adds the number of set bits to the lanes of `sum`, in any grouping.
-FTQ_INLINE Vector<int32_t> AddBitCounts(Vector<int32_t> sum, Vector<uint8_t> bits) {
-#if defined(__AVX512VPOPCNTDQ__)
-  return {_mm512_add_epi32(sum.raw, _mm512_popcnt_epi32(bits.raw))};
-#elif defined(__aarch64__)
-  const uint16x8_t pairs = vpaddlq_u8(vcntq_u8(bits.raw));
-  return Vector<int32_t>(vpadalq_s16(sum.raw, vreinterpretq_s16_u16(pairs)));
+// Whether counting the bits of a vector takes one instruction, so that full adders gain nothing.
+#if defined(__AVX512BITALG__) || defined(__aarch64__)
+inline constexpr bool kCountsBits = true;
 #else
-  return hn::Add(sum, hn::BitCast(kI32, hn::SumsOf8(hn::PopulationCount(bits))));
+inline constexpr bool kCountsBits = false;
+#endif
+
+// The number of set bits in each byte.
+FTQ_INLINE Vector<uint8_t> CountBits(Vector<uint8_t> bits) {
+#ifdef __AVX512BITALG__
+  return {_mm512_popcnt_epi8(bits.raw)};
+#else
+  return hn::PopulationCount(bits);
+#endif
+}
+
+// Adds bytes to the lanes of `sum`, in any grouping.
+FTQ_INLINE Vector<int32_t> AddBytes(Vector<int32_t> sum, Vector<uint8_t> bytes) {
+#ifdef __aarch64__
+  return Vector<int32_t>(vpadalq_s16(sum.raw, vreinterpretq_s16_u16(vpaddlq_u8(bytes.raw))));
+#else
+  return hn::Add(sum, hn::BitCast(kI32, hn::SumsOf8(bytes)));
 #endif
 }
 
@@ -158,15 +195,16 @@ FTQ_INLINE V LookUpBytes(const uint8_t* table, V index) {
 // set. The table is given both as words and as their low and high bytes.
 template <size_t kEntries, class V>
 FTQ_INLINE void StoreSignedWords(V codes, [[maybe_unused]] const int16_t* words,
-                                 [[maybe_unused]] const uint8_t* low_bytes,
-                                 [[maybe_unused]] const uint8_t* high_bytes, uint8_t* out) {
+                                 const uint8_t* low_bytes,
+                                 const uint8_t* high_bytes, uint8_t* out) {
   const hn::DFromV<V> d;
 #ifdef __AVX512F__
   if constexpr (kLanesOf<decltype(d)> == 64) {
     const hn::Half<decltype(d)> half;
     StoreSignedWords<kEntries>(hn::LowerHalf(half, codes), words, low_bytes, high_bytes, out);
     StoreSignedWords<kEntries>(hn::UpperHalf(half, codes), words, low_bytes, high_bytes, out + 64);
-  } else {
+    return;
+  } else if constexpr (kLanesOf<decltype(d)> == 32) {
     const auto wide = hn::PromoteTo(kI16, codes);
     const auto index = hn::And(wide, hn::Set(kI16, kEntries - 1));
     const auto part = [&](size_t i) { return _mm512_loadu_si512(words + 32 * i); };
@@ -177,20 +215,21 @@ FTQ_INLINE void StoreSignedWords(V codes, [[maybe_unused]] const int16_t* words,
       v = hn::IfThenElse(hn::TestBit(wide, hn::Set(kI16, 64)), upper, v);
     }
     StoreTo(hn::IfThenElse(hn::TestBit(wide, hn::Set(kI16, kEntries)), hn::Neg(v), v), out);
+    return;
   }
-#else
+#endif
+  const hn::Repartition<int16_t, decltype(d)> d16;
   const V index = hn::And(codes, hn::Set(d, kEntries - 1));
   const V low = LookUpBytes<kEntries>(low_bytes, index);
   const V high = LookUpBytes<kEntries>(high_bytes, index);
   const V minus = hn::VecFromMask(d, hn::TestBit(codes, hn::Set(d, kEntries)));
-  const auto with_sign = [](V size, V sign) {
-    return hn::Sub(hn::BitCast(kI16, hn::Xor(size, sign)), hn::BitCast(kI16, sign));
+  const auto with_sign = [&](V size, V sign) {
+    return hn::Sub(hn::BitCast(d16, hn::Xor(size, sign)), hn::BitCast(d16, sign));
   };
   const auto a = with_sign(hn::InterleaveLower(d, low, high), hn::InterleaveLower(d, minus, minus));
   const auto b = with_sign(hn::InterleaveUpper(d, low, high), hn::InterleaveUpper(d, minus, minus));
   StoreBlocks(hn::BitCast(d, a), [&](size_t block) { return out + 32 * block; });
   StoreBlocks(hn::BitCast(d, b), [&](size_t block) { return out + 32 * block + 16; });
-#endif
 }
 
 // table[index] for a table of up to 128 floats, with at least one vector of it readable.

@@ -26,6 +26,12 @@ class Prefetcher {
     for (size_t i = 0; i < steps; ++i, next_ += step_) PrefetchPast(nullptr, next_);
   }
 
+  // For a number of steps that is not a constant.
+  FTQ_INLINE void Burst(size_t steps) {
+    FTQ_UNROLL_BY_4
+    for (size_t i = 0; i < steps; ++i) Step();
+  }
+
  private:
   // When idle it points at a mapped byte: an unmapped one would walk the page tables every time.
   uintptr_t next_ = reinterpret_cast<uintptr_t>(&kGranule);

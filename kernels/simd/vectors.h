@@ -7,6 +7,10 @@
 
 // Loops over arrays of vectors must be unrolled in full for the arrays to live in registers.
 #define FTQ_UNROLL _Pragma("GCC unroll 32")
+// For short loop bodies, where counting would be a large share of the instructions.
+#define FTQ_UNROLL_BY_4 _Pragma("GCC unroll 4")
+
+#define FTQ_INLINE_LAMBDA __attribute__((always_inline))
 
 namespace ftq::kernels::FTQ_TARGET {
 

@@ -1,0 +1,84 @@
+// Bit planes to levels. Each byte lane of the planes' vectors is a small matrix of bits, a plane to
+// a row and a coordinate to a column; transposing it gives eight vectors of codes.
+#include "kernels/quantization/bit_stream.h"
+#include "kernels/scoring/planes.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+namespace {
+
+// Swaps, between vectors kGap apart, the off-diagonal squares of kGap × kGap bits.
+template <size_t kGap, size_t kCount, class V>
+FTQ_INLINE void SwapSquares(V* v) {
+  const hn::DFromV<V> d;
+  const hn::Repartition<uint16_t, decltype(d)> d16;
+  const V low = hn::Set(d, kGap == 1 ? 0x55 : kGap == 2 ? 0x33 : 0x0F);
+  FTQ_UNROLL
+  for (size_t i = 0; i < kCount; ++i) {
+    if ((i & kGap) != 0) continue;
+    const V down = hn::BitCast(d, hn::ShiftRight<kGap>(hn::BitCast(d16, v[i])));
+    const V up = hn::BitCast(d, hn::ShiftLeft<kGap>(hn::BitCast(d16, v[i + kGap])));
+    v[i] = SelectBits(low, v[i], up);
+    v[i + kGap] = SelectBits(low, down, v[i + kGap]);
+  }
+}
+
+// The levels of bit k of the planes' bytes go to out + k × bytes.
+template <size_t kBits, class D, class LoadPlane>
+FTQ_INLINE void UnpackVectors(D d, const Codebook& codebook, hn::Vec<D> table, const LoadPlane& plane,
+                              size_t bytes, uint8_t* out) {
+  // Fewer planes make a smaller matrix, whose rows then hold several codes each.
+  constexpr size_t kSide = kBits == 2 ? 2 : kBits <= 4 ? 4 : 8;
+  const hn::Repartition<uint16_t, D> d16;
+  hn::Vec<D> v[kSide];
+  FTQ_UNROLL
+  for (size_t i = 0; i < kSide; ++i) v[i] = i < kBits ? plane(i) : hn::Zero(d);
+  SwapSquares<1, kSide>(v);
+  if constexpr (kSide > 2) SwapSquares<2, kSide>(v);
+  if constexpr (kSide > 4) SwapSquares<4, kSide>(v);
+  FTQ_UNROLL
+  for (size_t k = 0; k < 8; ++k) {
+    auto& codes = v[k % kSide];
+    if (k >= kSide) codes = hn::BitCast(d, hn::ShiftRight<kSide>(hn::BitCast(d16, codes)));
+    StoreLevels<kBits>(codebook, table, hn::And(codes, hn::Set(d, (1 << kSide) - 1)),
+                       out + k * bytes * kLevelBytes<kBits>);
+  }
+}
+
+// Uses the widest vectors that `bytes` fills. The last one overlaps the one before.
+template <size_t kBits, class D>
+HWY_NOINLINE void Unpack(D d, const Codebook& codebook, const CodeRows in, size_t rows,
+                         size_t plane_bytes, size_t bytes, const MutableRows out) {
+  constexpr size_t kWidth = kLanesOf<D>;
+  if constexpr (kWidth > 16) {
+    if (bytes < kWidth) return Unpack<kBits>(hn::Half<D>(), codebook, in, rows, plane_bytes, bytes, out);
+  }
+  const auto table = hn::LoadDup128(d, codebook.biased_bytes);
+  for (size_t column = 0; column < bytes; column += kWidth) {
+    const size_t at = bytes < kWidth ? 0 : HWY_MIN(column, bytes - kWidth);
+    for (size_t row = 0; row < rows; ++row) {
+      const auto plane = [&](size_t bit) FTQ_INLINE_LAMBDA {
+        const uint8_t* start = (bit + 1 == kBits ? in.signs[row] : in.codes[row] + bit * plane_bytes) + at;
+        if constexpr (kWidth == 16) {
+          if (bytes < kWidth) {  // one, two or three words
+            const hn::Repartition<uint32_t, D> words;
+            const auto word = [&](size_t i) { return LoadAt<uint32_t>(start, HWY_MIN(i, bytes / 4 - 1)); };
+            return hn::BitCast(d, hn::InsertLane(hn::InsertLane(hn::Set(words, word(0)), 1, word(1)), 2, word(2)));
+          }
+        }
+        return hn::LoadU(d, start);
+      };
+      UnpackVectors<kBits>(d, codebook, table, plane, bytes, out[row] + at * kLevelBytes<kBits>);
+    }
+  }
+}
+
+}  // namespace
+
+void UnpackPlanes(const Codebook& codebook, CodeRows in, size_t rows, size_t plane_bytes,
+                  size_t bytes, MutableRows out) {
+  WithConstant<2, kMaxBits>(codebook.bits, [&](auto bits) {
+    Unpack<bits>(kU8, codebook, in, rows, plane_bytes, bytes, out);
+  });
+}
+
+}  // namespace ftq::kernels::FTQ_TARGET
