@@ -10,6 +10,8 @@ option(FTQ_BUILD_CLI "Build the ftq command (needs CLI11 and nlohmann_json)" OFF
 option(FTQ_BUILD_BENCH "Build the benchmarks (also needs OpenBLAS and Google Benchmark)" OFF)
 option(FTQ_BUILD_TESTS "Build the tests (needs GoogleTest)" OFF)
 option(FTQ_BUILD_FUZZERS "Build the fuzzers (needs Clang's libFuzzer)" OFF)
+option(FTQ_SIMD "Build the SIMD kernels; off leaves only the scalar ones" ON)
+option(FTQ_UNITY "Compile faster with merged sources and precompiled headers" ON)
 option(FTQ_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

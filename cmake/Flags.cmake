@@ -10,6 +10,17 @@ else()
   set(FTQ_NO_VECTORIZE -fno-tree-vectorize)
 endif()
 
+# Compiling each folder as one file parses the standard headers far fewer times.
+function(ftq_unite_folders target)
+  get_target_property(sources ${target} SOURCES)
+  foreach(source ${sources})
+    get_filename_component(folder ${source} DIRECTORY)
+    get_filename_component(folder "${folder}" NAME)
+    set_source_files_properties(${source} PROPERTIES UNITY_GROUP "in_${folder}")
+  endforeach()
+  set_target_properties(${target} PROPERTIES UNITY_BUILD ${FTQ_UNITY} UNITY_BUILD_MODE GROUP)
+endfunction()
+
 # For the library's own objects. Contracting a × b + c into one instruction would round differently
 # on different CPUs, and so would fast math that a parent project asks for.
 function(ftq_configure_internal target)

@@ -14,16 +14,22 @@ function(ftq_add_isa isa)
   target_include_directories(ftq_${isa} SYSTEM PRIVATE ${FTQ_HIGHWAY_INCLUDE_DIR})
   # Unoptimised kernels would be too slow to test, and would emit inline functions for ISAs to share.
   target_compile_options(ftq_${isa} PRIVATE -O2 -fno-exceptions ${arg_FLAGS})
-  set(FTQ_ISAS ${FTQ_ISAS} ${isa} PARENT_SCOPE)
+  if(FTQ_UNITY AND NOT isa STREQUAL scalar)
+    target_precompile_headers(ftq_${isa} PRIVATE <hwy/highway.h>)
+  endif()
   set(FTQ_KERNEL_OBJECTS ${FTQ_KERNEL_OBJECTS} $<TARGET_OBJECTS:ftq_${isa}> PARENT_SCOPE)
 endfunction()
 
 ftq_add_isa(scalar SOURCES ${reference_sources} FLAGS ${FTQ_NO_VECTORIZE})
 
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+if(FTQ_SIMD AND CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   set(FTQ_KERNEL_FAMILY FTQ_X86_KERNELS)
   set(avx2 -mavx2 -mfma -mf16c -mbmi -mbmi2)
   set(avx512 ${avx2} -mavx512f -mavx512vl -mavx512dq -mavx512bw -mavx512cd)
+  if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
+    # GCC 12 warns about its own intrinsics, and a precompiled header loses Highway's guard against it.
+    list(APPEND avx512 -Wno-uninitialized -Wno-maybe-uninitialized)
+  endif()
   # On Skylake's descendants a jump that touches a 32-byte boundary leaves the decoded cache.
   check_cxx_compiler_flag(-Wa,-mbranches-within-32B-boundaries FTQ_CAN_PAD_BRANCHES)
   if(FTQ_CAN_PAD_BRANCHES)
@@ -33,7 +39,7 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   ftq_add_isa(avx512 SOURCES ${simd_sources} FLAGS ${avx512} ${padding} -mtune=skylake-avx512)
   ftq_add_isa(avx512icl SOURCES ${simd_sources}
               FLAGS ${avx512} -mavx512vpopcntdq -mavx512vnni -mavx512vbmi -mavx512bitalg -mtune=icelake-server)
-elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
+elseif(FTQ_SIMD AND CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
   set(FTQ_KERNEL_FAMILY FTQ_ARM_KERNELS)
   ftq_add_isa(neon SOURCES ${simd_sources} FLAGS -march=armv8-a)
   ftq_add_isa(neondot SOURCES ${simd_sources} FLAGS -march=armv8.2-a+dotprod)

@@ -49,7 +49,8 @@ IsaList Detect() {
     return list;
   }
   list.Add("avx512", avx512::kTable);
-  if (FTQ_HAS("avx512vpopcntdq") && FTQ_HAS("avx512vnni") && FTQ_HAS("avx512vbmi") && FTQ_HAS("avx512bitalg")) {
+  if (FTQ_HAS("avx512vpopcntdq") && FTQ_HAS("avx512vnni") && FTQ_HAS("avx512vbmi") &&
+      FTQ_HAS("avx512bitalg")) {
     list.Add("avx512icl", avx512icl::kTable);
   }
 #elif defined(FTQ_ARM_KERNELS)

@@ -21,7 +21,7 @@
   X(UnpackCodes)       \
   X(PackCodes)         \
   X(Hamming)           \
-  X(ScanHamming) \
+  X(ScanHamming)       \
   X(BlockSigns)        \
   X(UnblockSigns)      \
   X(ScanSigns)         \

@@ -24,6 +24,9 @@ namespace ftq::kernels {
 inline constexpr size_t kGranule = 32;
 inline constexpr size_t kCacheLine = 64;
 
+// Adding this to a float below 2^22 leaves its nearest integer in the low bits.
+inline constexpr float kRounder = 0x1.8p23F;
+
 // Rows that lie `stride` bytes apart, at any alignment.
 template <class Byte>
 struct Strided {

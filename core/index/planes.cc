@@ -95,7 +95,8 @@ void Planes::Converter::Put(size_t first, size_t count, Rows codes) const {
     if (planes_.SplitsCodes()) {
       kernels_.UnpackCodes(bits, codes[i], n, unpacked_);
       kernels_.PackCodes(1, bits - 1, unpacked_, n, signs_[i]);
-      for (size_t bit = 0; bit + 1 < bits; ++bit) kernels_.PackCodes(1, bit, unpacked_, n, rest[i] + bit * n / 8);
+      for (size_t bit = 0; bit + 1 < bits; ++bit)
+        kernels_.PackCodes(1, bit, unpacked_, n, rest[i] + bit * n / 8);
     } else {
       std::memcpy(rest[i], codes[i], rest.stride);
     }

@@ -24,7 +24,8 @@ class HammingScanner final : public Scanner<Sink> {
         queries_(queries),
         codes_(codes),
         blocked_(capacity >= kBlockedQueries),
-        repeated_{arena.Take<uint8_t>(blocked_ ? capacity * kRepeats * codes.size : 0), kRepeats * codes.size},
+        repeated_{arena.Take<uint8_t>(blocked_ ? capacity * kRepeats * codes.size : 0),
+                  kRepeats * codes.size},
         blocks_(arena.Take<uint8_t>(blocked_ ? kTileRows * codes.size : 0)),
         keys_{arena.TakeZeroed<float>(std::min(capacity, kTileQueries) * kTileRows), kTileRows} {}
 
@@ -32,7 +33,8 @@ class HammingScanner final : public Scanner<Sink> {
     group_ = queries_.data.From(first);
     group_size_ = count;
     for (size_t query = 0; blocked_ && query < count; ++query) {
-      for (size_t i = 0; i < repeated_.stride; ++i) repeated_[query][i] = group_[query][i / kRepeats];
+      for (size_t i = 0; i < repeated_.stride; ++i)
+        repeated_[query][i] = group_[query][i / kRepeats];
     }
   }
 
@@ -49,7 +51,8 @@ class HammingScanner final : public Scanner<Sink> {
     BlockAndPrefetch(kernels_, rows, count, codes_.size, blocks_, ahead);
     for (size_t query = 0; query < group_size_; query += kTileQueries) {
       const size_t queries = std::min(kTileQueries, group_size_ - query);
-      kernels_.ScanHamming(blocks_, count, codes_.size, repeated_.From(query), queries, keys_, std::exchange(ahead, {}));
+      kernels_.ScanHamming(blocks_, count, codes_.size, repeated_.From(query), queries, keys_,
+                           std::exchange(ahead, {}));
       for (size_t i = 0; i < queries; ++i) sink.Take(query + i, first, count, keys_[i]);
     }
   }

@@ -69,7 +69,8 @@ void WriteIntegers(const int16_t* rounded, size_t length, bool plane_order, uint
   for (size_t first = 0, next = 0; first < length; first += kSlab) {
     const size_t end = std::min(length, first + kSlab);
     for (size_t bit = 0; bit < 8; ++bit) {
-      for (size_t i = first + bit; i < end; i += 8) StoreAt(out, next++, static_cast<Integer>(rounded[i]));
+      for (size_t i = first + bit; i < end; i += 8)
+        StoreAt(out, next++, static_cast<Integer>(rounded[i]));
     }
   }
 }
@@ -80,14 +81,14 @@ struct Rounding {
   double step;
 };
 
-Rounding Round(const Codebook& codebook, const float* y, size_t length, int16_t* rounded, bool plane_order, uint8_t* out) {
+Rounding Round(const Codebook& codebook, const float* y, size_t length, int16_t* rounded,
+               bool plane_order, uint8_t* out) {
   const double step = StepFor(codebook, y, length);
   const double gain = step == 0 ? 0 : 1 / step;
   int32_t sum = 0;
   for (size_t i = 0; i < length; ++i) {
-    constexpr float kRounder = 0x1.8p23F;  // adding it leaves the nearest integer in the low bits
-    rounded[i] =
-        static_cast<int16_t>(std::bit_cast<int32_t>(static_cast<float>(y[i] * gain) + kRounder));
+    rounded[i] = static_cast<int16_t>(
+        std::bit_cast<int32_t>(static_cast<float>(y[i] * gain) + kernels::kRounder));
   }
   if (codebook.bits == 1) {
     for (size_t i = 0; i < length; i += 4) WriteTable(rounded + i, out + 4 * i);
@@ -180,8 +181,9 @@ void QueryRotator::PrepareScore(QueryBatch& batch, size_t slot) const {
   batch.terms[slot] = terms_;
   for (size_t i = 0; i < batch.parts; ++i) {
     const bool sketch = quantizer_.Parts()[i].sketch;
-    const Rounding rounding = Round(*batch.codebooks[i], sketch ? sketched_ : rotated_,
-                                    batch.length, rounded_, batch.plane_order, batch.integers[i][slot]);
+    const Rounding rounding =
+        Round(*batch.codebooks[i], sketch ? sketched_ : rotated_, batch.length, rounded_,
+              batch.plane_order, batch.integers[i][slot]);
     const double unit = sketch ? unit_ * quantizer_.SketchRotation().Shrink() : unit_;
     batch.terms[slot].shift[i] = static_cast<float>(rounding.shift);
     batch.terms[slot].step[i] = static_cast<float>(rounding.step * unit);

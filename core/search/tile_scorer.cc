@@ -17,8 +17,8 @@ kernels::Sums TileScorer::Score(const Tile& tile, size_t first, size_t count) {
   for (size_t i = 0; i < batch_.parts; ++i) {
     const Rows queries = batch_.integers[i].From(first);
     if (batch_.codebooks[i]->bits == 1) {
-      kernels_.ScanSigns(tile.blocks[i], tile.rows, batch_.length / 8, queries, count,
-                         sums_[i], std::exchange(ahead, {}));
+      kernels_.ScanSigns(tile.blocks[i], tile.rows, batch_.length / 8, queries, count, sums_[i],
+                         std::exchange(ahead, {}));
     } else {
       kernels_.LevelDots(*batch_.codebooks[i], tile.codes[i], tile.rows, batch_.length, queries,
                          count, sums_[i], std::exchange(ahead, {}));

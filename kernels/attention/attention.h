@@ -21,7 +21,8 @@ float MaskLogits(float* logits, const void* mask, size_t tokens);
 float SoftmaxWeights(const float* logits, size_t tokens, float largest, const float* scales,
                      float* weights);
 
-// Adds Σ weight × level over the tokens to each head's row of `length` floats.
+// Adds Σ weight × level over the tokens to each head's row of `length` floats. The weights are as
+// SoftmaxWeights left them, with zeros to the end of their last vector.
 void AddValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
                size_t heads, float* out, Lookahead ahead);
 

@@ -10,7 +10,6 @@ constexpr float kMinusInfinity = -__builtin_inff();
 // Highway's Exp covers every float, at twice the instructions.
 FTQ_INLINE Vector<float> Exp(Vector<float> x) {
   constexpr float kLn2 = 0.69314718F;
-  constexpr float kRounder = 0x1.8p23F;  // adding it leaves a rounded integer in the low bits
   const auto shifted = hn::MulAdd(x, hn::Set(kF32, 1 / kLn2), hn::Set(kF32, kRounder));
   const auto rest =
       hn::NegMulAdd(hn::Sub(shifted, hn::Set(kF32, kRounder)), hn::Set(kF32, kLn2), x);

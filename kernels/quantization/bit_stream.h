@@ -60,11 +60,11 @@ FTQ_INLINE hn::Vec<D> LoadCodes(D d, const uint8_t* granule, size_t first) {
     const hn::Repartition<uint32_t, D> d32;
     auto v = hn::PromoteTo(d32, hn::LoadU(hn::Rebind<uint8_t, decltype(d32)>(), at));
     v = hn::Or(v, hn::ShiftLeft<12>(v));
-    return hn::BitCast(d, hn::And(hn::Or(v, hn::ShiftLeft<6>(v)), hn::Set(d32, 0x03030303)));
+    return hn::BitCast(d, MaskedOr(hn::ShiftLeft<6>(v), v, hn::Set(d32, 0x03030303)));
   } else if constexpr (kBits == 4) {
     const hn::Repartition<uint16_t, D> d16;
     const auto v = hn::PromoteTo(d16, hn::LoadU(hn::Half<D>(), at));
-    return hn::BitCast(d, hn::And(hn::Or(hn::ShiftLeft<4>(v), v), hn::Set(d16, 0x0F0F)));
+    return hn::BitCast(d, MaskedOr(hn::ShiftLeft<4>(v), v, hn::Set(d16, 0x0F0F)));
   } else if constexpr (kBits == 8) {
     return hn::LoadU(d, at);
   } else {
@@ -72,16 +72,28 @@ FTQ_INLINE hn::Vec<D> LoadCodes(D d, const uint8_t* granule, size_t first) {
   }
 }
 
+// Codes are loaded in steps of whole granules and whole vectors. On AVX-512 a row may end in half a
+// step.
+inline constexpr size_t kCodeStep = HWY_MAX(kGranule, kVectorBytes);
+
+template <class V>
+FTQ_INLINE Vector<uint8_t> ToFullWidth(V codes) {
+  if constexpr (sizeof(V) == kVectorBytes) {
+    return codes;
+  } else {
+    return hn::ZeroExtendVector(kU8, codes);
+  }
+}
+
 // Calls visit(tag, granule, first) for each vector of `length` codes, as LoadCodes counts them.
 template <class Visit>
 FTQ_INLINE void ForEachCodeVector(size_t length, const Visit& visit) {
-  constexpr size_t kStep = HWY_MAX(kGranule, kVectorBytes);
   size_t i = 0;
-  for (; i + kStep <= length; i += kStep) {
+  for (; i + kCodeStep <= length; i += kCodeStep) {
     FTQ_UNROLL
-    for (size_t first = 0; first < kStep; first += kVectorBytes) visit(kU8, i, first);
+    for (size_t first = 0; first < kCodeStep; first += kVectorBytes) visit(kU8, i, first);
   }
-  if constexpr (kStep > kGranule) {
+  if constexpr (kCodeStep > kGranule) {
     if (i < length) visit(hn::Half<Tag<uint8_t>>(), i, 0);
   }
 }

@@ -6,10 +6,10 @@
 
 namespace ftq::kernels::FTQ_TARGET {
 
-// Writes the levels of coordinates [first, first + length) of each row: for narrow codes the bytes
-// that `byte_levels` gives, for wide codes 16-bit words.
-void UnpackLevels(const Codebook& codebook, const uint8_t* byte_levels, Rows in, size_t rows,
-                  size_t first, size_t length, MutableRows out);
+// Writes the levels of coordinates [first, first + length) of each row: as bytes for narrow codes,
+// as 16-bit words for wide ones.
+void UnpackLevels(const Codebook& codebook, Rows in, size_t rows, size_t first, size_t length,
+                  MutableRows out);
 
 // The signed levels of a narrow (int8_t) or wide (int16_t) code, as floats.
 template <class Level>

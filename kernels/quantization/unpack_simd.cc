@@ -6,10 +6,10 @@ namespace {
 
 // Column by column, so that short rows make one tight loop.
 template <size_t kBits>
-HWY_NOINLINE void Unpack(const Codebook& codebook, const uint8_t* byte_levels, const Rows in,
-                         size_t rows, size_t length, const MutableRows out) {
+HWY_NOINLINE void Unpack(const Codebook& codebook, const Rows in, size_t rows, size_t length,
+                         const MutableRows out) {
   ForEachCodeVector(length, [&](auto d, size_t granule, size_t first) FTQ_INLINE_LAMBDA {
-    const auto table = hn::LoadDup128(d, byte_levels);
+    const auto table = hn::LoadDup128(d, codebook.signed_bytes);
     const uint8_t* codes = in.data + granule / 8 * kBits;
     uint8_t* levels = out.data + (granule + first) * kLevelBytes<kBits>;
     FTQ_UNROLL_BY_4
@@ -26,7 +26,7 @@ void AddLevelsOf(const Codebook& codebook, const uint8_t* codes, size_t length, 
   alignas(kCacheLine) uint8_t levels[kChunk * sizeof(Level)];
   for (size_t first = 0; first < length; first += kChunk) {
     const size_t count = HWY_MIN(kChunk, length - first);
-    UnpackLevels(codebook, codebook.signed_bytes, {codes}, 1, first, count, {levels});
+    UnpackLevels(codebook, {codes}, 1, first, count, {levels});
     for (size_t i = 0; i < count; i += kLanes) {
       const auto term = hn::Mul(hn::Set(kF32, gain), LoadLevels<Level>(levels, i));
       hn::StoreU(hn::Add(hn::LoadU(kF32, out + first + i), term), kF32, out + first + i);
@@ -36,10 +36,10 @@ void AddLevelsOf(const Codebook& codebook, const uint8_t* codes, size_t length, 
 
 }  // namespace
 
-void UnpackLevels(const Codebook& codebook, const uint8_t* byte_levels, Rows in, size_t rows,
-                  size_t first, size_t length, MutableRows out) {
+void UnpackLevels(const Codebook& codebook, Rows in, size_t rows, size_t first, size_t length,
+                  MutableRows out) {
   WithConstant<1, kMaxBits>(codebook.bits, [&](auto bits) {
-    Unpack<bits>(codebook, byte_levels, in.From(0, first / 8 * bits), rows, length, out);
+    Unpack<bits>(codebook, in.From(0, first / 8 * bits), rows, length, out);
   });
 }
 

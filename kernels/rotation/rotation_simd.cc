@@ -11,7 +11,7 @@ constexpr uint8_t kNoSigns[kLongestRotation / 8] = {};
 // long dependency chains of short rows overlap.
 struct Round {
   Rows in;
-  size_t dim;            // floats to read from each row; the rest is zero
+  size_t dim;  // floats to read from each row; the rest is zero
   const uint8_t* signs;
   float* out;
   size_t rows;
@@ -55,21 +55,33 @@ HWY_NOINLINE Prefetcher FirstPass(D d, const Round round, Prefetcher prefetcher)
     Pad(round.in[row], whole, round.dim, round.rotated_dim, round.out + row * round.rotated_dim);
   }
 
-  // Group by group, so that short rows make one tight loop.
-  for (size_t i = 0; i < round.dim; i += kGroup) {
-    const Rows in = (i < whole ? round.in : RowsOf(round.out, round.rotated_dim)).From(0, i * sizeof(float));
-    const uint8_t* signs = round.signs + i / kGranule * sizeof(uint32_t);
-    for (size_t row = 0; row < round.rows; ++row) {
+  // Transforms `count` groups: those of one row, or one of each of several short rows.
+  const auto run = [&](Rows in, Rows signs, MutableRows out, size_t count,
+                       size_t first_bit) FTQ_INLINE_LAMBDA {
+    for (; count > 0; --count, in = in.From(1), signs = signs.From(1), out = out.From(1)) {
       hn::Vec<D> v[kCount];
       FTQ_UNROLL
       for (size_t j = 0; j < kCount; ++j) {
         const size_t at = j * kLanesOf<D>;
-        const size_t bit = kGroup < kGranule ? i % kGranule + at : at % kGranule;
-        v[j] = FlipSigns(d, LoadFrom(d, in[row], at), LoadAt<uint32_t>(signs, at / kGranule), bit);
+        v[j] = FlipSigns(d, LoadFrom(d, in.data, at), LoadAt<uint32_t>(signs.data, at / kGranule),
+                         first_bit + at % kGranule);
       }
       prefetcher.Step(StepsFor(kGroup));
-      FirstStages<kStages>(v, round.out + row * round.rotated_dim + i);
+      FirstStages<kStages>(v, out.data);
     }
+  };
+  constexpr size_t kBytes = kGroup * sizeof(float);
+  const MutableRows out = {reinterpret_cast<uint8_t*>(round.out),
+                           round.rotated_dim * sizeof(float)};
+  for (size_t i = 0; i < round.dim;) {
+    const Rows in = (i < whole ? round.in : Rows(out)).From(0, i * sizeof(float));
+    const bool along = kGroup >= kGranule && round.rows == 1 && i < whole;
+    const size_t count = along ? whole / kGroup : round.rows;
+    run({in.data, along ? kBytes : in.stride},
+        {round.signs + i / kGranule * 4, along ? kGroup / 8 : 0},
+        {out.data + i * sizeof(float), along ? kBytes : out.stride}, count,
+        kGroup < kGranule ? i % kGranule : 0);
+    i += along ? whole : kGroup;
   }
   return prefetcher;
 }
@@ -143,7 +155,8 @@ void Run(const Rotation& rotation, const Round& round, Prefetcher& prefetcher, s
   const size_t stages = FirstPassStages(block);
   WithConstant<0, kMaxStages>(
       stages, [&](auto constant) { prefetcher = FirstPass<constant>(kF32, round, prefetcher); });
-  LaterPasses(round.out, round.rows * round.rotated_dim, kLanes << stages, block >> skipped, prefetcher);
+  LaterPasses(round.out, round.rows * round.rotated_dim, kLanes << stages, block >> skipped,
+              prefetcher);
   MixBlocks(kF32, rotation.order, round);
 }
 
@@ -158,13 +171,14 @@ void RunRounds(const Rotation& rotation, Rows in, size_t rows, float* out, Prefe
                size_t skipped) {
   const size_t n = rotation.rotated_dim;
   for (size_t round = 0; round < rotation.rounds; ++round) {
-    Run(rotation, {in, round == 0 ? rotation.dim : n, rotation.SignsOf(round), out, rows, n}, prefetcher,
-        round + 1 == rotation.rounds ? skipped : 0);
+    Run(rotation, {in, round == 0 ? rotation.dim : n, rotation.SignsOf(round), out, rows, n},
+        prefetcher, round + 1 == rotation.rounds ? skipped : 0);
     in = RowsOf(out, n);
   }
 }
 
-// Ends a row's last pass in signs. Of the floats it keeps only the first of each column, for kSignsLimit.
+// Ends a row's last pass in signs. Of the floats it keeps only the first of each column, for
+// kSignsLimit.
 struct StoreSigns {
   float* witness;
   uint8_t* bits;
@@ -193,7 +207,8 @@ void Rotate(const Rotation& rotation, Rows in, size_t rows, float* out, Lookahea
   RunRounds(rotation, in, rows, out, prefetcher, 0);
 }
 
-// The rounds' signs come after their transforms here, so each pass applies those of the round before.
+// The rounds' signs come after their transforms here, so each pass applies those of the round
+// before.
 void Unrotate(const Rotation& rotation, float* data, size_t rows) {
   const size_t n = rotation.rotated_dim;
   Prefetcher idle;

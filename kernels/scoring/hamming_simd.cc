@@ -51,13 +51,15 @@ FTQ_INLINE Vector<int32_t> Distances(const uint8_t* query, Rows in, size_t bytes
   };
   size_t at = 0;
   for (; at + 3 * kVectorBytes <= bytes; at += 3 * kVectorBytes) {
-    add_column(at, 3 * kVectorBytes, [](const auto& v) { return CountBitsOfThree(v(0), v(1), v(2)); });
+    add_column(at, 3 * kVectorBytes,
+               [](const auto& v) { return CountBitsOfThree(v(0), v(1), v(2)); });
   }
   for (; at < bytes; at += kVectorBytes) {
     // A last, partial vector is loaded up to the row's end, and the bytes seen already are masked.
     const size_t start = HWY_MIN(at, bytes - kVectorBytes);
     const Bytes seen = hn::VecFromMask(kU8, hn::FirstN(kU8, at - start));
-    add_column(start, kVectorBytes, [&](const auto& v) { return CountBits(hn::AndNot(seen, v(0))); });
+    add_column(start, kVectorBytes,
+               [&](const auto& v) { return CountBits(hn::AndNot(seen, v(0))); });
   }
   return SumEach(counts);
 }
@@ -115,7 +117,8 @@ FTQ_INLINE WordSums CountColumns(const uint8_t* lines, const uint8_t* repeated, 
   sums.odd = hn::ShiftLeft<kDigits>(sums.odd);
   Bytes rest = hn::Zero(kU8);  // below 2 × 8 × kRun
   FTQ_UNROLL
-  for (size_t i = kDigits; i > 0; --i) rest = hn::Add(hn::Add(rest, rest), CountBits(digits[i - 1]));
+  for (size_t i = kDigits; i > 0; --i)
+    rest = hn::Add(hn::Add(rest, rest), CountBits(digits[i - 1]));
   for (size_t i = whole; i < columns; ++i) rest = hn::Add(rest, CountBits(column(i)));
   sums.Add(rest);
   return sums;
@@ -127,7 +130,8 @@ void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* ke
   const size_t ahead = DivideUp(kPrefetchBytes, bytes) * in.stride;
   size_t row = 0;
   for (; bytes >= kVectorBytes && row + kLanes <= rows; row += kLanes) {
-    hn::StoreU(hn::ConvertTo(kF32, hn::Neg(Distances(query, in.From(row), bytes, ahead))), kF32, keys + row);
+    hn::StoreU(hn::ConvertTo(kF32, hn::Neg(Distances(query, in.From(row), bytes, ahead))), kF32,
+               keys + row);
   }
   for (; row < rows; ++row) keys[row] = static_cast<float>(-ShortDistance(query, in[row], bytes));
 }
@@ -142,7 +146,7 @@ void ScanHamming(const uint8_t* blocks, size_t rows, size_t bytes, Rows repeated
     const size_t row = lane / kBlockRows * kBlockRows + lane % kBlockRows / 2;
     const uint8_t* lines = blocks + BlockedOffset(row, bytes);
     for (size_t query = 0; query < queries; ++query) {
-      prefetcher.Burst(steps);
+      for (size_t step = 0; step < steps; ++step) prefetcher.Step();
       for (size_t first = 0; first < bytes; first += kWordColumns) {
         CountColumns(lines + first * kBlockRows, repeated[query] + first * sizeof(uint32_t),
                      HWY_MIN(kWordColumns, bytes - first))

@@ -84,7 +84,8 @@ void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, si
   Prefetcher prefetcher(ahead, DivideUp(queries, kMaxQueries) * rows * bytes / kCacheLine);
   for (size_t query = 0; query < queries; query += kMaxQueries) {
     WithConstant<1, kMaxQueries>(HWY_MIN(kMaxQueries, queries - query), [&](auto count) {
-      prefetcher = Scan<count>(blocks, rows, bytes, tables.From(query), {sums[query], sums.stride}, prefetcher);
+      prefetcher = Scan<count>(blocks, rows, bytes, tables.From(query), {sums[query], sums.stride},
+                               prefetcher);
     });
   }
 }

@@ -10,7 +10,8 @@ namespace {
 
 size_t ReadPlanes(CodeRows in, size_t row, size_t bits, size_t length, size_t index) {
   size_t code = ReadCode(in.signs[row], 1, index) << (bits - 1);
-  for (size_t bit = 0; bit + 1 < bits; ++bit) code |= ReadCode(in.codes[row], 1, bit * length + index) << bit;
+  for (size_t bit = 0; bit + 1 < bits; ++bit)
+    code |= ReadCode(in.codes[row], 1, bit * length + index) << bit;
   return code;
 }
 
@@ -77,7 +78,8 @@ void LevelDots(const Codebook& codebook, CodeRows in, size_t rows, size_t length
         int64_t sum = 0;
         for (size_t i = first; i < std::min(first + kSlab, length); ++i) {
           const size_t code = in.signs.data == nullptr ? ReadCode(in.codes[row], codebook.bits, i)
-                                  : ReadPlanes(in, row, codebook.bits, length, PlaneOrder(i, length));
+                                                       : ReadPlanes(in, row, codebook.bits, length,
+                                                                    PlaneOrder(i, length));
           sum += codebook.Narrow()
                      ? codebook.biased_bytes[code] * LoadAt<int8_t>(integers[query], i)
                      : codebook.Level(code) * LoadAt<int16_t>(integers[query], i);

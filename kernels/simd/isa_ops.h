@@ -63,9 +63,20 @@ template <class V>
 FTQ_INLINE V SelectBits(V mask, V yes, V no) {
 #ifdef __AVX512F__
   // With the mask last, the instruction overwrites `yes` and the mask needs no copy.
-  if constexpr (sizeof(V) == 64) return V{_mm512_ternarylogic_epi32(yes.raw, no.raw, mask.raw, 0xE4)};
+  if constexpr (sizeof(V) == 64)
+    return V{_mm512_ternarylogic_epi32(yes.raw, no.raw, mask.raw, 0xE4)};
 #endif
   return hn::Xor(no, hn::And(hn::Xor(yes, no), mask));
+}
+
+// (a | b) & mask
+template <class V>
+FTQ_INLINE V MaskedOr(V a, V b, V mask) {
+#ifdef __AVX512F__
+  // Left to itself, GCC overwrites the mask and so copies it first.
+  if constexpr (sizeof(V) == 64) return V{_mm512_ternarylogic_epi32(a.raw, b.raw, mask.raw, 0xA8)};
+#endif
+  return hn::And(hn::Or(a, b), mask);
 }
 
 // A full adder in every bit: adds `a` and `b` to `sum` and returns the carries.
@@ -136,14 +147,19 @@ FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<uint8_t> leve
 #endif
 }
 
+// Adds to each lane of `sum`, wrapping, the products of the two words that lie in it.
 FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<int16_t> levels,
                                        Vector<int16_t> query) {
 #if defined(__AVX512VNNI__)
   return {_mm512_dpwssd_epi32(sum.raw, levels.raw, query.raw)};
+#elif defined(__AVX512F__)
+  return {_mm512_add_epi32(sum.raw, _mm512_madd_epi16(levels.raw, query.raw))};
+#elif defined(__AVX2__)
+  return {_mm256_add_epi32(sum.raw, _mm256_madd_epi16(levels.raw, query.raw))};
 #else
-  auto more = hn::Zero(kI32);
-  sum = hn::ReorderWidenMulAccumulate(kI32, levels, query, sum, more);
-  return hn::Add(sum, more);
+  const int32x4_t low = vmull_s16(vget_low_s16(levels.raw), vget_low_s16(query.raw));
+  return Vector<int32_t>(
+      vaddq_s32(sum.raw, vpaddq_s32(low, vmull_high_s16(levels.raw, query.raw))));
 #endif
 }
 
@@ -195,8 +211,8 @@ FTQ_INLINE V LookUpBytes(const uint8_t* table, V index) {
 // set. The table is given both as words and as their low and high bytes.
 template <size_t kEntries, class V>
 FTQ_INLINE void StoreSignedWords(V codes, [[maybe_unused]] const int16_t* words,
-                                 const uint8_t* low_bytes,
-                                 const uint8_t* high_bytes, uint8_t* out) {
+                                 const uint8_t* low_bytes, const uint8_t* high_bytes,
+                                 uint8_t* out) {
   const hn::DFromV<V> d;
 #ifdef __AVX512F__
   if constexpr (kLanesOf<decltype(d)> == 64) {

@@ -10,6 +10,12 @@ FTQ_INLINE void PrefetchPast(const void* base, size_t distance) {
   __builtin_prefetch(reinterpret_cast<const void*>(address), 0, 2);  // NOLINT(*-int-to-ptr)
 }
 
+// The same from L2 into L1, for a loop too long for the CPU to run its loads ahead.
+FTQ_INLINE void PrefetchNear(const void* base, size_t distance) {
+  const uintptr_t address = reinterpret_cast<uintptr_t>(base) + distance;
+  __builtin_prefetch(reinterpret_cast<const void*>(address));  // NOLINT(*-int-to-ptr)
+}
+
 // Walks over a Lookahead in a known number of equal steps. Prefetching it in one burst would fill
 // the core's few miss buffers and stall the arithmetic that it is meant to hide behind.
 class Prefetcher {
@@ -21,15 +27,11 @@ class Prefetcher {
     step_ = DivideUp(ahead.bytes, steps);
   }
 
+  // Several steps at once fetch adjacent lines, so that their addresses cost no instructions.
   FTQ_INLINE void Step(size_t steps = 1) {
     FTQ_UNROLL
-    for (size_t i = 0; i < steps; ++i, next_ += step_) PrefetchPast(nullptr, next_);
-  }
-
-  // For a number of steps that is not a constant.
-  FTQ_INLINE void Burst(size_t steps) {
-    FTQ_UNROLL_BY_4
-    for (size_t i = 0; i < steps; ++i) Step();
+    for (size_t i = 0; i < steps; ++i) PrefetchPast(nullptr, next_ + i * kCacheLine);
+    next_ += steps * step_;
   }
 
  private:

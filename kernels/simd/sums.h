@@ -83,7 +83,8 @@ struct WordSums {
     const hn::Half<Tag<uint16_t>> half;
     const auto store = [&](auto v, float* out) {
       const auto wide = hn::ConvertTo(kF32, hn::PromoteTo(kI32, v));
-      hn::StoreU(hn::MulAdd(wide, hn::Set(kF32, gain), add ? hn::LoadU(kF32, out) : hn::Zero(kF32)), kF32, out);
+      hn::StoreU(hn::MulAdd(wide, hn::Set(kF32, gain), add ? hn::LoadU(kF32, out) : hn::Zero(kF32)),
+                 kF32, out);
     };
     const auto even = hn::Sub(words, hn::ShiftLeft<8>(odd));
     store(hn::LowerHalf(half, even), evens);

@@ -51,7 +51,7 @@ def rerank(
 def merge_results(
     shards: Iterable[tuple[ArrayLike, ArrayLike]], k: int, metric: Metric = "ip"
 ) -> tuple[Floats, Ids]:
-    """The k best of the (scores, ids) that shards gave for the same queries. Ties go to the lower id."""
+    """The k best of the (scores, ids) of shards for the same queries; ties to the lower id."""
     parts = [(args.packed_floats("scores", s), args.ids("ids", i)) for s, i in shards]
     if not parts:
         raise ValueError("shards is empty")
