@@ -1,0 +1,17 @@
+file(GLOB io_sources CONFIGURE_DEPENDS io/*.cc)
+add_library(ftq_io STATIC ${io_sources})
+target_include_directories(ftq_io PUBLIC ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
+ftq_unite_folders(ftq_io)
+
+if(FTQ_BUILD_CLI)
+  find_package(CLI11 2 REQUIRED)
+  find_package(nlohmann_json 3.10 REQUIRED)
+  file(GLOB cli_sources CONFIGURE_DEPENDS cli/*.cc)
+  add_executable(ftq_cli ${cli_sources})
+  target_link_libraries(ftq_cli PRIVATE ftq::static ftq_io CLI11::CLI11 nlohmann_json::nlohmann_json)
+  # The time goes to the library and to ftq_io; optimising the argument parser only slows the build.
+  target_compile_options(ftq_cli PRIVATE -O1)
+  set_target_properties(ftq_cli PROPERTIES OUTPUT_NAME ftq)
+  ftq_unite_folders(ftq_cli)
+  install(TARGETS ftq_cli)
+endif()

@@ -1,0 +1,44 @@
+#include <unistd.h>
+
+#include <nlohmann/json.hpp>
+
+#include "tools/cli/common.h"
+
+namespace ftq::cli {
+namespace {
+
+// Before the long work rather than after it.
+void RequireWritable(const std::string& path) {
+  const std::filesystem::path folder = std::filesystem::absolute(path).parent_path();
+  const bool is_folder = std::filesystem::is_directory(path);
+  if (!is_folder && access(folder.c_str(), W_OK) == 0) return;
+  throw std::system_error(is_folder ? EISDIR : errno, std::generic_category(),
+                          "cannot write '" + path + "'");
+}
+
+}  // namespace
+
+void Build(const Arguments& arguments) {
+  io::VectorFile file(arguments.vectors);
+  RequireDistinct(arguments.index, arguments.vectors);
+  RequireWritable(arguments.index);
+
+  QuantizerOptions options = arguments.quantizer;
+  options.dim = file.Dim();
+  std::vector<float> center;
+  if (arguments.center) {
+    Mean mean(file.Dim(), options.metric);
+    ForEachChunk(file, "centring",
+                 [&](std::span<float> rows, int64_t /*first*/) { mean.Add(rows); });
+    options.center = center = mean.Get();
+  }
+
+  Index index{Quantizer(options)};
+  ForEachChunk(file, "encoding", [&](std::span<float> rows, int64_t /*first*/) {
+    index.add(vectors(rows, file.Dim()), {}, arguments.threads);
+  });
+  index.save(arguments.index);
+  Print(Describe(index, arguments.index), arguments.json);
+}
+
+}  // namespace ftq::cli

@@ -1,0 +1,33 @@
+// The subcommands of `ftq`. Each throws on failure, and prints only once it has succeeded.
+#pragma once
+
+#include <ftq/ftq.hpp>
+#include <string>
+
+namespace ftq::cli {
+
+struct Arguments {
+  std::string vectors;
+  std::string index;
+  std::string queries;
+  std::string output;
+  std::string file;  // of any kind
+
+  QuantizerOptions quantizer;
+  bool center = false;
+
+  int64_t k = 10;
+  bool exhaustive = false;
+  int64_t candidates = 0;  // to rerank; 0 for the default
+  int64_t max_rows = 20000;
+
+  int threads = 0;
+  bool json = false;
+};
+
+void Build(const Arguments& arguments);
+void Search(const Arguments& arguments);
+void Info(const Arguments& arguments);
+void Eval(const Arguments& arguments);
+
+}  // namespace ftq::cli

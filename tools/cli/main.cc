@@ -1,0 +1,148 @@
+// The ftq command: its options and exit codes.
+#include <CLI/CLI.hpp>
+#include <charconv>
+#include <csignal>
+#include <iostream>
+
+#include "tools/cli/common.h"
+
+namespace ftq::cli {
+namespace {
+
+constexpr int kFailure = 1;
+constexpr int kUsage = 2;
+
+template <class Enum, size_t kCount>
+void AddChoice(CLI::App& command, const char* name, Enum& value,
+               const std::array<const char*, kCount>& names, const char* help) {
+  const auto set = [&value, &names](const std::string& given) {
+    value = static_cast<Enum>(std::ranges::find(names, given) - names.begin());
+  };
+  command.add_option_function<std::string>(name, set, help)
+      ->check(CLI::IsMember(std::vector<std::string>(names.begin(), names.end())))
+      ->default_str(names[0]);
+}
+
+// CLI11 would read 010 as 8, and wrap a negative seed.
+template <class Integer>
+CLI::Option* AddInteger(CLI::App& command, const char* name, Integer& value, uint64_t low,
+                        uint64_t high, const char* help) {
+  const auto set = [=, &value](const std::string& given) {
+    uint64_t number = 0;
+    const auto [end, error] = std::from_chars(given.data(), given.data() + given.size(), number);
+    if (error != std::errc() || end != given.data() + given.size() || number < low ||
+        number > high) {
+      throw CLI::ValidationError(name, "'" + given + "' is not a whole number from " +
+                                           std::to_string(low) + " to " + std::to_string(high));
+    }
+    value = static_cast<Integer>(number);
+  };
+  return command.add_option_function<std::string>(name, set, help)
+      ->type_name("N")
+      ->default_str(std::to_string(value));
+}
+
+void AddQuantizerOptions(CLI::App& command, QuantizerOptions& options) {
+  AddChoice(command, "--metric", options.metric, kMetrics,
+            "Inner product, cosine or squared distance");
+  AddChoice(command, "--rotation", options.rotation, kRotations,
+            "paper is one round, padded to a power of two");
+  AddChoice(command, "--estimator", options.estimator, kEstimators,
+            "qjl is TurboQuant's two stages");
+  AddInteger(command, "--seed", options.seed, 0, UINT64_MAX, "Picks the rotation");
+}
+
+void Define(CLI::App& app, Arguments& a) {
+  constexpr const char* kVectorsHelp = "A .npy, .fvecs, .bvecs or .fbin file";
+  const auto add = [&](const char* name, const char* help,
+                       void (*run)(const Arguments&)) -> CLI::App& {
+    return *app.add_subcommand(name, help)->callback([&a, run] { run(a); });
+  };
+
+  CLI::App& build =
+      add("build", "Encode vectors into an index; their ids are their row numbers", Build);
+  build.add_option("vectors", a.vectors, kVectorsHelp)->required();
+  build.add_option("index,-o,--output", a.index, "The index file to write")->required();
+  AddInteger(build, "-b,--bits", a.quantizer.bits, 1, 8, "Bits for each coordinate, 1 to 8");
+  build.add_flag("--center", a.center,
+                 "Subtract the mean, which usually raises recall; reads the file twice");
+  AddQuantizerOptions(build, a.quantizer);
+
+  CLI::App& search = add("search", "Print each query's best rows, as tab-separated text", Search);
+  search.add_option("index", a.index, "An index file")->required();
+  search.add_option("queries", a.queries, kVectorsHelp)->required();
+  search.add_option("-o,--output", a.output, "Write to this file instead");
+  search.add_flag("--exhaustive", a.exhaustive, "Score every row in full");
+  CLI::Option* rerank = search.add_option(
+      "--rerank", a.vectors, "Score the best rows exactly, from the file the index was built from");
+  AddInteger(search, "--candidates", a.candidates, 1, FTQ_MAX_K, "How many rows to rerank")
+      ->needs(rerank)
+      ->default_str("10k");
+
+  CLI::App& info = add("info", "Describe an index, a file of vectors, or this CPU's ISAs", Info);
+  info.add_option("file", a.file, "An index, which is also verified, or a file of vectors");
+
+  CLI::App& eval =
+      add("eval", "Which setting suits my data? Bytes, recall and speed at each width", Eval);
+  eval.add_option("vectors", a.vectors, kVectorsHelp)->required();
+  eval.add_option("--queries", a.queries,
+                  "A file of queries; by default the last tenth of the rows, up to 500");
+  AddInteger(eval, "--max-rows", a.max_rows, 1, FTQ_MAX_INDEX_ROWS,
+             "Sample this many rows of a larger file");
+  AddQuantizerOptions(eval, a.quantizer);
+
+  for (CLI::App* command : {&search, &eval})
+    AddInteger(*command, "-k,--k", a.k, 1, FTQ_MAX_K, "Results for each query");
+  for (CLI::App* command : {&build, &search, &eval}) {
+    AddInteger(*command, "-t,--threads", a.threads, 0, INT32_MAX,
+               "0 is all processors, or OMP_NUM_THREADS");
+  }
+  for (CLI::App* command : {&build, &search, &info, &eval})
+    command->add_flag("--json", a.json, "Print JSON");
+
+  app.require_subcommand(0, 1);
+  app.set_version_flag("--version", ftq_version());
+  app.footer(R"(Examples:
+  ftq eval vectors.npy --metric cosine
+  ftq build vectors.npy vectors.ftq --bits 4 --metric cosine --center
+  ftq search vectors.ftq queries.npy -k 10
+
+Exit codes: 0 success, 1 failure, 2 bad usage. FTQ_ISA picks an instruction set.)");
+}
+
+int Run(int argc, char** argv) {
+  CLI::App app("Compress vectors to 1-8 bits without training, and search them compressed.", "ftq");
+  Arguments arguments;
+  Define(app, arguments);
+  CatchSignals();
+  try {
+    app.parse(argc, argv);
+  } catch (const CLI::ParseError& error) {
+    return app.exit(error) == 0 ? 0 : kUsage;
+  }
+  if (app.get_subcommands().empty()) {
+    std::cerr << app.help();
+    return kUsage;
+  }
+  if (!std::cout.flush()) throw std::runtime_error("cannot write to standard output");
+  return 0;
+}
+
+}  // namespace
+}  // namespace ftq::cli
+
+int main(int argc, char** argv) {
+  try {
+    return ftq::cli::Run(argc, argv);
+  } catch (const std::bad_alloc&) {
+    std::cerr << "ftq: out of memory\n";
+  } catch (const std::exception& error) {
+    std::cerr << "ftq: " << error.what() << '\n';
+  }
+  // Dying of the signal tells a shell to stop its script too.
+  if (const int signal = ftq::cli::CaughtSignal(); signal != 0) {
+    std::signal(signal, SIG_DFL);
+    std::raise(signal);
+  }
+  return ftq::cli::kFailure;
+}
