@@ -33,7 +33,7 @@ class Arena {
 // An Arena that starts on the stack, so that calls at usual sizes allocate nothing.
 class Scratch : public Arena {
  public:
-  static constexpr size_t kBytes = size_t{80} << 10;
+  static constexpr size_t kBytes = size_t{96} << 10;
 
   Scratch() : Arena(buffer_, kBytes) {}  // NOLINT(*-member-init): clearing it would take too long
 

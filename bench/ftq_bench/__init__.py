@@ -1,0 +1,1 @@
+"""Benchmarks that need Python: the race against peers, quality measurements, and plots."""

@@ -1,0 +1,69 @@
+"""Vectors to measure on, and the exact answers."""
+
+import sys
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float32]
+Ids = NDArray[np.int64]
+
+
+@dataclass
+class Dataset:
+    name: str
+    rows: Floats
+    queries: Floats
+
+
+def normalized(x: Floats) -> Floats:
+    lengths = np.linalg.norm(x, axis=1, keepdims=True)
+    x /= np.where(lengths > 0, lengths, 1)
+    return x
+
+
+def split(name: str, x: Floats, queries: int) -> Dataset:
+    normalized(x)
+    return Dataset(name, x[:-queries], x[-queries:])
+
+
+def load(path: Path, most_rows: int) -> Dataset:
+    """The last tenth of a .npy file, up to 500 rows, is the queries."""
+    try:
+        x = np.load(path, mmap_mode="r")
+        if not isinstance(x, np.ndarray) or x.ndim != 2 or len(x) < 20:
+            raise ValueError("it must hold one array of at least 20 rows")
+        queries = min(500, len(x) // 10)
+        rows = np.concatenate([x[:-queries][:most_rows], x[-queries:]], dtype=np.float32)
+        if not np.isfinite(rows).all():
+            raise ValueError("it holds a value that is not finite")
+    except (OSError, ValueError, TypeError, EOFError) as error:
+        sys.exit(f"cannot use '{path}' as a .npy file of vectors: {error}")
+    return split(path.name, np.ascontiguousarray(rows), queries)
+
+
+def gaussian(rows: int, dim: int, queries: int) -> Dataset:
+    x = np.random.default_rng(0).standard_normal((rows + queries, dim), np.float32)
+    return split("synthetic, Gaussian", x, queries)
+
+
+def embedding_like(rows: int, dim: int, queries: int) -> Dataset:
+    """A shared mean, clusters and a decaying spectrum, as in bench/support/synthetic.cc."""
+    random = np.random.default_rng(0)
+    spectrum = normalized(random.permutation(np.arange(1, dim + 1, dtype=np.float32))[None] ** -0.4)
+    mean = normalized(random.standard_normal((1, dim), np.float32))
+    clusters = 0.53 * mean + 0.52 * spectrum * random.standard_normal((200, dim), np.float32)
+    x = random.standard_normal((rows + queries, dim), np.float32)
+    x *= 0.67 * spectrum
+    x += clusters[random.integers(len(clusters), size=len(x))]
+    return split("synthetic, embedding-like", x, queries)
+
+
+def true_neighbors(data: Dataset, k: int) -> Ids:
+    return np.argpartition(-(data.queries @ data.rows.T), k - 1)[:, :k]
+
+
+def recall(found: Ids, truth: Ids) -> float:
+    return float((found[:, :, None] == truth[: len(found), None, :]).any(axis=1).mean())

@@ -1,0 +1,176 @@
+"""Race ftq against its peers, on one thread: encoding, search, bytes and recall."""
+
+import argparse
+import statistics
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+import ftq
+
+from . import data, report
+from .contestants import Built, Contestant, K, Queries, contestants, missing, peer
+
+BATCH = 256
+ROUNDS = 7
+# A slow contestant answers fewer queries, so that a batch takes about this many seconds, and it is
+# not built again if it took longer than that.
+PATIENCE = 8.0
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+@dataclass
+class Entry:
+    """One contestant's index, and its times in seconds for each row or query."""
+
+    contestant: Contestant
+    built: Built
+    queries: Queries
+    recall: float
+    encode: list[float]
+    single: list[float] = field(default_factory=list)
+    batch: list[float] = field(default_factory=list)
+
+    def median(self, measure: str) -> float:
+        return float(statistics.median(getattr(self, measure)))
+
+    def take_turn(self, turn: int) -> None:
+        """The first query takes the caches back from the other contestants."""
+        picks = (4 * turn + np.arange(4)) % len(self.queries)
+        self.single += [seconds(partial(self.built.search, self.queries[i : i + 1])) for i in picks][1:]
+        batch = self.queries[:BATCH]
+        if sum(self.batch) * len(batch) < PATIENCE:
+            self.batch.append(seconds(partial(self.built.search, batch)) / len(batch))
+
+
+def enter(contestant: Contestant, dataset: data.Dataset, truth: data.Ids) -> Entry:
+    start = time.perf_counter()
+    built = contestant.build(dataset.rows)
+    encode = (time.perf_counter() - start) / len(dataset.rows)
+    queries = built.prepare(dataset.queries)
+    each = seconds(partial(built.search, queries[:4])) / 4
+    queries = queries[: max(16, int(PATIENCE / each))]
+    return Entry(contestant, built, queries, data.recall(built.search(queries), truth), [encode])
+
+
+def race(dataset: data.Dataset, truth: data.Ids, bits: int, only: str) -> list[Entry]:
+    entries = []
+    for contestant in contestants(dataset.rows.shape[1], bits):
+        if not contestant.ours and not any(name in contestant.family for name in only.split(",")):
+            continue
+        print(f"{bits or 'Hamming'}: {contestant.family}", file=sys.stderr)
+        try:
+            entries.append(enter(contestant, dataset, truth))
+        except (RuntimeError, ValueError) as error:
+            if contestant.ours:
+                raise
+            missing[contestant.family] = str(error).splitlines()[0]
+    for turn in range(ROUNDS):
+        for entry in entries:
+            entry.take_turn(turn)
+            if turn < 2 and entry.encode[0] * len(dataset.rows) < PATIENCE / 2:
+                entry.encode.append(seconds(partial(entry.contestant.build, dataset.rows)) / len(dataset.rows))
+    return entries
+
+
+def width_table(entries: list[Entry], queries: int) -> str:
+    """Each time is followed by its ratio to that of ftq, the first entry."""
+
+    def cell(entry: Entry, measure: str, unit: float) -> str:
+        return f"{entry.median(measure) / unit:.3g} ({entry.median(measure) / entries[0].median(measure):.1f}×)"
+
+    bits = entries[0].contestant.bits
+    heading = [f"{bits}-bit" if bits else "Hamming", "bytes", "Recall@10"]
+    rows = [
+        [
+            entry.contestant.family,
+            f"{entry.built.bytes_per_row:g}",
+            f"{entry.recall:.3f}" + (f" ({len(entry.queries)} queries)" if len(entry.queries) < queries else ""),
+            cell(entry, "encode", 1e-6) if bits else "",
+            cell(entry, "single", 1e-3),
+            cell(entry, "batch", 1e-3),
+        ]
+        for entry in entries
+    ]
+    return report.table([*heading, "encode, µs/row", "one query, ms", "batch, ms/query"], rows)
+
+
+def transform_table() -> str:
+    """In place on rows that start on a cache line, with 256 KiB of them or one."""
+    ffht = peer("fht_cpu")
+    if ffht is None:
+        return ""
+    rows = []
+    for length in 2 ** np.arange(6, 21):
+        count = max(1, 65536 // length)
+        memory = np.zeros(count * length + 16, np.float32)
+        x = memory[-memory.ctypes.data % 64 // 4 :][: count * length].reshape(count, length)
+        calls = [partial(ftq.fwht, x, out=x, threads=1), partial(ffht.fht, x, num_threads=1)]
+        ours, theirs = np.median([[seconds(call) for call in calls] for _ in range(101)], axis=0) / count
+        rows.append([length, f"{ours * 1e9:.0f}", f"{theirs * 1e9:.0f}", f"{theirs / ours:.2f}"])
+    return report.table(["transform length", "ftq, ns", "fht-cpu, ns", "ratio"], rows)
+
+
+def plot(dataset: data.Dataset, entries: list[Entry], path: Path) -> None:
+    rows, dim = dataset.rows.shape
+    figure, (by_bytes, by_speed) = report.new_figure(f"{dataset.name}: {rows:,} rows, d = {dim}, one thread", 2)
+    scored = [entry for entry in entries if entry.contestant.bits > 0]
+    for number, family in enumerate(dict.fromkeys(entry.contestant.family for entry in scored)):
+        own = [entry for entry in scored if entry.contestant.family == family]
+        recalls = [entry.recall for entry in own]
+        if own[0].contestant.ours:
+            style, color = ["o-", "o--", ".:"][number], "black"
+        else:
+            style, color = "s^vD<>PX*"[number % 9] + "-", f"C{number % 10}"
+        by_bytes.plot([entry.built.bytes_per_row for entry in own], recalls, style, color=color, lw=1, label=family)
+        by_speed.semilogx([1 / entry.median("batch") for entry in own], recalls, style, color=color, lw=1)
+    by_bytes.set(xlabel="bytes for each row (1, 2 and 4 bits)", ylabel="Recall@10")
+    by_speed.set(xlabel="queries a second, in a batch", ylabel="Recall@10")
+    figure.legend(loc="outside right center", fontsize="small")
+    report.save(figure, path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    source = parser.add_mutually_exclusive_group()
+    source.add_argument("--data", type=Path, help="a .npy file; without it, embedding-like rows")
+    source.add_argument("--gaussian", action="store_true", help="Gaussian rows instead")
+    parser.add_argument("--rows", type=int, default=100_000, help="at most (default: 100000)")
+    parser.add_argument("--dim", type=int, default=1536, help="of synthetic rows (default: 1536)")
+    parser.add_argument("--only", default="", help="peers whose names contain one of these: A,B")
+    parser.add_argument("--output", type=Path, default=Path("build/race"), help="gets .md and .png")
+    options = parser.parse_args()
+    if options.rows < K:
+        parser.error(f"--rows must be at least {K}")
+    make = data.gaussian if options.gaussian else data.embedding_like
+    dataset = data.load(options.data, options.rows) if options.data else make(options.rows, options.dim, BATCH)
+    truth = data.true_neighbors(dataset, K)
+
+    for name in ("faiss", "turbovec", "rabitqlib"):  # loaded first, so that the limit reaches their BLAS
+        peer(name)
+    with threadpool_limits(1):
+        widths = [race(dataset, truth, bits, options.only) for bits in (0, 1, 2, 4)]
+        sections = [
+            f"Data: {dataset.name}, {len(dataset.rows)} rows. ISA: {ftq.isa()}.\n",
+            *(width_table(entries, len(dataset.queries)) for entries in widths),
+            transform_table(),
+            *(f"Did not run: {name} ({reason})\n" for name, reason in missing.items()),
+        ]
+    print(text := "\n".join(sections))
+    plot(dataset, [entry for entries in widths for entry in entries], Path(f"{options.output}.png"))
+    Path(f"{options.output}.md").write_text(text)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,189 @@
+// Counts and fails allocations, by replacing operator new. That needs a program of its own.
+#include <malloc.h>
+
+#include <atomic>
+
+#include "../cpp/support.h"
+
+namespace {
+
+std::atomic<int64_t> allocations = 0;
+std::atomic<int64_t> failing_from = INT64_MAX;
+std::atomic<int64_t> held = 0;
+std::atomic<int64_t> peak = 0;
+
+[[gnu::noinline]] void* Allocate(size_t size, size_t alignment) {
+  void* memory = nullptr;
+  if (allocations++ >= failing_from ||
+      posix_memalign(&memory, std::max(alignment, sizeof(void*)), size) != 0) {
+    throw std::bad_alloc();
+  }
+  peak = std::max<int64_t>(peak, held += static_cast<int64_t>(malloc_usable_size(memory)));
+  return memory;
+}
+
+[[gnu::noinline]] void Release(void* memory) {
+  held -= static_cast<int64_t>(malloc_usable_size(memory));
+  std::free(memory);
+}
+
+}  // namespace
+
+void* operator new(size_t size) { return Allocate(size, alignof(std::max_align_t)); }
+void* operator new(size_t size, std::align_val_t alignment) {
+  return Allocate(size, static_cast<size_t>(alignment));
+}
+void operator delete(void* memory) noexcept { Release(memory); }
+void operator delete(void* memory, size_t /*size*/) noexcept { Release(memory); }
+void operator delete(void* memory, std::align_val_t /*alignment*/) noexcept { Release(memory); }
+void operator delete(void* memory, size_t /*size*/, std::align_val_t /*alignment*/) noexcept {
+  Release(memory);
+}
+
+namespace ftq::test {
+namespace {
+
+template <class Call>
+int64_t AllocationsOf(const Call& call) {
+  const int64_t before = allocations;
+  call();
+  return allocations - before;
+}
+
+template <class Call>
+int64_t PeakOf(const Call& call) {
+  const int64_t before = held;
+  peak = before;
+  call();
+  return peak - before;
+}
+
+// Fails the call's first allocation and all later ones, then its second, and so on until it
+// succeeds.
+template <class Call, class Check>
+void FailEachAllocation(const Call& call, const Check& after_failure) {
+  for (int64_t allowed = 0;; ++allowed) {
+    failing_from = allocations + allowed;
+    const ftq_status status = call();
+    failing_from = INT64_MAX;
+    if (status == FTQ_OK) {
+      EXPECT_GT(allowed, 0);
+      return;
+    }
+    ASSERT_TRUE(Fails(status, FTQ_ERROR_MEMORY, "out of memory"));
+    after_failure();
+  }
+}
+
+TEST(Allocation, NoneForOneRowOrOneAttentionStep) {
+  const Floats x = Random(1).Normal(1 << 20);
+  Bytes rows(1 << 21);
+  Floats out(size_t{32} * 256);
+  for (const Estimator estimator : {Estimator::scaled, Estimator::qjl}) {
+    for (const int bits : {1, 2, 4, 8}) {
+      for (const int64_t dim : {64, 1536, 4096}) {
+        const Quantizer q(
+            {dim, bits, Rotation::compact, estimator, Metric::cosine, std::span(x).first(dim)});
+        const ftq_vectors row = {x.data(), 1, dim, 0, FTQ_F32};
+        EXPECT_EQ(
+            AllocationsOf([&] {
+              check(ftq_signs(q.get(), row, rows.data(), 0, 0));
+              check(ftq_rotate(q.get(), row, out.data(), 0, 0));
+              check(ftq_encode(q.get(), row, rows.data(), 0, 0));
+              check(ftq_decode(q.get(), {rows.data(), 1, q.code_size(), 0}, out.data(), 0, 0));
+            }),
+            0);
+      }
+      const Quantizer q({.dim = 256, .bits = bits, .estimator = estimator});
+      const ftq_kv_codes cache = {rows.data(), 1, 2048, q.code_size(), 0, 0};
+      EXPECT_EQ(AllocationsOf([&] {
+                  check(ftq_kv_encode(q.get(), {x.data(), 1, 2048, 256, 0, 0, FTQ_F32}, x.data(),
+                                      rows.data(), 0, 0, 0));
+                  check(ftq_attention(q.get(), q.get(), {x.data(), 8, 256, 0, FTQ_F32}, cache,
+                                      cache, nullptr, out.data(), nullptr, 2));
+                }),
+                0)
+          << bits;
+    }
+  }
+}
+
+TEST(Allocation, WorkingMemoryDoesNotGrowWithTheRows) {
+  const int64_t dim = 256;
+  const Quantizer q({.dim = dim, .bits = 2});
+  const Floats x = Random(2).Normal(30000 * dim);
+  Bytes rows(30000 * q.code_size());
+  const auto peak_for = [&](int64_t n) {
+    Index index(q);
+    index.add({x.data(), n, dim, 0, FTQ_F32});
+    return PeakOf([&] {
+      check(ftq_encode(q.get(), {x.data(), n, dim, 0, FTQ_F32}, rows.data(), 0, 1));
+      hamming_search({rows.data(), 40, q.code_size(), 0}, {rows.data(), n, q.code_size(), 0}, 10,
+                     1);
+      std::ignore =
+          q.search({x.data(), 40, dim, 0, FTQ_F32}, {rows.data(), n, q.code_size(), 0}, 10, 1);
+      std::ignore = index.search({x.data(), 40, dim, 0, FTQ_F32}, 10, {.threads = 1});
+    });
+  };
+  EXPECT_LT(peak_for(30000), peak_for(300) + 4096);
+}
+
+TEST(Allocation, ALoadedIndexTakesLittleMoreThanItsCodesAndIds) {
+  const int64_t dim = 1536;
+  const int64_t n = 20000;
+  const Quantizer q({.dim = dim});
+  Ids shuffled = Sequence(0, n);
+  std::ranges::reverse(shuffled);
+  Index index(q);
+  index.add_codes(codes(Bytes(n * q.code_size()), q.code_size()), shuffled);
+  const TemporaryFolder folder;
+  index.save(folder / "index");
+  const auto bytes = static_cast<double>(n * (q.code_size() + 8));
+  EXPECT_LT(PeakOf([&] { return Index::load(folder / "index"); }), 1.05 * bytes);
+  EXPECT_LT(PeakOf([&] { return Index::load(folder / "index", true); }), 0.05 * bytes);
+}
+
+TEST(Allocation, FailuresAreStatusesAndLeaveTheIndexAsItWas) {
+  const int64_t dim = 4096;
+  const Quantizer q({.dim = dim, .bits = 3});
+  const Floats x = Random(3).Normal(200 * dim);
+  Index index(q);
+  index.add({x.data(), 10, dim, 0, FTQ_F32});
+  Bytes before = index.to_bytes();
+  const auto unchanged = [&] { ASSERT_EQ(index.to_bytes(), before); };
+  Ids ids = Sequence(100, 200);
+  std::ranges::reverse(ids);
+  FailEachAllocation([&] { return ftq_index_add(index.get(), vectors(x, dim), ids.data(), 2); },
+                     unchanged);
+
+  index.remove(Ids{5});
+  before = index.to_bytes();
+  Results<float> results(40, 3);
+  FailEachAllocation(
+      [&] {
+        return ftq_index_search(index.get(), {x.data(), 40, dim, 0, FTQ_F32}, 3, nullptr,
+                                results.scores.data(), results.ids.data(), 2);
+      },
+      unchanged);
+
+  const TemporaryFolder folder;
+  const std::string path = folder / "index";
+  FailEachAllocation([&] { return ftq_index_save(index.get(), path.c_str()); },
+                     [&] { ASSERT_EQ(folder.Entries(), 0); });
+  ftq_index* loaded = nullptr;
+  const int64_t held_before = held;
+  FailEachAllocation([&] { return ftq_index_load(path.c_str(), 0, &loaded); },
+                     [&] { ASSERT_EQ(loaded, nullptr); });
+  ftq_index_free(loaded);
+  EXPECT_EQ(held, held_before);
+
+  // Removing needs no memory, even when it would like to compact.
+  failing_from = 0;
+  const ftq_status status = ftq_index_remove(index.get(), ids.data(), 200, nullptr);
+  failing_from = INT64_MAX;
+  EXPECT_EQ(status, FTQ_OK);
+  EXPECT_EQ(index.ids(), (Ids{0, 1, 2, 3, 4, 6, 7, 8, 9}));
+}
+
+}  // namespace
+}  // namespace ftq::test

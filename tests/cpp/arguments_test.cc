@@ -1,0 +1,101 @@
+#include "support.h"
+
+namespace ftq::test {
+namespace {
+
+testing::AssertionResult Refuses(ftq_status status, const std::string& words) {
+  return Fails(status, FTQ_ERROR_ARGUMENT, words);
+}
+
+TEST(Arguments, QuantizerOptions) {
+  const auto create = [](const auto& change) {
+    ftq_quantizer_options options = FTQ_QUANTIZER_OPTIONS_INIT;
+    options.dim = 4;
+    change(options);
+    ftq_quantizer* quantizer = nullptr;
+    const ftq_status status = ftq_quantizer_create(&options, &quantizer);
+    ftq_quantizer_free(quantizer);
+    return status;
+  };
+  const float bad_center[] = {0, 0, NAN, 0};
+  EXPECT_TRUE(Refuses(create([](auto& o) { o.dim = 0; }), "dim must be from 1 to 65536, not 0"));
+  EXPECT_TRUE(Refuses(create([](auto& o) { o.dim = 65537; }), "not 65537"));
+  EXPECT_TRUE(Refuses(create([](auto& o) { o.bits = 0; }), "bits"));
+  EXPECT_TRUE(Refuses(create([](auto& o) { o.bits = 9; }), "bits"));
+  EXPECT_TRUE(Refuses(create([](auto& o) { o.rotation = 2; }), "rotation"));
+  EXPECT_TRUE(Refuses(create([](auto& o) { o.estimator = -1; }), "estimator"));
+  EXPECT_TRUE(Refuses(create([](auto& o) { o.metric = 3; }), "metric"));
+  EXPECT_TRUE(Refuses(create([](auto& o) { o.size = 0; }), "_INIT"));
+  EXPECT_TRUE(Fails(create([&](auto& o) { o.center = bad_center; }), FTQ_ERROR_VALUE,
+                    "center is not finite at column 2"));
+}
+
+TEST(Arguments, OptionsOfALaterVersionWorkWhileTheirNewFieldsAreZero) {
+  struct {
+    ftq_quantizer_options known = FTQ_QUANTIZER_OPTIONS_INIT;
+    int64_t later = 0;
+  } options;
+  options.known.size = sizeof options;
+  options.known.dim = 4;
+  ftq_quantizer* quantizer = nullptr;
+  EXPECT_EQ(ftq_quantizer_create(&options.known, &quantizer), FTQ_OK);
+  ftq_quantizer_free(quantizer);
+  options.later = 1;
+  EXPECT_TRUE(Refuses(ftq_quantizer_create(&options.known, &quantizer), "this version"));
+  EXPECT_EQ(quantizer, nullptr);
+}
+
+TEST(Arguments, ViewsAndOutputs) {
+  const Quantizer q({.dim = 4});
+  const Floats x(8, 1);
+  Bytes out(64);
+  const auto encode = [&](ftq_vectors in) { return ftq_encode(q.get(), in, out.data(), 0, 1); };
+  EXPECT_TRUE(Refuses(encode({nullptr, 2, 4, 0, FTQ_F32}), "x is null"));
+  EXPECT_TRUE(Refuses(encode({x.data(), -1, 4, 0, FTQ_F32}), "x: rows"));
+  EXPECT_TRUE(Refuses(encode({x.data(), INT64_MAX, 4, 0, FTQ_F32}), "x: rows"));
+  EXPECT_TRUE(Refuses(encode({x.data(), 2, 3, 0, FTQ_F32}), "dim is 3 and should be 4"));
+  EXPECT_TRUE(Refuses(encode({x.data(), 2, 4, 4, FTQ_F32}), "stride is 4 bytes"));
+  EXPECT_TRUE(Refuses(encode({x.data(), 2, 4, -16, FTQ_F32}), "stride is -16"));
+  EXPECT_TRUE(Refuses(encode({x.data(), 3, 4, INT64_MAX, FTQ_F32}), "do not fit"));
+  EXPECT_TRUE(Refuses(encode({x.data(), 2, 4, 0, 7}), "dtype"));
+  EXPECT_TRUE(Refuses(ftq_encode(nullptr, vectors(x, 4), out.data(), 0, 1), "quantizer is null"));
+  EXPECT_TRUE(Refuses(ftq_encode(q.get(), vectors(x, 4), nullptr, 0, 1), "out is null"));
+  EXPECT_TRUE(Refuses(ftq_encode(q.get(), vectors(x, 4), out.data(), 7, 1), "out_stride"));
+  EXPECT_TRUE(Refuses(ftq_encode(q.get(), vectors(x, 4), out.data(), 0, -1), "threads"));
+  EXPECT_EQ(ftq_encode(q.get(), {nullptr, 0, 4, 0, FTQ_F32}, nullptr, 0, 0), FTQ_OK);
+
+  float scores[8];
+  int64_t rows[8];
+  EXPECT_TRUE(Refuses(ftq_fwht({x.data(), 1, 6, 0, FTQ_F32}, scores, 0, 1), "power of two"));
+  EXPECT_TRUE(Refuses(ftq_fwht({x.data(), 0, 1 << 21, 0, FTQ_F32}, scores, 0, 1), "1048576"));
+  EXPECT_TRUE(Refuses(ftq_score(q.get(), vectors(x, 4), codes(out, 16), scores, 0, 1),
+                      "code_size is 16 and should be 8"));
+  EXPECT_TRUE(
+      Refuses(ftq_search(q.get(), vectors(x, 4), codes(out, 8), 0, scores, rows, 1), "k must be"));
+  EXPECT_TRUE(Refuses(ftq_search(q.get(), vectors(x, 4), codes(out, 8), 1, scores, nullptr, 1),
+                      "rows is null"));
+  EXPECT_TRUE(Refuses(ftq_hamming(codes(out, 8), codes(out, 4), nullptr, 0, 1), "b: code_size"));
+  EXPECT_TRUE(Refuses(ftq_index_add(nullptr, vectors(x, 4), nullptr, 1), "index is null"));
+  EXPECT_TRUE(Refuses(ftq_quantizer_to_bytes(q.get(), out.data(), 5, rows), "capacity"));
+  EXPECT_THROW(q.encode(vectors(x, 4), out), Error);
+  EXPECT_THROW(vectors(x, 3), Error);
+}
+
+TEST(Isa, AnUnknownNameIsAnErrorAndChangesNothing) {
+  const std::string before = isa();
+  EXPECT_TRUE(Fails(ftq_set_isa("sse9"), FTQ_ERROR_ISA,
+                    "'sse9' is unknown or not supported; this CPU runs scalar"));
+  EXPECT_TRUE(Refuses(ftq_set_isa(nullptr), "name is null"));
+  EXPECT_EQ(isa(), before);
+  EXPECT_EQ(ftq_supported_isa(-1), nullptr);
+}
+
+// CI runs this on emulated CPUs, and says what each should have.
+TEST(Isa, DetectsWhatTheCpuHas) {
+  const char* expected = std::getenv("FTQ_EXPECTED_ISA");
+  if (expected == nullptr) GTEST_SKIP() << "FTQ_EXPECTED_ISA is not set";
+  EXPECT_EQ(supported_isas().back(), expected);
+}
+
+}  // namespace
+}  // namespace ftq::test

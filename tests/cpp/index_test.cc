@@ -1,0 +1,149 @@
+#include <set>
+
+#include "support.h"
+
+namespace ftq::test {
+namespace {
+
+FTQ_SUITE_ON_EACH_ISA(Indexing);
+
+// What an index should hold, as a plain list.
+struct Model {
+  std::vector<std::pair<int64_t, Bytes>> rows;
+  int64_t next_id = 0;
+
+  [[nodiscard]] bool Has(int64_t id) const {
+    return std::ranges::any_of(rows, [&](const auto& row) { return row.first == id; });
+  }
+
+  void Add(const Ids& ids, const Bytes& encoded, int64_t size) {
+    for (int64_t i = 0; i < std::ssize(ids); ++i) {
+      rows.emplace_back(ids[i],
+                        Bytes(encoded.begin() + i * size, encoded.begin() + (i + 1) * size));
+      next_id = std::max(next_id, ids[i] + 1);
+    }
+  }
+
+  // The ids and codes of the rows in `allow`, or of all.
+  [[nodiscard]] std::pair<Ids, Bytes> Select(const Ids* allow) const {
+    std::pair<Ids, Bytes> out;
+    for (const auto& [id, code] : rows) {
+      if (allow != nullptr && std::ranges::count(*allow, id) == 0) continue;
+      out.first.push_back(id);
+      out.second.insert(out.second.end(), code.begin(), code.end());
+    }
+    return out;
+  }
+};
+
+Ids RandomIds(Random& random, int64_t count) {
+  Ids ids(count);
+  for (int64_t& id : ids) id = random.Below(700);
+  return ids;
+}
+
+void RandomAdd(Random& random, const Quantizer& q, Index& index, Model& model) {
+  Ids ids = RandomIds(random, random.OneOf({0, 1, 5, 64, 150}));
+  std::set<int64_t> seen;
+  std::erase_if(ids, [&](int64_t id) { return model.Has(id) || !seen.insert(id).second; });
+  const bool automatic = random.Below(3) > 0;
+  if (automatic) ids = Sequence(model.next_id, std::ssize(ids));
+  const Floats x = random.Normal(std::ssize(ids) * q.dim());
+  const Bytes encoded = q.encode(vectors(x, q.dim()));
+  const std::span<const int64_t> given = std::span(ids).first(automatic ? 0 : ids.size());
+  random.Below(2) == 0 ? index.add(vectors(x, q.dim()), given)
+                       : index.add_codes(codes(encoded, q.code_size()), given);
+  model.Add(ids, encoded, q.code_size());
+}
+
+void RandomSearch(Random& random, const Quantizer& q, const Index& index, const Model& model) {
+  const Floats queries = random.Normal(3 * q.dim());
+  const Ids allow = RandomIds(random, random.OneOf({0, 3, 300}));
+  SearchOptions options = {.exhaustive = true};
+  if (random.Below(2) == 0) options.allow = allow;
+  const auto [ids, rows] = model.Select(options.allow ? &allow : nullptr);
+  Results<float> expected = ByScoring(q, vectors(queries, q.dim()), rows, 7);
+  for (int64_t& id : expected.ids) id = id < 0 ? id : ids[id];
+  ASSERT_TRUE(Same(index.search(vectors(queries, q.dim()), 7, options), expected));
+
+  // With room for every row, the shortlist can skip none.
+  options.exhaustive = false;
+  const Results<float> all = index.search(vectors(queries, q.dim()), 7 + std::ssize(ids), options);
+  ASSERT_TRUE(std::ranges::equal(std::span(all.ids).first(7), std::span(expected.ids).first(7)));
+}
+
+TEST_P(Indexing, RandomSequencesAgreeWithAPlainList) {
+  const TemporaryFolder folder;
+  for (uint64_t seed = 0; seed < 12; ++seed) {
+    SCOPED_TRACE(seed);
+    Random random(seed);
+    Floats center;
+    const Quantizer q(RandomOptions(random, random.OneOf({20, 96, 256}), center));
+    Index index(q);
+    Model model;
+    for (int step = 0; step < 30; ++step) {
+      const int64_t action = random.Below(8);
+      if (action < 3) {
+        RandomAdd(random, q, index, model);
+      } else if (action < 5) {
+        const Ids ids = RandomIds(random, random.OneOf({1, 30, 600}));
+        const size_t erased = std::erase_if(
+            model.rows, [&](const auto& row) { return std::ranges::count(ids, row.first) > 0; });
+        ASSERT_EQ(index.remove(ids), erased);
+      } else if (action < 7) {
+        RandomSearch(random, q, index, model);
+      } else {
+        index.save(folder / "index");
+        index = Index::load(folder / "index", random.Below(2) == 0);
+      }
+      const auto [ids, rows] = model.Select(nullptr);
+      ASSERT_EQ(index.size(), std::ssize(ids));
+      ASSERT_EQ(index.ids(), ids);
+      ASSERT_EQ(index.codes(ids), rows);
+    }
+  }
+}
+
+TEST_P(Indexing, AFailedAddLeavesEveryByteAsItWas) {
+  const int64_t dim = 8;
+  const Quantizer q({.dim = dim, .bits = 2});
+  Index index(q);
+  Floats x = Random(1).Normal(80000 * dim);
+  const ftq_vectors two = {x.data(), 2, dim, 0, FTQ_F32};
+  index.add(two, Ids{10, INT64_MAX});
+  const Bytes before = index.to_bytes();
+
+  x[70001 * dim] = NAN;
+  Bytes encoded = q.encode(two);
+  std::fill(encoded.end() - 4, encoded.end(), 255);
+  EXPECT_TRUE(Fails([&] { index.add(vectors(x, dim), Sequence(11, 80000)); }, FTQ_ERROR_VALUE,
+                    "row 70001 "));
+  EXPECT_TRUE(Fails([&] { index.add_codes(codes(encoded, q.code_size()), Ids{1, 2}); },
+                    FTQ_ERROR_VALUE, "row 1 "));
+  EXPECT_TRUE(
+      Fails([&] { index.add(two, Ids{3, 10}); }, FTQ_ERROR_ARGUMENT, "10 is already in the index"));
+  EXPECT_TRUE(Fails([&] { index.add(two, Ids{3, 3}); }, FTQ_ERROR_ARGUMENT, "3 is a duplicate"));
+  EXPECT_TRUE(Fails([&] { index.add(two, Ids{3, -1}); }, FTQ_ERROR_ARGUMENT, "-1 is negative"));
+  EXPECT_TRUE(Fails([&] { index.add(two); }, FTQ_ERROR_ARGUMENT, "none left"));
+  EXPECT_TRUE(
+      Fails([&] { return index.codes(Ids{3}); }, FTQ_ERROR_ARGUMENT, "3 is not in the index"));
+  EXPECT_EQ(index.to_bytes(), before);
+  index.add(two, Ids{3, 11});
+  EXPECT_EQ(index.ids(), (Ids{10, INT64_MAX, 3, 11}));
+}
+
+TEST_P(Indexing, ANarrowFilterStillFillsTheResults) {
+  const int64_t dim = 256;
+  const Quantizer q({.dim = dim, .bits = 2});
+  const Floats x = Random(2).Normal(10000 * dim);
+  Index index(q);
+  index.add(vectors(x, dim));
+  const Ids allow = {0, 63, 64, 255, 256, 4000, 4001, 7777, 9000, 9999};
+  Ids found = index.search({x.data(), 1, dim, 0, FTQ_F32}, 10, {.allow = allow}).ids;
+  EXPECT_EQ(found[0], 0);
+  std::ranges::sort(found);
+  EXPECT_EQ(found, allow);
+}
+
+}  // namespace
+}  // namespace ftq::test

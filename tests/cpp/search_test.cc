@@ -1,0 +1,146 @@
+#include <bit>
+#include <numbers>
+
+#include "support.h"
+
+namespace ftq::test {
+namespace {
+
+FTQ_SUITE_ON_EACH_ISA(Searching);
+
+TEST_P(Searching, HammingCountsBitsAndSortsWithTiesByRow) {
+  Random random(1);
+  for (const int64_t size : {1, 7, 16, 17, 63, 64, 65, 192, 200, 513, 9000}) {
+    const int64_t n = size > 1000 ? 70 : 300;
+    Bytes rows = random.Bits(n * size);
+    // The largest distance there is, against the first query.
+    for (int64_t i = 0; i < size; ++i) rows[size + i] = ~rows[i];
+    const Spaced guarded(n, size, 0, rows.data());
+    for (const int64_t queries : {0, 1, 2, 5}) {
+      std::vector<int32_t> expected(queries * n);
+      for (int64_t i = 0; i < queries * n * size; ++i) {
+        expected[i / size] +=
+            std::popcount<uint8_t>(rows[i / size / n * size + i % size] ^ rows[i % (n * size)]);
+      }
+      const ftq_codes first = {rows.data(), queries, size, 0};
+      ASSERT_EQ(hamming(first, guarded.AsCodes()), expected) << size << ", " << queries;
+      for (const int64_t k : {1, 33, 400}) {
+        EXPECT_TRUE(Same(hamming_search(first, guarded.AsCodes(), k),
+                         BySorting(expected, queries, k, true, INT32_MAX)));
+      }
+    }
+  }
+}
+
+TEST(HammingEstimate, GivesTheCosineAndThePapersEstimate) {
+  const std::vector<int32_t> distances = {0, 32, 64, 128, INT32_MAX};
+  const Floats cosine = hamming_estimate(distances, 128);
+  const Floats paper = hamming_estimate(distances, 128, Estimate::paper);
+  for (size_t i = 0; i < 4; ++i) {
+    EXPECT_NEAR(cosine[i], (std::array{1.0, std::numbers::sqrt2 / 2, 0.0, -1.0}[i]), 1e-6);
+    EXPECT_NEAR(paper[i], (std::array{1.253314, 0.626657, 0.0, -1.253314}[i]), 1e-6);
+  }
+  EXPECT_EQ(cosine[4], -INFINITY);
+  EXPECT_TRUE(Fails([&] { return hamming_estimate(distances, 100); }, FTQ_ERROR_ARGUMENT,
+                    "entry 3 is 128"));
+}
+
+TEST_P(Searching, TopKEqualsAFullSortWithDuplicates) {
+  Random random(2);
+  const int64_t dim = 40;
+  for (const int64_t n : {0, 1, 63, 257, 700}) {
+    for (const int64_t k : {1, 31, 33, 1000}) {
+      Floats center;
+      const Quantizer q(RandomOptions(random, dim, center));
+      Floats x = random.Normal(n * dim);
+      for (int64_t i = n / 3 * dim; i < n * dim; ++i) x[i] = x[i - n / 3 * dim];
+      const Bytes rows = q.encode(vectors(x, dim));
+      const Floats queries = random.Normal(random.OneOf({0, 1, 3, 37}) * dim);
+      const Results<float> expected = ByScoring(q, vectors(queries, dim), rows, k);
+      EXPECT_TRUE(Same(q.search(vectors(queries, dim), codes(rows, q.code_size()), k), expected))
+          << n << ", " << k;
+      Index index(q);
+      index.add_codes(codes(rows, q.code_size()));
+      EXPECT_TRUE(Same(index.search(vectors(queries, dim), k), expected)) << n << ", " << k;
+    }
+  }
+}
+
+TEST_P(Searching, AnswersDependOnNeitherBatchNorThreadsNorTheQuerysScale) {
+  const int64_t dim = 256;
+  const Floats x = Random(3).Normal(GetParam() == "scalar" ? 1500 * dim : 18000 * dim);
+  const Floats queries = Random(4).Normal(20 * dim);
+  const Floats center(dim, 0.2F);
+  for (const int bits : {1, 4}) {
+    Index index(Quantizer({.dim = dim, .bits = bits, .center = center}));
+    index.add(vectors(x, dim));
+    const Results<float> all = index.search(vectors(queries, dim), 50, {.threads = 1});
+    for (const int64_t batch : {1, 3, 19, 20}) {
+      for (int64_t first = 0; first + batch <= 20; first += 6) {
+        const Results<float> some =
+            index.search({&queries[first * dim], batch, dim, 0, FTQ_F32}, 50, {.threads = 2});
+        EXPECT_TRUE(
+            std::ranges::equal(some.ids, std::span(all.ids).subspan(first * 50, batch * 50)))
+            << batch;
+        EXPECT_TRUE(
+            std::ranges::equal(some.scores, std::span(all.scores).subspan(first * 50, batch * 50)));
+      }
+    }
+    for (const float gain : {0x1p-40F, 0x1p40F}) {
+      EXPECT_EQ(index.search(vectors(Scaled(queries, gain), dim), 50).ids, all.ids);
+    }
+  }
+}
+
+TEST(Shortlist, MissesAlmostNothingOnGaussianRows) {
+  const int64_t dim = 256;
+  const Floats x = Random(5).Normal(3000 * dim);
+  const Floats queries = Random(6).Normal(60 * dim);
+  for (const int bits : {2, 4, 8}) {
+    Index index(Quantizer({.dim = dim, .bits = bits}));
+    index.add(vectors(x, dim));
+    const Results<float> fast = index.search(vectors(queries, dim), 100);
+    const Results<float> full = index.search(vectors(queries, dim), 100, {.exhaustive = true});
+    int64_t missed = 0;
+    for (size_t i = 0; i < full.ids.size(); ++i) {
+      missed +=
+          1 - std::ranges::count(std::span(fast.ids).subspan(i / 100 * 100, 100), full.ids[i]);
+    }
+    EXPECT_LE(missed, 6) << bits;  // one in a thousand
+  }
+}
+
+TEST(Merge, ShardsEqualOneIndex) {
+  const int64_t dim = 48;
+  Floats x = Random(7).Normal(300 * dim);
+  std::copy_n(x.begin(), 50 * dim, x.begin() + 200 * dim);  // ties across shards
+  const ftq_vectors queries = {x.data(), 9, dim, 0, FTQ_F32};
+  for (const Metric metric : {Metric::ip, Metric::l2}) {
+    const Quantizer q({.dim = dim, .bits = 3, .metric = metric});
+    std::vector<Results<float>> shards;
+    for (const auto& [first, count] : {std::pair{150, 150}, {5, 145}, {0, 5}, {0, 0}}) {
+      Index shard(q);
+      shard.add({&x[first * dim], count, dim, 0, FTQ_F32}, Sequence(first, count));
+      shards.push_back(shard.search(queries, 12, {.exhaustive = true}));
+    }
+    EXPECT_TRUE(Same(merge_results(shards, 12, metric),
+                     ByScoring(q, queries, q.encode(vectors(x, dim)), 12)));
+  }
+}
+
+TEST(Rerank, ScoresExactlyAndSkipsEmptySlots) {
+  const Floats originals = {1, 0, 0, 2, -3, 0, 4, 4};
+  const Floats query = {1, 0};
+  const auto best = [&](Metric metric, const Ids& candidates) {
+    return rerank(vectors(query, 2), vectors(originals, 2), candidates, 4, metric);
+  };
+  EXPECT_EQ(best(Metric::ip, {2, -1, 0, 3}).ids, (Ids{3, 0, 2, -1}));
+  EXPECT_EQ(best(Metric::ip, {2, -1, 0, 3}).scores, (Floats{4, 1, -3, -INFINITY}));
+  EXPECT_EQ(best(Metric::l2, {3, 2, 1}).scores, (Floats{5, 16, 25, INFINITY}));
+  EXPECT_EQ(best(Metric::cosine, {0, 1, 2, 3}).scores, (Floats{1, std::sqrt(0.5F), 0, -1}));
+  EXPECT_TRUE(
+      Fails([&] { return best(Metric::ip, {4}); }, FTQ_ERROR_ARGUMENT, "candidate 4 is not a row"));
+}
+
+}  // namespace
+}  // namespace ftq::test

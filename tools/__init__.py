@@ -1,0 +1,1 @@
+"""Scripts that stand beside the library."""
