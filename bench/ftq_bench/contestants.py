@@ -7,10 +7,9 @@ from dataclasses import dataclass
 from functools import cache, partial
 from types import ModuleType
 
+import ftq
 import numpy as np
 from numpy.typing import NDArray
-
-import ftq
 
 from .data import Floats, Ids
 
@@ -79,7 +78,9 @@ def build_faiss(faiss: ModuleType, x: Floats, description: str) -> Built:
     whole.add(x)
     if not isinstance(whole, faiss.IndexPreTransform):
         return Built(whole.sa_code_size(), lambda q: whole.search(q, K)[1])
-    return Built(whole.sa_code_size(), lambda q: whole.index.search(q, K)[1], whole.chain.at(0).apply)
+    return Built(
+        whole.sa_code_size(), lambda q: whole.index.search(q, K)[1], whole.chain.at(0).apply
+    )
 
 
 def build_faiss_binary(faiss: ModuleType, x: Floats) -> Built:
@@ -155,6 +156,10 @@ def contestants(dim: int, bits: int) -> Iterator[Contestant]:
     if (turbovec := peer("turbovec")) and bits > 1:
         build = partial(build_turbovec, turbovec, bits=bits)
         yield Contestant("turbovec", bits, partial(build, calibrated=False))
-        yield Contestant("turbovec, calibrated", bits, partial(build, calibrated=True), centered=True)
+        yield Contestant(
+            "turbovec, calibrated", bits, partial(build, calibrated=True), centered=True
+        )
     if rabitqlib := peer("rabitqlib"):
-        yield Contestant("rabitqlib", bits, partial(build_rabitqlib, rabitqlib, bits=bits), centered=True)
+        yield Contestant(
+            "rabitqlib", bits, partial(build_rabitqlib, rabitqlib, bits=bits), centered=True
+        )

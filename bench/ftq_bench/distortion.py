@@ -3,9 +3,9 @@
 import argparse
 from pathlib import Path
 
+import ftq
 import numpy as np
 
-import ftq
 from tools.derive_levels import lloyd_max
 
 from . import data, report
@@ -47,7 +47,10 @@ def errors(dataset: data.Dataset) -> dict[str, list[tuple[float, float]]]:
     results: dict[str, list[tuple[float, float]]] = {}
 
     def record(name: str, decoded: Floats, scores: Floats) -> None:
-        pair = (float(np.mean((decoded - x) ** 2) * dim), float(np.mean((scores - exact) ** 2) * dim))
+        pair = (
+            float(np.mean((decoded - x) ** 2) * dim),
+            float(np.mean((scores - exact) ** 2) * dim),
+        )
         results.setdefault(name, []).append(pair)
 
     for bits in BITS:
@@ -70,7 +73,9 @@ def main() -> None:
 
     figure, axes = report.new_figure(f"Error by bit width: {dataset.name}", 2)
     for column, measure in enumerate(["distortion", "d × inner-product MSE"]):
-        rows = [[name, *(f"{pair[column]:.3g}" for pair in pairs)] for name, pairs in results.items()]
+        rows = [
+            [name, *(f"{pair[column]:.3g}" for pair in pairs)] for name, pairs in results.items()
+        ]
         print(report.table([measure, *map(str, BITS)], rows))
         for (name, pairs), style in zip(results.items(), ["o-", "s-", "x--", "+--"], strict=True):
             axes[column].semilogy(BITS, [pair[column] for pair in pairs], style, label=name)

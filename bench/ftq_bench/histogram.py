@@ -27,9 +27,13 @@ def main() -> None:
         row = next(row for row in result["rows"] if row["method"] == method)
         density = np.array(row["error_density"])
         edges = -1 + result["bin_width"] * np.arange(len(density) + 1)
-        axes.stairs(density, edges, fill=True, alpha=0.45, label=f"{label}: mean {row['mean_error']:+.3f}")
+        axes.stairs(
+            density, edges, fill=True, alpha=0.45, label=f"{label}: mean {row['mean_error']:+.3f}"
+        )
         shown += list(edges[1:][density > density.max() / 500])
-    axes.set(xlim=(min(shown), max(shown)), xlabel="true − estimated inner product", ylabel="density")
+    axes.set(
+        xlim=(min(shown), max(shown)), xlabel="true − estimated inner product", ylabel="density"
+    )
     axes.legend()
     report.save(figure, output)
 

@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Literal
 
+import ftq
 import gguf
 import numpy as np
-
-import ftq
 
 from . import report
 from .data import Floats, Ids
@@ -40,7 +39,11 @@ def llama_cpp(kind: str, rotated: bool, centers: list[Floats] | None = None) -> 
 
 
 def ours(
-    dim: int, key_bits: int, value_bits: int, centers: list[Floats] | None, estimator: Literal["scaled", "qjl"] = "scaled"
+    dim: int,
+    key_bits: int,
+    value_bits: int,
+    centers: list[Floats] | None,
+    estimator: Literal["scaled", "qjl"] = "scaled",
 ) -> Setting:
     """Through the real kernel, one decode step for each token."""
     key_q = ftq.Quantizer(dim, key_bits, estimator=estimator)
@@ -50,10 +53,22 @@ def ours(
         k = ftq.kv_encode(keys, key_q, centers[layer] if centers else None, threads=1)
         v = ftq.kv_encode(values, value_q, threads=1)
         steps = range(queries.shape[1])
-        return np.stack([ftq.attention(queries[:, t], k[:, : t + 1], v[:, : t + 1], key_q, value_q, threads=1) for t in steps], axis=1)
+        return np.stack(
+            [
+                ftq.attention(
+                    queries[:, t], k[:, : t + 1], v[:, : t + 1], key_q, value_q, threads=1
+                )
+                for t in steps
+            ],
+            axis=1,
+        )
 
     name = f"ftq keys {key_bits}, values {value_bits}" + ("" if centers else ", no centre")
-    return name + (", qjl keys" if estimator == "qjl" else ""), 4 * (key_q.code_size + value_q.code_size) / dim, attend
+    return (
+        name + (", qjl keys" if estimator == "qjl" else ""),
+        4 * (key_q.code_size + value_q.code_size) / dim,
+        attend,
+    )
 
 
 def settings(dim: int, centers: list[Floats]) -> Iterator[Setting]:
@@ -101,7 +116,9 @@ def find_model() -> Path:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--text", type=Path, default=LICENCES / "GPL-3", help="the text to score")
-    parser.add_argument("--center-text", type=Path, default=LICENCES / "Apache-2.0", help="another, for key centres")
+    parser.add_argument(
+        "--center-text", type=Path, default=LICENCES / "Apache-2.0", help="another, for key centres"
+    )
     parser.add_argument("--tokens", type=int, default=3 * WINDOW, help="at most (default: 3072)")
     options = parser.parse_args()
 
@@ -115,13 +132,18 @@ def main() -> None:
         print(name, file=sys.stderr)
         losses, divergences = [], []
         for window, reference in zip(windows, exact, strict=True):
-            got = reference if attend is float_attention else model.log_probabilities(window, attend)
+            got = (
+                reference if attend is float_attention else model.log_probabilities(window, attend)
+            )
             losses.append(-got[np.arange(len(window) - 1), window[1:]])
             divergences.append((np.exp(reference) * (reference - got)).sum(axis=1))
         perplexity = np.exp(np.concatenate(losses).mean())
         return [name, f"{bits:g}", f"{perplexity:.2f}", f"{np.concatenate(divergences).mean():.4f}"]
 
-    rows = [row("float32", 32, float_attention), *(row(*s) for s in settings(model.head_dim, centers))]
+    rows = [
+        row("float32", 32, float_attention),
+        *(row(*s) for s in settings(model.head_dim, centers)),
+    ]
     print(f"{len(tokens)} tokens of {options.text.name}, in windows of {WINDOW}.\n")
     print(report.table(["cache", "bits/value", "perplexity", "KL divergence"], rows))
 

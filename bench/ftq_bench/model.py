@@ -9,7 +9,7 @@ from tokenizers import Tokenizer, models, pre_tokenizers
 
 from .data import Floats, Ids
 
-# A layer's number, and its queries, keys and values, each (heads, tokens, dim), to causal attention.
+# Causal attention, from a layer's number and its queries, keys and values: (heads, tokens, dim).
 Attend = Callable[[int, Floats, Floats, Floats], Floats]
 
 
@@ -43,7 +43,10 @@ class Model:
         merges = [tuple(merge.split(" ")) for merge in self.fields["tokenizer.ggml.merges"]]
         tokenizer = Tokenizer(models.BPE(vocabulary, merges))
         tokenizer.pre_tokenizer = pre_tokenizers.Sequence(
-            [pre_tokenizers.Digits(individual_digits=True), pre_tokenizers.ByteLevel(add_prefix_space=False)]
+            [
+                pre_tokenizers.Digits(individual_digits=True),
+                pre_tokenizers.ByteLevel(add_prefix_space=False),
+            ]
         )
         return np.array(tokenizer.encode(text).ids, np.int64)
 
@@ -57,7 +60,9 @@ class Model:
             x = x + self._times(mixed.swapaxes(0, 1).reshape(len(tokens), -1), layer, "attn_output")
             normed = self._normed(x, f"blk.{layer}.ffn_norm")
             gate = self._times(normed, layer, "ffn_gate") / 2
-            x = x + self._times(gate * (1 + np.tanh(gate)) * self._times(normed, layer, "ffn_up"), layer, "ffn_down")
+            x = x + self._times(
+                gate * (1 + np.tanh(gate)) * self._times(normed, layer, "ffn_up"), layer, "ffn_down"
+            )
         logits: Floats = self._normed(x, "output_norm") @ self.weights["token_embd.weight"].T
         logits -= logits.max(axis=1, keepdims=True)
         logits -= np.log(np.exp(logits).sum(axis=1, keepdims=True))
@@ -68,13 +73,19 @@ class Model:
 
     def _normed(self, x: Floats, name: str) -> Floats:
         epsilon = self.fields["llama.attention.layer_norm_rms_epsilon"]
-        return np.asarray(x / np.sqrt(np.mean(x * x, axis=1, keepdims=True) + epsilon) * self.weights[f"{name}.weight"])
+        return np.asarray(
+            x
+            / np.sqrt(np.mean(x * x, axis=1, keepdims=True) + epsilon)
+            * self.weights[f"{name}.weight"]
+        )
 
     def _heads(self, x: Floats) -> Floats:
         return np.ascontiguousarray(x.reshape(len(x), -1, self.head_dim).swapaxes(0, 1))
 
     def _rope(self, x: Floats) -> Floats:
         """GGUF orders each head so that adjacent coordinates turn together."""
-        speeds = self.fields["llama.rope.freq_base"] ** -(np.arange(0, self.head_dim, 2) / self.head_dim)
+        speeds = self.fields["llama.rope.freq_base"] ** -(
+            np.arange(0, self.head_dim, 2) / self.head_dim
+        )
         turns = np.exp(1j * np.outer(np.arange(x.shape[1]), speeds)).astype(np.complex64)
         return np.asarray((x.view(np.complex64) * turns).view(np.float32))

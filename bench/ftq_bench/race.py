@@ -9,10 +9,9 @@ from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 
+import ftq
 import numpy as np
 from threadpoolctl import threadpool_limits
-
-import ftq
 
 from . import data, report
 from .contestants import Built, Contestant, K, Queries, contestants, missing, peer
@@ -48,7 +47,9 @@ class Entry:
     def take_turn(self, turn: int) -> None:
         """The first query takes the caches back from the other contestants."""
         picks = (4 * turn + np.arange(4)) % len(self.queries)
-        self.single += [seconds(partial(self.built.search, self.queries[i : i + 1])) for i in picks][1:]
+        self.single += [
+            seconds(partial(self.built.search, self.queries[i : i + 1])) for i in picks
+        ][1:]
         batch = self.queries[:BATCH]
         if sum(self.batch) * len(batch) < PATIENCE:
             self.batch.append(seconds(partial(self.built.search, batch)) / len(batch))
@@ -80,7 +81,9 @@ def race(dataset: data.Dataset, truth: data.Ids, bits: int, only: str) -> list[E
         for entry in entries:
             entry.take_turn(turn)
             if turn < 2 and entry.encode[0] * len(dataset.rows) < PATIENCE / 2:
-                entry.encode.append(seconds(partial(entry.contestant.build, dataset.rows)) / len(dataset.rows))
+                entry.encode.append(
+                    seconds(partial(entry.contestant.build, dataset.rows)) / len(dataset.rows)
+                )
     return entries
 
 
@@ -88,7 +91,8 @@ def width_table(entries: list[Entry], queries: int) -> str:
     """Each time is followed by its ratio to that of ftq, the first entry."""
 
     def cell(entry: Entry, measure: str, unit: float) -> str:
-        return f"{entry.median(measure) / unit:.3g} ({entry.median(measure) / entries[0].median(measure):.1f}×)"
+        own = entry.median(measure)
+        return f"{own / unit:.3g} ({own / entries[0].median(measure):.1f}×)"
 
     bits = entries[0].contestant.bits
     heading = [f"{bits}-bit" if bits else "Hamming", "bytes", "Recall@10"]
@@ -96,7 +100,8 @@ def width_table(entries: list[Entry], queries: int) -> str:
         [
             entry.contestant.family,
             f"{entry.built.bytes_per_row:g}",
-            f"{entry.recall:.3f}" + (f" ({len(entry.queries)} queries)" if len(entry.queries) < queries else ""),
+            f"{entry.recall:.3f}"
+            + (f" ({len(entry.queries)} queries)" if len(entry.queries) < queries else ""),
             cell(entry, "encode", 1e-6) if bits else "",
             cell(entry, "single", 1e-3),
             cell(entry, "batch", 1e-3),
@@ -117,14 +122,18 @@ def transform_table() -> str:
         memory = np.zeros(count * length + 16, np.float32)
         x = memory[-memory.ctypes.data % 64 // 4 :][: count * length].reshape(count, length)
         calls = [partial(ftq.fwht, x, out=x, threads=1), partial(ffht.fht, x, num_threads=1)]
-        ours, theirs = np.median([[seconds(call) for call in calls] for _ in range(101)], axis=0) / count
+        ours, theirs = (
+            np.median([[seconds(call) for call in calls] for _ in range(101)], axis=0) / count
+        )
         rows.append([length, f"{ours * 1e9:.0f}", f"{theirs * 1e9:.0f}", f"{theirs / ours:.2f}"])
     return report.table(["transform length", "ftq, ns", "fht-cpu, ns", "ratio"], rows)
 
 
 def plot(dataset: data.Dataset, entries: list[Entry], path: Path) -> None:
     rows, dim = dataset.rows.shape
-    figure, (by_bytes, by_speed) = report.new_figure(f"{dataset.name}: {rows:,} rows, d = {dim}, one thread", 2)
+    figure, (by_bytes, by_speed) = report.new_figure(
+        f"{dataset.name}: {rows:,} rows, d = {dim}, one thread", 2
+    )
     scored = [entry for entry in entries if entry.contestant.bits > 0]
     for number, family in enumerate(dict.fromkeys(entry.contestant.family for entry in scored)):
         own = [entry for entry in scored if entry.contestant.family == family]
@@ -133,8 +142,17 @@ def plot(dataset: data.Dataset, entries: list[Entry], path: Path) -> None:
             style, color = ["o-", "o--", ".:"][number], "black"
         else:
             style, color = "s^vD<>PX*"[number % 9] + "-", f"C{number % 10}"
-        by_bytes.plot([entry.built.bytes_per_row for entry in own], recalls, style, color=color, lw=1, label=family)
-        by_speed.semilogx([1 / entry.median("batch") for entry in own], recalls, style, color=color, lw=1)
+        by_bytes.plot(
+            [entry.built.bytes_per_row for entry in own],
+            recalls,
+            style,
+            color=color,
+            lw=1,
+            label=family,
+        )
+        by_speed.semilogx(
+            [1 / entry.median("batch") for entry in own], recalls, style, color=color, lw=1
+        )
     by_bytes.set(xlabel="bytes for each row (1, 2 and 4 bits)", ylabel="Recall@10")
     by_speed.set(xlabel="queries a second, in a batch", ylabel="Recall@10")
     figure.legend(loc="outside right center", fontsize="small")
@@ -154,10 +172,18 @@ def main() -> None:
     if options.rows < K:
         parser.error(f"--rows must be at least {K}")
     make = data.gaussian if options.gaussian else data.embedding_like
-    dataset = data.load(options.data, options.rows) if options.data else make(options.rows, options.dim, BATCH)
+    dataset = (
+        data.load(options.data, options.rows)
+        if options.data
+        else make(options.rows, options.dim, BATCH)
+    )
     truth = data.true_neighbors(dataset, K)
 
-    for name in ("faiss", "turbovec", "rabitqlib"):  # loaded first, so that the limit reaches their BLAS
+    for name in (
+        "faiss",
+        "turbovec",
+        "rabitqlib",
+    ):  # loaded first, so that the limit reaches their BLAS
         peer(name)
     with threadpool_limits(1):
         widths = [race(dataset, truth, bits, options.only) for bits in (0, 1, 2, 4)]

@@ -129,7 +129,7 @@ uint64_t ReadMemory(std::span<const std::byte> bytes) {
   for (size_t i = 0; i < stream; i += 8) {
     UNROLL
     for (size_t s = 0; s < 4; ++s) {
-      __builtin_prefetch(words + s * stream + std::min(i + 256, stream), 0, 2);
+      __builtin_prefetch(words + s * stream + std::min(i + 128, stream));
       UNROLL
       for (size_t j = 0; j < 8; j += hn::MaxLanes(d))
         sum = hn::Xor(sum, hn::LoadU(d, words + s * stream + i + j));

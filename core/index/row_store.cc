@@ -69,7 +69,8 @@ void RowStore::CheckNew(IdMap::Ids ids) const {
 void RowStore::Reserve(size_t rows) {
   live_.resize(std::max(live_.size(), DivideUp(rows, 64)));
   if (planes_.CanHold(rows)) return;
-  Planes larger(*quantizer_, std::max(rows, stored_ + stored_ / 2));
+  // Room that is never written costs only address space.
+  Planes larger(*quantizer_, std::max(rows, 2 * stored_));
   larger.CopyFrom(planes_, stored_);
   planes_ = std::move(larger);
 }

@@ -47,7 +47,8 @@ float LargestGroup(const float* y, size_t length) {
 
 // The size of one integer step: as small as the kernels' limits allow, after rounding.
 double StepFor(const Codebook& codebook, const float* y, size_t length) {
-  // Rounding four terms adds up to 2. A multiple of four also suits a query whose terms are all alike.
+  // Rounding four terms adds up to 2. A multiple of four also suits a query whose terms are all
+  // alike.
   constexpr int kGroupLimit = (kernels::kWeightLimit - 2) / 4 * 4;
   if (codebook.bits == 1) return double{LargestGroup<4>(y, length)} / kGroupLimit;
   const double largest = LargestGroup<1>(y, length);

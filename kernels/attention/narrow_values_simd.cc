@@ -93,7 +93,8 @@ HWY_NOINLINE Prefetcher AddColumn(D d, const Codebook& codebook, const Rows code
     const Vector<uint16_t> high = hn::InterleaveUpper(kU16, a, b);
     const Vector<uint16_t> words[4] = {low, hn::ShiftRight<8>(low), high, hn::ShiftRight<8>(high)};
     prefetcher.Step();
-    PrefetchNear(row, 16 * codes.stride);
+    PrefetchNear(row,
+                 16 * codes.stride);  // from L2: the loop is too long for its loads to run ahead
     PrefetchNear(row, 17 * codes.stride);
     FTQ_UNROLL
     for (size_t head = 0; head < kHeads; ++head) {

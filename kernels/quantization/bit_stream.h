@@ -15,8 +15,10 @@ struct Windows {
   static constexpr size_t kSecondLoad = 4 * kBits - kLoaded;
   uint8_t bytes[2][64] = {};  // for even codes, for odd codes
   uint16_t factors[2][32] = {};
+  uint8_t joined[16] = {};  // for storing: the first kBits bytes of each half of a block
 
   consteval Windows() {
+    for (size_t i = 0; i < 2 * kBits; ++i) joined[i] = i / kBits * 8 + i % kBits;
     for (size_t code = 0; code < 64; ++code) {
       const size_t within = code % kGranule;
       const size_t bit = within * kBits - (within < 16 ? 0 : 8 * kSecondLoad);
@@ -85,6 +87,15 @@ FTQ_INLINE Vector<uint8_t> ToFullWidth(V codes) {
   }
 }
 
+template <class D>
+FTQ_INLINE hn::Vec<D> ToWidth(D d, Vector<uint8_t> codes) {
+  if constexpr (kLanesOf<D> == kVectorBytes) {
+    return codes;
+  } else {
+    return hn::LowerHalf(d, codes);
+  }
+}
+
 // Calls visit(tag, granule, first) for each vector of `length` codes, as LoadCodes counts them.
 template <class Visit>
 FTQ_INLINE void ForEachCodeVector(size_t length, const Visit& visit) {
@@ -112,13 +123,14 @@ FTQ_INLINE void StoreLevels(const Codebook& codebook, V byte_levels, V codes, ui
 template <size_t kBits>
 inline constexpr size_t kLevelBytes = kBits <= kNarrowBits ? 1 : 2;
 
-// Moves the upper of two kWidth-bit fields in each lane of type T down next to the lower.
+// Moves the upper of two kWidth-bit fields in each lane of type T down next to the lower, and
+// leaves what is above them undefined.
 template <class T, size_t kWidth, class V>
 FTQ_INLINE auto JoinFields(V v) {
   const hn::Repartition<T, hn::DFromV<V>> d;
   const auto lanes = hn::BitCast(d, v);
-  const auto low = hn::And(lanes, hn::Set(d, (T{1} << kWidth) - 1));
-  return hn::Or(low, hn::ShiftLeft<kWidth>(hn::ShiftRight<4 * sizeof(T)>(lanes)));
+  return SelectBits(hn::Set(d, (T{1} << kWidth) - 1), lanes,
+                    hn::ShiftRight<4 * sizeof(T) - kWidth>(lanes));
 }
 
 // Stores a vector of codes below 2^kBits as exactly its share of the stream.
@@ -138,15 +150,16 @@ FTQ_INLINE void StoreCodes(V codes, uint8_t* out) {
   } else if constexpr (kBits == 2) {
     store_low_bytes(JoinFields<uint32_t, 4>(JoinFields<uint16_t, 2>(codes)));
   } else {
-    uint64_t eights[kCount / 8];
     const auto fours = JoinFields<uint32_t, 2 * kBits>(JoinFields<uint16_t, kBits>(codes));
-    StoreTo(JoinFields<uint64_t, 4 * kBits>(fours), eights);
+    const hn::DFromV<V> d;
+    const auto eights = hn::BitCast(d, JoinFields<uint64_t, 4 * kBits>(fours));
+    uint8_t blocks[kCount];  // each with its 2 × kBits bytes at the front
+    StoreTo(hn::TableLookupBytes(eights, hn::LoadDup128(d, kWindows<kBits>.joined)), blocks);
     FTQ_UNROLL
-    for (size_t i = 0; i < kCount / 8; ++i) {
-      // Whole words while they fit: the next one overwrites the excess.
-      constexpr size_t kWhole = kBits < 4 ? 4 : 8;
-      const bool fits = i * kBits + kWhole <= kCount / 8 * kBits;
-      std::memcpy(out + i * kBits, &eights[i], fits ? kWhole : kBits);
+    for (size_t i = 0; i < kCount / 16; ++i) {
+      // A whole word or vector, whose excess the next block overwrites.
+      std::memcpy(out + i * 2 * kBits, blocks + 16 * i,
+                  i + 1 < kCount / 16 ? Windows<kBits>::kLoaded : 2 * kBits);
     }
   }
 }

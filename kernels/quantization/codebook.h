@@ -11,6 +11,8 @@ struct Codebook : Levels {
   alignas(kCacheLine) float float_magnitudes[kMaxMagnitudes] = {};
   alignas(kCacheLine) uint8_t low_bytes[kMaxMagnitudes] = {};  // of the magnitudes
   uint8_t high_bytes[kMaxMagnitudes] = {};
+  // Narrow thresholds are whole numbers. Entry i is the largest whole size that takes magnitude i.
+  int8_t ceilings[32] = {};
   uint8_t signed_bytes[16] = {};  // narrow levels, by code
   uint8_t biased_bytes[16] = {};  // (level + kNarrowLimit) / 2, by code
 
@@ -25,6 +27,8 @@ struct Codebook : Levels {
         thresholds[nodes + node] = Threshold((2 * node + 1) * Half() / (2 * nodes));
       }
     }
+    for (size_t i = 1; Narrow() && i < Half(); ++i)
+      ceilings[i - 1] = static_cast<int8_t>(Threshold(i) - 1);
     for (size_t code = 0; Narrow() && code < 2 * Half(); ++code) {
       signed_bytes[code] = static_cast<uint8_t>(Level(code));
       biased_bytes[code] = (Level(code) + kNarrowLimit) / 2;
@@ -36,7 +40,7 @@ struct Codebook : Levels {
   [[nodiscard]] FTQ_INLINE constexpr int Level(size_t code) const {
     return code < Half() ? magnitudes[code] : -magnitudes[code - Half()];
   }
-  // Sizes above this take magnitude `index` or a later one.
+  // Sizes beyond this take magnitude `index` or a later one.
   [[nodiscard]] FTQ_INLINE constexpr float Threshold(size_t index) const {
     return static_cast<float>(magnitudes[index - 1] + magnitudes[index]) / 2;
   }

@@ -5,6 +5,21 @@
 
 namespace ftq::kernels::scalar {
 
+namespace {
+
+// The code of the level nearest to `value`. Of two equally near ones of the same sign, a narrow
+// code takes the higher and a wide code the smaller in size.
+size_t Nearest(const Codebook& codebook, float value) {
+  const auto beyond = [&](float threshold) {
+    return codebook.Narrow() && value > 0 ? value >= threshold : std::abs(value) > threshold;
+  };
+  size_t index = 0;
+  while (index + 1 < codebook.Half() && beyond(codebook.Threshold(index + 1))) ++index;
+  return value < 0 ? codebook.Half() + index : index;
+}
+
+}  // namespace
+
 void Quantize(const Codebook& codebook, const float* data, size_t rows, size_t length,
               const float* gains, uint8_t* /*work*/, MutableRows out, float* dots) {
   for (size_t row = 0; row < rows; ++row) {
@@ -12,13 +27,9 @@ void Quantize(const Codebook& codebook, const float* data, size_t rows, size_t l
     std::memset(out[row], 0, length * codebook.bits / 8);
     OrderedSum dot;
     for (size_t i = 0; i < length; ++i) {
-      const float size = std::abs(y[i]);
-      size_t index = 0;
-      while (index + 1 < codebook.Half() && size * gains[row] > codebook.Threshold(index + 1)) {
-        ++index;
-      }
-      WriteCode(out[row], codebook.bits, i, y[i] < 0 ? codebook.Half() + index : index);
-      dot.Add(i, size * codebook.float_magnitudes[index]);
+      const size_t code = Nearest(codebook, codebook.bits == 1 ? y[i] : y[i] * gains[row]);
+      WriteCode(out[row], codebook.bits, i, code);
+      dot.Add(i, y[i] * static_cast<float>(codebook.Level(code)));
     }
     dots[row] = dot.Total();
   }

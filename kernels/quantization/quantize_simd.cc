@@ -1,4 +1,5 @@
 #include "kernels/quantization/bit_stream.h"
+#include "kernels/quantization/unpack.h"
 #include "kernels/simd/sums.h"
 
 namespace ftq::kernels::FTQ_TARGET {
@@ -41,9 +42,62 @@ FTQ_INLINE float QuantizeToSigns(const float* y, size_t length, uint8_t* out) {
   return dot.Total();
 }
 
+// Narrow codes are searched as bytes, four vectors of floats at a time.
 template <size_t kBits>
-FTQ_INLINE float QuantizeRow(const Codebook& codebook, const float* y, size_t length, float gain,
-                             uint8_t* HWY_RESTRICT codes) {
+FTQ_INLINE Vector<uint8_t> NarrowCodes(const Codebook& codebook, const Vector<float>* scaled) {
+  const Tag<int8_t> d;
+  const auto whole = FloorToBytes(scaled);
+  const auto size = hn::Max(whole, hn::Not(whole));
+  auto code = hn::Zero(d);
+  FTQ_UNROLL
+  for (size_t bit = kBits - 1; bit > 0; --bit) {
+    const int8_t step = 1 << (bit - 1);
+    const auto ceiling =
+        bit == kBits - 1
+            ? hn::Set(d, codebook.ceilings[step - 1])
+            : hn::TableLookupBytes(hn::LoadDup128(d, codebook.ceilings + step - 1), code);
+    code = AddWhere(hn::Gt(size, ceiling), code, step);
+  }
+  return hn::BitCast(kU8, AddWhere(hn::Lt(whole, hn::Zero(d)), code, 1 << (kBits - 1)));
+}
+
+template <size_t kBits>
+FTQ_INLINE void QuantizeNarrow(const Codebook& shared, const float* data, size_t rows,
+                               size_t length, const float* gains, uint8_t* HWY_RESTRICT levels,
+                               MutableRows out, float* dots) {
+  const Codebook* HWY_RESTRICT codebook = &shared;
+  const auto table = hn::LoadDup128(kU8, codebook->signed_bytes);
+  for (size_t row = 0; row < rows; ++row) {
+    const auto gain = hn::Set(kF32, gains[row]);
+    uint8_t* HWY_RESTRICT packed = out[row];
+    ForEachCodeVector(length, [&](auto d, size_t granule, size_t first) FTQ_INLINE_LAMBDA {
+      const size_t at = row * length + granule + first;
+      Vector<float> scaled[4];
+      FTQ_UNROLL
+      for (size_t j = 0; j < 4; ++j) {
+        scaled[j] = hn::Mul(hn::LoadU(kF32, data + at + j * kLanes % kLanesOf<decltype(d)>), gain);
+      }
+      const auto codes = NarrowCodes<kBits>(*codebook, scaled);
+      StoreTo(ToWidth(d, hn::TableLookupBytes(table, codes)), levels, at);
+      StoreCodes<kBits>(ToWidth(d, codes), packed + (granule + first) / 8 * kBits);
+    });
+  }
+  for (size_t row = 0; row < rows; ++row, data += length, levels += length) {
+    VectorSum dot;
+    FTQ_UNROLL_BY_4
+    for (size_t i = 0; i < length; i += kGranule) {
+      FTQ_UNROLL
+      for (size_t j = 0; j < kGranule; j += kLanes) {
+        dot.Add(j, hn::Mul(hn::LoadU(kF32, data + i + j), LoadLevels<int8_t>(levels, i + j)));
+      }
+    }
+    dots[row] = dot.Total();
+  }
+}
+
+template <size_t kBits>
+FTQ_INLINE float QuantizeWide(const Codebook& codebook, const float* y, size_t length, float gain,
+                              uint8_t* HWY_RESTRICT codes) {
   constexpr size_t kHalf = size_t{1} << (kBits - 1);
   VectorSum dot;
   for (size_t i = 0; i < length; i += kGranule) {
@@ -51,10 +105,11 @@ FTQ_INLINE float QuantizeRow(const Codebook& codebook, const float* y, size_t le
     FTQ_UNROLL
     for (size_t j = 0; j < kGranule; j += kLanes) {
       const auto v = hn::LoadU(kF32, y + i + j);
-      const auto size = hn::Abs(v);
-      const auto index = Search<kBits - 1>(codebook.thresholds, hn::Mul(size, hn::Set(kF32, gain)));
-      dot.Add(j, hn::Mul(size, LookUpFloats<kHalf>(codebook.float_magnitudes, index)));
-      granule[j / kLanes] = AddWhere(hn::RebindMask(kI32, hn::Lt(v, hn::Zero(kF32))), index, kHalf);
+      const auto scaled = hn::Mul(v, hn::Set(kF32, gain));
+      const auto index = Search<kBits - 1>(codebook.thresholds, hn::Abs(scaled));
+      dot.Add(j, hn::Mul(hn::Abs(v), LookUpFloats<kHalf>(codebook.float_magnitudes, index)));
+      granule[j / kLanes] =
+          AddWhere(hn::RebindMask(kI32, hn::Lt(scaled, hn::Zero(kF32))), index, kHalf);
     }
     StoreAsBytes(granule, codes + i);
   }
@@ -72,11 +127,15 @@ void Quantize(const Codebook& codebook, const float* data, size_t rows, size_t l
     return;
   }
   WithConstant<2, kMaxBits>(codebook.bits, [&](auto bits) {
-    for (size_t row = 0; row < rows; ++row) {
-      dots[row] =
-          QuantizeRow<bits>(codebook, data + row * length, length, gains[row], work + row * length);
+    if constexpr (bits <= kNarrowBits) {
+      QuantizeNarrow<bits>(codebook, data, rows, length, gains, work, out, dots);
+    } else {
+      for (size_t row = 0; row < rows; ++row) {
+        dots[row] = QuantizeWide<bits>(codebook, data + row * length, length, gains[row],
+                                       work + row * length);
+      }
+      for (size_t row = 0; row < rows; ++row) Pack<bits>(work + row * length, length, 0, out[row]);
     }
-    for (size_t row = 0; row < rows; ++row) Pack<bits>(work + row * length, length, 0, out[row]);
   });
 }
 

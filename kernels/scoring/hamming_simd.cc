@@ -11,8 +11,8 @@ using Bytes = Vector<uint8_t>;
 
 // ---- Row-major, for queries too few to repay BlockSigns
 
-// Far enough to cover the latency of memory.
-constexpr size_t kPrefetchBytes = 6144;
+// A vector of distances takes this many rows from each quarter of the input.
+constexpr size_t kStreamRows = kLanes / kStreams;
 
 int ShortDistance(const uint8_t* query, const uint8_t* row, size_t bytes) {
   int distance = 0;
@@ -30,23 +30,27 @@ FTQ_INLINE Bytes CountBitsOfThree(Bytes a, Bytes b, Bytes c) {
   return hn::Add(hn::Add(twos, twos), CountBits(a));
 }
 
-// The distances of kLanes rows of at least one vector. It prefetches `ahead` bytes further on.
-FTQ_INLINE Vector<int32_t> Distances(const uint8_t* query, Rows in, size_t bytes, size_t ahead) {
+// The distances of kStreamRows rows from each of four streams, `quarter` rows apart. The rows have
+// at least one vector. It prefetches `ahead` bytes further on.
+FTQ_INLINE Vector<int32_t> Distances(const uint8_t* query, Rows in, size_t quarter, size_t bytes,
+                                     size_t ahead) {
+  const size_t to_next_stream = (quarter - kStreamRows + 1) * in.stride;
   Vector<int32_t> counts[kLanes];
   FTQ_UNROLL
   for (auto& count : counts) count = hn::Zero(kI32);
   const auto add_column = [&](size_t at, size_t width, const auto& count_bits) FTQ_INLINE_LAMBDA {
     const uint8_t* code = in.data + at;
     FTQ_UNROLL
-    for (auto& count : counts) {
+    for (size_t row = 0; row < kLanes; ++row) {
+      auto& count = counts[row];
       FTQ_UNROLL
-      for (size_t i = 0; i < width; i += kCacheLine) PrefetchPast(code, ahead + i);
+      for (size_t i = 0; i < width; i += kCacheLine) PrefetchNear(code, ahead + i);
       count = AddBytes(count, count_bits([&](size_t i) {
                          return hn::Xor(hn::LoadU(kU8, query + at + i * kVectorBytes),
                                         hn::LoadU(kU8, code + i * kVectorBytes));
                        }));
       KeepInRegister(count);
-      code += in.stride;
+      code += (row + 1) % kStreamRows == 0 ? to_next_stream : in.stride;
     }
   };
   size_t at = 0;
@@ -127,13 +131,23 @@ FTQ_INLINE WordSums CountColumns(const uint8_t* lines, const uint8_t* repeated, 
 }  // namespace
 
 void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* keys) {
-  const size_t ahead = DivideUp(kPrefetchBytes, bytes) * in.stride;
-  size_t row = 0;
-  for (; bytes >= kVectorBytes && row + kLanes <= rows; row += kLanes) {
-    hn::StoreU(hn::ConvertTo(kF32, hn::Neg(Distances(query, in.From(row), bytes, ahead))), kF32,
-               keys + row);
+  const size_t quarter = bytes < kVectorBytes ? 0 : rows / kLanes * kStreamRows;
+  const size_t near = RoundUp(DivideUp(kNearBytes, bytes), kStreamRows);
+  for (size_t row = 0; row < quarter; row += kStreamRows) {
+    // Near its end a stream prefetches its own quarter of the rows that follow these.
+    const size_t ahead = row + near < quarter ? near : near + rows - quarter;
+    float found[kLanes];
+    StoreTo(hn::ConvertTo(
+                kF32, hn::Neg(Distances(query, in.From(row), quarter, bytes, ahead * in.stride))),
+            found);
+    FTQ_UNROLL
+    for (size_t i = 0; i < kStreams; ++i) {
+      std::memcpy(keys + i * quarter + row, found + i * kStreamRows, kStreamRows * sizeof(float));
+    }
   }
-  for (; row < rows; ++row) keys[row] = static_cast<float>(-ShortDistance(query, in[row], bytes));
+  for (size_t row = kStreams * quarter; row < rows; ++row) {
+    keys[row] = static_cast<float>(-ShortDistance(query, in[row], bytes));
+  }
 }
 
 void ScanHamming(const uint8_t* blocks, size_t rows, size_t bytes, Rows repeated, size_t queries,

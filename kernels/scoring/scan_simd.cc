@@ -9,13 +9,14 @@ namespace {
 
 // Queries share the splitting of bytes into nibbles, and vectors of rows the loading of tables.
 constexpr size_t kMaxQueries = 4;
-constexpr size_t kVectors = kRegisters / 16;
+constexpr size_t kBatchVectors = kRegisters / 16;
+constexpr size_t kStreamVectors = kRegisters / 8;
 
 // Columns whose entries fit a 16-bit sum.
 constexpr size_t kWordColumns = 512;
 
 // Adds two columns, whose four entries fit a byte, to each query's sums.
-template <size_t kQueries>
+template <size_t kQueries, size_t kVectors>
 FTQ_INLINE void AddColumns(const uint8_t* const* lines, Rows tables, size_t column,
                            WordSums (*sums)[kVectors]) {
   Vector<uint8_t> nibbles[kVectors][4];
@@ -43,7 +44,9 @@ FTQ_INLINE void AddColumns(const uint8_t* const* lines, Rows tables, size_t colu
   }
 }
 
-template <size_t kQueries>
+// With kStreaming, the blocks go on in memory, and each is a stream that runs on into the block
+// that its vector takes next.
+template <size_t kQueries, size_t kVectors, bool kStreaming = false>
 HWY_NOINLINE Prefetcher Scan(const uint8_t* blocks, size_t rows, size_t bytes, const Rows tables,
                              const Sums out, Prefetcher prefetcher) {
   const size_t lanes = RoundUp(rows, kBlockRows);
@@ -62,13 +65,23 @@ HWY_NOINLINE Prefetcher Scan(const uint8_t* blocks, size_t rows, size_t bytes, c
       for (size_t i = 0; i < kQueries * kVectors; ++i) sums[i / kVectors][i % kVectors].Clear();
       const size_t end = HWY_MIN(bytes, first + kWordColumns);
       for (size_t column = first; column < end; column += 2) {
-        prefetcher.Step(DivideUp(2 * kVectors * kVectorBytes, kCacheLine));
-        AddColumns<kQueries>(lines, tables, column, sums);
+        constexpr size_t kBlocks = DivideUp(kVectors * kVectorBytes, kBlockRows);
+        if constexpr (kStreaming) {
+          const size_t near = column * kBlockRows + kNearBytes;
+          const size_t ahead =
+              near < bytes * kBlockRows ? near : near + (kBlocks - 1) * bytes * kBlockRows;
+          FTQ_UNROLL
+          for (size_t i = 0; i < 2 * kBlocks; ++i)
+            PrefetchNear(lines[i / 2 * kVectors / kBlocks], ahead + i % 2 * kBlockRows);
+        } else {
+          prefetcher.Step(2 * kBlocks);
+        }
+        AddColumns<kQueries, kVectors>(lines, tables, column, sums);
       }
       FTQ_UNROLL
       for (size_t i = 0; i < kQueries * kVectors; ++i) {
         const size_t v = i % kVectors;
-        if (v > 0 && lines[v] == lines[0]) continue;
+        if (v > 0 && lines[v] == lines[v - 1]) continue;
         float* even = out[i / kVectors] + first_rows[v];
         sums[i / kVectors][v].Store(1, first != 0, even, even + kBlockRows / 2);
       }
@@ -81,11 +94,15 @@ HWY_NOINLINE Prefetcher Scan(const uint8_t* blocks, size_t rows, size_t bytes, c
 
 void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, size_t queries,
                Sums sums, Lookahead ahead) {
+  if (queries == 1 && ahead.data == blocks + rows * bytes) {
+    Scan<1, kStreamVectors, true>(blocks, rows, bytes, tables, sums, {});
+    return;
+  }
   Prefetcher prefetcher(ahead, DivideUp(queries, kMaxQueries) * rows * bytes / kCacheLine);
   for (size_t query = 0; query < queries; query += kMaxQueries) {
     WithConstant<1, kMaxQueries>(HWY_MIN(kMaxQueries, queries - query), [&](auto count) {
-      prefetcher = Scan<count>(blocks, rows, bytes, tables.From(query), {sums[query], sums.stride},
-                               prefetcher);
+      prefetcher = Scan<count, kBatchVectors>(blocks, rows, bytes, tables.From(query),
+                                              {sums[query], sums.stride}, prefetcher);
     });
   }
 }

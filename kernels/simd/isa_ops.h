@@ -93,13 +93,19 @@ FTQ_INLINE Vector<uint8_t> CarrySave(Vector<uint8_t>& sum, Vector<uint8_t> a, Ve
 #endif
 }
 
-// Adds `value` to the lanes that `mask` selects.
-FTQ_INLINE Vector<int32_t> AddWhere(hn::Mask<Tag<int32_t>> mask, Vector<int32_t> v, int32_t value) {
+// Adds `value` to the bytes or 32-bit lanes that `mask` selects.
+template <class V>
+FTQ_INLINE V AddWhere(hn::Mask<hn::DFromV<V>> mask, V v, hn::TFromV<V> value) {
+  const hn::DFromV<V> d;
 #ifdef __AVX512F__
-  return {_mm512_mask_add_epi32(v.raw, mask.raw, v.raw, _mm512_set1_epi32(value))};
+  if constexpr (sizeof(value) == 1) {
+    return {_mm512_mask_add_epi8(v.raw, mask.raw, v.raw, hn::Set(d, value).raw)};
+  } else {
+    return {_mm512_mask_add_epi32(v.raw, mask.raw, v.raw, hn::Set(d, value).raw)};
+  }
 #else
-  if (value == 1) return hn::Sub(v, hn::VecFromMask(kI32, mask));
-  return hn::Add(v, hn::IfThenElseZero(mask, hn::Set(kI32, value)));
+  if (value == 1) return hn::Sub(v, hn::VecFromMask(d, mask));
+  return hn::Add(v, hn::IfThenElseZero(mask, hn::Set(d, value)));
 #endif
 }
 
@@ -314,6 +320,29 @@ FTQ_INLINE void StoreAsBytes(const Vector<int32_t>* v, uint8_t* out) {
   };
   StoreTo(hn::ConcatEven(kU8, words(2), words(0)), out);
   StoreTo(hn::ConcatEven(kU8, words(6), words(4)), out, 16);
+#endif
+}
+
+// Four vectors of floats as one of bytes, each rounded down and held within -128 to 127.
+FTQ_INLINE Vector<int8_t> FloorToBytes(const Vector<float>* v) {
+#if defined(__AVX512F__)
+  const auto floor = [&](size_t i) {
+    return _mm512_cvt_roundps_epi32(v[i].raw, _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC);
+  };
+  const __m512i bytes = _mm512_packs_epi16(_mm512_packs_epi32(floor(0), floor(1)),
+                                           _mm512_packs_epi32(floor(2), floor(3)));
+  return {_mm512_permutexvar_epi32(
+      _mm512_setr_epi32(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15), bytes)};
+#elif defined(__AVX2__)
+  const auto floor = [&](size_t i) { return _mm256_cvtps_epi32(hn::Floor(v[i]).raw); };
+  const __m256i bytes = _mm256_packs_epi16(_mm256_packs_epi32(floor(0), floor(1)),
+                                           _mm256_packs_epi32(floor(2), floor(3)));
+  return {_mm256_permutevar8x32_epi32(bytes, _mm256_setr_epi32(0, 4, 1, 5, 2, 6, 3, 7))};
+#else
+  const auto words = [&](size_t i) {
+    return vqmovn_high_s32(vqmovn_s32(vcvtmq_s32_f32(v[i].raw)), vcvtmq_s32_f32(v[i + 1].raw));
+  };
+  return Vector<int8_t>(vqmovn_high_s16(vqmovn_s16(words(0)), words(2)));
 #endif
 }
 

@@ -112,10 +112,14 @@ uint64_t Fnv1a(const Bytes& bytes, uint64_t hash) {
   return hash;
 }
 
-// Users have stored codes made this way. These hashes may never change.
+// Users have stored codes made this way, so those hashes may never change. A score may only
+// improve.
 TEST_P(SameBits, GoldenHashes) {
-  const std::map<std::string, uint64_t> golden = {
-      {"signs", 1}, {"encode", 1}, {"rotate", 1}, {"decode", 1}, {"score", 1}};
+  const std::map<std::string, uint64_t> golden = {{"signs", 11635012002202797747U},
+                                                  {"encode", 6581915835601595855U},
+                                                  {"rotate", 5962100809038869647U},
+                                                  {"decode", 17786163531273900289U},
+                                                  {"score", 17887680280501683299U}};
   std::map<std::string, uint64_t> hashes;
   for (uint64_t seed = 0; seed < 32; ++seed) {
     const Outputs outputs = RunAll(1000 + seed, std::array{50, 200, 600, 1536}[seed % 4], 0, 1);

@@ -1,0 +1,120 @@
+"""A reader of ftq's bytes written from docs/formats.md alone, with NumPy and without ftq."""
+
+import re
+import struct
+from pathlib import Path
+
+import numpy as np
+from xxhash import xxh3_64_intdigest as checksum
+
+SPECIFICATION = (Path(__file__).parents[2] / "docs/formats.md").read_text()
+LEVELS = {
+    int(bits): (float(unit), float(distortion), np.array(magnitudes.split(), int))
+    for bits, unit, distortion, magnitudes in re.findall(
+        r"^\| (\d) \| (\S+) \| (\S+) \| ([\d ]+) \|$", SPECIFICATION, re.M
+    )
+}
+
+
+def words(state):
+    while True:
+        state = z = (state + 0x9E3779B97F4A7C15) % 2**64
+        z = (z ^ z >> 30) * 0xBF58476D1CE4E5B9 % 2**64
+        z = (z ^ z >> 27) * 0x94D049BB133111EB % 2**64
+        yield z ^ z >> 31
+
+
+def paley(m):
+    def chi(value, prime):
+        return 1 if value % prime in {root * root % prime for root in range(1, prime)} else -1
+
+    if m != 28:
+        return np.array(
+            [[1 if i * j == 0 else chi(i + j - 2, m - 1) for j in range(m)] for i in range(m)]
+        )
+    c = np.array(
+        [
+            [0 if i == j else 1 if i * j == 0 else chi(i - j, 13) for j in range(14)]
+            for i in range(14)
+        ]
+    )
+    p = np.kron(c, [[1, 1], [1, -1]]) + np.kron(np.eye(14), [[1, -1], [-1, -1]])
+    return p * p[:, :1] * p[:1]
+
+
+def bits_of(data):
+    return np.unpackbits(np.asarray(data, np.uint8), axis=-1, bitorder="little")
+
+
+class Decoder:
+    def __init__(self, blob):
+        magic, version, paper, codec, self.qjl, metric, self.bits, centered, self.dim, seed = (
+            struct.unpack_from("<4sH6BIQ", blob)
+        )
+        assert (magic, version, codec) == (b"FTQQ", 1, 0)
+        assert checksum(blob[:-8]) == int.from_bytes(blob[-8:], "little")
+        self.center = np.frombuffer(blob[24:-8], "<f4") if centered else 0
+        self.factors = 1 + (self.qjl and self.bits > 1) + (centered or metric == 2)
+
+        shapes = [(m << k, m) for m in ((1,) if paper else (1, 12, 20, 28)) for k in range(3, 17)]
+        self.n, m = min(shape for shape in shapes if shape[0] >= max(self.dim, 32))
+        hadamard = paley(m)
+        while len(hadamard) < self.n:
+            hadamard = np.kron(hadamard, [[1, 1], [1, -1]])
+        generator = words(seed)
+
+        def rotation():
+            matrix = np.eye(self.n)
+            for _ in range(1 if paper else 3 if self.n < 512 else 2):
+                stream = np.array([next(generator) for _ in range(-(-self.n // 64))], "<u8")
+                signs = 1 - 2.0 * bits_of(stream.view(np.uint8))[: self.n]
+                matrix = hadamard * signs / np.sqrt(self.n) @ matrix
+            return matrix
+
+        self.rotation, self.sketch_rotation = rotation(), rotation()
+
+    def parts(self, codes):
+        """Each part's scale × levels, in the space of the first rotation; and its distortion."""
+        stream = bits_of(codes[:, : self.n * self.bits // 8])
+        scales = codes[:, self.n * self.bits // 8 :].copy().view("<f4")
+        widths = [width for width in ([self.bits - 1, 1] if self.qjl else [self.bits]) if width]
+        for i, width in enumerate(widths):
+            own, stream = np.split(stream, [self.n * width], axis=1)
+            values = own.reshape(len(codes), self.n, width) @ (1 << np.arange(width))
+            _, distortion, magnitudes = LEVELS[width]
+            y = scales[:, i : i + 1] * np.concatenate([magnitudes, -magnitudes])[values]
+            yield (y @ self.sketch_rotation if self.qjl and i == len(widths) - 1 else y), distortion
+
+    def unbiased(self, codes):
+        return (sum(y for y, _ in self.parts(codes)) @ self.rotation)[:, : self.dim]
+
+    def decode(self, codes):
+        *first, (last, distortion) = self.parts(codes)
+        y = sum(y for y, _ in first) + (1 - distortion) * last
+        return (y @ self.rotation)[:, : self.dim] + self.center
+
+
+def read_index(data):
+    """The decoder, the ids and the codes."""
+    magic, version, blob_size, rows, _, body_sum, header_sum = struct.unpack_from(
+        "<8sIIQQ16xQQ", data
+    )
+    assert (magic, version, body_sum, header_sum) == (
+        b"FTQINDEX",
+        1,
+        checksum(data[64:]),
+        checksum(data[:56]),
+    )
+    decoder = Decoder(data[64 : 64 + blob_size])
+    room, n = -(-rows // 64) * 64, decoder.n
+    planes = np.frombuffer(data, np.uint8, offset=64 + -(-blob_size // 64) * 64)
+    ids, factors, blocks, rest = np.split(
+        planes, room * np.cumsum([8, 4 * decoder.factors, n // 8])
+    )
+    signs = blocks.reshape(-1, n // 8, 32, 2).transpose(0, 3, 2, 1).reshape(room, -1)
+    packed = np.hstack([rest.reshape(room, -1), signs])
+    if not decoder.qjl:
+        stream = bits_of(packed).reshape(room, decoder.bits, n).swapaxes(1, 2).reshape(room, -1)
+        packed = np.packbits(stream, axis=1, bitorder="little")
+    floats = factors.reshape(decoder.factors, room, 4).swapaxes(0, 1).reshape(room, -1)
+    return decoder, ids.view("<i8")[:rows], np.hstack([packed, floats])[:rows]

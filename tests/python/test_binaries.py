@@ -1,0 +1,104 @@
+"""What the compiler and the installer made."""
+
+import os
+import re
+from importlib import metadata
+
+import ftq
+import pytest
+from conftest import BUILD, ROOT, run
+
+# FTQ_INSPECT names another build, and FTQ_BINUTILS the prefix of its tools.
+INSPECTED = ROOT / os.environ.get("FTQ_INSPECT", BUILD)
+BINUTILS = os.environ.get("FTQ_BINUTILS", "")
+ISAS = sorted(
+    path.parents[1].stem.removeprefix("ftq_")
+    for path in INSPECTED.glob("CMakeFiles/*/kernels/rotation")
+)
+MULTIPLY = re.compile(
+    r"\t(v?(mul|div)[ps][sdh]|v?dpp[sd]|vfn?m(add|sub)\w+|fn?m(ul|la|ls|add|sub)\w*|fdiv)\s"
+)
+
+
+def kernel_object(isa, name):
+    (path,) = INSPECTED.glob(f"CMakeFiles/ftq_{isa}.dir/kernels/rotation/{name}_*.o")
+    return path
+
+
+def test_kernels_were_found():
+    assert "scalar" in ISAS
+
+
+@pytest.mark.parametrize("isa", ISAS)
+def test_kernels_from_rotation_to_signs_never_multiply(isa):
+    rotation = kernel_object(isa, "rotation")
+    code = run(BINUTILS + "objdump", "-dC", rotation).stdout
+    assert f"{isa}::Signs(" in code
+    assert not MULTIPLY.search(code)
+    # Nor do they call anything that could.
+    outside = run(BINUTILS + "nm", "--undefined-only", "-j", rotation).stdout.split()
+    assert all(
+        re.fullmatch(r"_*(mem\w+|stack_chk\w+|GLOBAL_OFFSET_TABLE_)", name) for name in outside
+    )
+    # The pattern does find the multiplication that normalises the transform.
+    assert MULTIPLY.search(run(BINUTILS + "objdump", "-d", kernel_object(isa, "fwht")).stdout)
+
+
+@pytest.mark.parametrize("isa", [isa for isa in ISAS if isa != "scalar"])
+def test_kernels_of_one_isa_share_no_function_with_other_code(isa):
+    objects = INSPECTED.glob(f"CMakeFiles/ftq_{isa}.dir/**/*.o")
+    symbols = run(BINUTILS + "nm", "-C", "--defined-only", *objects).stdout
+    functions = re.findall(r"^\w+ [TW] (.*)$", symbols, re.M)
+    assert functions
+    assert [name for name in functions if f"::{isa}::" not in name] == []
+    assert "_GLOBAL__sub_I" not in symbols  # it would run at load time, on any CPU
+
+
+def test_exactly_the_headers_functions_are_exported():
+    declared = re.findall(r"FTQ_API [^(;#]*?(ftq_\w+)\(", (ROOT / "include/ftq/ftq.h").read_text())
+    assert sorted(run("nm", "-Dj", "--defined-only", BUILD / "libftq.so").stdout.split()) == sorted(
+        declared
+    )
+    assert "libftq.so.0" in run("objdump", "-p", BUILD / "libftq.so").stdout
+
+
+def test_the_installed_package_stands_alone():
+    needed = re.findall(r"NEEDED\s+(\S+)", run("objdump", "-p", ftq._native.__file__).stdout)
+    assert not [name for name in needed if re.search("hwy|xxhash|ftq|blas", name)]
+    assert not ftq.__file__.startswith(str(ROOT / "python"))
+    assert metadata.version("fast-turboquant") == ftq.__version__
+
+
+def test_a_c99_program_builds_against_the_installed_library(tmp_path):
+    prefix = tmp_path / "prefix"
+    run("cmake", "--install", BUILD, "--prefix", prefix)
+    assert ftq.__version__ in run(prefix / "bin/ftq", "--version").stdout
+    (library,) = prefix.glob("**/libftq.so")
+    environment = os.environ | {
+        "PKG_CONFIG_PATH": str(library.parent / "pkgconfig"),
+        "LD_LIBRARY_PATH": str(library.parent),
+    }
+
+    source = tmp_path / "main.c"
+    source.write_text((ROOT / "tools/examples/decode_loop.c").read_text())
+    (tmp_path / "CMakeLists.txt").write_text((ROOT / "tests/consumer/CMakeLists.txt").read_text())
+    run("cmake", "-S", tmp_path, "-B", tmp_path / "build", f"-DCMAKE_PREFIX_PATH={prefix}")
+    run("cmake", "--build", tmp_path / "build")
+    for name, linking in (("pc_shared", []), ("pc_static", ["--static"])):
+        flags = run(
+            "pkg-config", "--cflags", "--libs", *linking, "ftq", env=environment
+        ).stdout.split()
+        run(
+            "cc",
+            "-std=c99",
+            "-pedantic",
+            "-Wall",
+            "-Werror",
+            source,
+            *flags,
+            *(["-static"] if linking else []),
+            "-o",
+            tmp_path / "build" / name,
+        )
+    for name in ("with_shared", "with_static", "pc_shared", "pc_static"):
+        assert "256 tokens" in run(tmp_path / "build" / name, env=environment).stdout

@@ -1,0 +1,211 @@
+import contextlib
+import gzip
+import json
+import os
+import pickle
+import pty
+import resource
+import signal
+import subprocess
+
+import ftq
+import numpy as np
+import pytest
+from conftest import BUILD, normal, run
+from numpy.testing import assert_array_equal
+
+FTQ = BUILD / "bin/ftq"
+X = np.random.default_rng(0).integers(0, 100, (50, 24)).astype(np.float32)
+
+
+@pytest.fixture(autouse=True)
+def _in_a_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    np.save("x.npy", X)
+
+
+def write(name, data):
+    with open(name, "wb") as file:
+        file.write(data)
+    return name
+
+
+def npy(array, version=None):
+    with open("given.npy", "wb") as file:
+        np.lib.format.write_array(file, array, version)
+    return "given.npy"
+
+
+def vecs(name, array):
+    return write(name, b"".join(np.int32(len(row)).tobytes() + row.tobytes() for row in array))
+
+
+FILES = {
+    **{
+        dtype: lambda dtype=dtype: npy(X.astype(dtype))
+        for dtype in ["<f2", ">f2", ">f4", "<f8", ">f8", "u1", "i1"]
+    },
+    "fortran": lambda: npy(np.asfortranarray(X.astype(">f8"))),
+    "version 2": lambda: npy(X, (2, 0)),
+    "version 3": lambda: npy(X, (3, 0)),
+    "fvecs": lambda: vecs("x.fvecs", X),
+    "bvecs": lambda: vecs("X.BVECS", X.astype("u1")),
+    "fbin": lambda: write("x.fbin", np.int32(X.shape).tobytes() + X.tobytes()),
+}
+
+
+@pytest.mark.parametrize("make", FILES.values(), ids=FILES)
+def test_every_format_builds_the_index_that_python_builds(make):
+    run(FTQ, "build", make(), "x.ftq", "--bits", 3, "--seed", "010")
+    index = ftq.Index.load("x.ftq")
+    assert_array_equal(index.codes(index.ids()), ftq.Quantizer(24, 3, seed=10).encode(X))
+
+
+def cut(name):
+    os.truncate(name, os.path.getsize(name) - 1)
+    return name
+
+
+BAD_FILES = {
+    "CSV": lambda: write("x.csv", b"1,2\n3,4\n"),
+    "UTF-16": lambda: write("x.fvecs", "1,2\n".encode("utf-16")),
+    "JSON": lambda: write("x.json", b"[[1, 2]]"),
+    "parquet": lambda: write("x.parquet", b"PAR1\0\0"),
+    r".npz": lambda: np.savez("x.npz", X) or "x.npz",
+    "gzip": lambda: write("x.npy.gz", gzip.compress(b"x")),
+    "Python pickle": lambda: write("x.pkl", pickle.dumps(X)),
+    "pickled object array": lambda: npy(X.astype(object)),
+    "structured": lambda: npy(np.zeros(2, [("v", "f4", 3)])),
+    "'<i8'": lambda: npy(X.astype("i8")),
+    "(2, 25, 24)": lambda: npy(X.reshape(2, 25, 24)),
+    "dimension is 65537": lambda: npy(np.zeros((1, 65537), "u1")),
+    "truncated": lambda: cut(npy(X)),
+    "row 1 has dimension 3": lambda: vecs("x.fvecs", [X[0, :2], X[0, :3], X[0, :1]]),
+    "row 7, column 0 is NaN": lambda: npy(np.where(np.arange(50)[:, None] == 7, np.nan, X)),
+    "empty": lambda: write("x.fbin", b""),
+    "No such file": lambda: "absent.npy",
+    "directory": lambda: ".",
+}
+
+
+@pytest.mark.parametrize(("words", "make"), BAD_FILES.items(), ids=BAD_FILES)
+def test_a_bad_file_is_named_and_the_old_index_stays(words, make):
+    name = make()
+    write("x.ftq", b"old")
+    before = sorted(os.listdir())
+    done = run(FTQ, "build", name, "-o", "x.ftq", check=False)
+    assert (done.returncode, done.stdout) == (1, "")
+    assert f"'{name}'" in done.stderr
+    assert words in done.stderr
+    assert (sorted(os.listdir()), os.path.getsize("x.ftq")) == (before, 3)
+
+
+def test_search_as_text_json_and_reranked():
+    run(FTQ, "build", "x.npy", "x.ftq", "--metric", "cosine", "--center")
+    index = ftq.Index.load("x.ftq")
+    np.testing.assert_allclose(
+        index.quantizer.center, (X / np.linalg.norm(X, axis=1, keepdims=True)).mean(0), rtol=1e-5
+    )
+    scores, ids = index.search(X, 3)
+    results = json.loads(run(FTQ, "search", "x.ftq", "x.npy", "-k", 3, "--json").stdout)["results"]
+    assert_array_equal([r["ids"] for r in results], ids)
+    assert_array_equal(np.float32([r["scores"] for r in results]), scores)
+
+    run(
+        FTQ,
+        "search",
+        "x.ftq",
+        "x.npy",
+        "-k",
+        3,
+        "--rerank",
+        "x.npy",
+        "--candidates",
+        7,
+        "-o",
+        "out.tsv",
+    )
+    expected = ftq.rerank(X, X, index.search(X, 7)[1], 3, "cosine")[1]
+    assert_array_equal(np.loadtxt("out.tsv", skiprows=1)[:, 2], expected.ravel())
+    assert len(run(FTQ, "search", "x.ftq", npy(X[0]), "-k", 999).stdout.splitlines()) == 1 + len(X)
+
+
+def test_info():
+    assert json.loads(run(FTQ, "info", "--json").stdout)["supported_isas"] == ftq.supported_isas()
+    assert json.loads(run(FTQ, "info", "x.npy", "--json").stdout)["dim"] == 24
+    name = 'a "quoted"\nname'
+    run(FTQ, "build", "x.npy", name)
+    assert (
+        json.loads(run(FTQ, "info", name, "--json").stdout).items()
+        >= {"file": name, "rows": 50}.items()
+    )
+    assert "truncated" in run(FTQ, "info", cut(name), check=False).stderr
+
+
+def test_eval_reports_the_recall_that_python_measures():
+    x = normal(600, 32) + 1
+    settings = json.loads(run(FTQ, "eval", npy(x), "--json").stdout)["settings"]
+    assert [(s["bits"], s["center"]) for s in settings] == [
+        (b, c) for b in range(1, 9) for c in (False, True)
+    ]
+    q = ftq.Quantizer(32, 2)
+    found = q.search(x[540:], q.encode(x[:540]), 10)[1]
+    truth = np.argsort(-x[540:] @ x[:540].T)[:, :10]
+    assert settings[2]["recall"] == pytest.approx(
+        (found[:, :, None] == truth[:, None]).any(1).mean()
+    )
+    assert "recall@10" in run(FTQ, "eval", "x.npy").stdout
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        ("", 2, "Examples:"),
+        ("frobnicate", 2, "frobnicate"),
+        ("build x.npy", 2, "required"),
+        ("build x.npy i --bits 9", 2, "from 1 to 8"),
+        ("build x.npy i --seed -1", 2, "--seed"),
+        ("build x.npy i --metric dot", 2, "cosine"),
+        ("build x.npy ./x.npy", 1, "would replace an input"),
+        ("build x.npy absent/i", 1, "cannot write 'absent/i'"),
+        ("search x.npy x.npy", 1, "not an ftq index"),
+        ("search x.ftq given.npy", 1, "has dimension 5, but 'x.ftq' has 24"),
+        ("search x.ftq x.npy -o /dev/full", 1, "No space left"),
+        ("eval given.npy", 1, "too few"),
+    ],
+)
+def test_exit_codes(arguments, code, words):
+    run(FTQ, "build", "x.npy", "x.ftq")
+    npy(X[:3, :5])
+    done = run(FTQ, *arguments.split(), check=False)
+    assert (done.returncode, words in done.stderr) == (code, True), done.stderr
+
+
+def sparse_file(rows):
+    np.lib.format.open_memmap("big.npy", "w+", np.float32, (rows, 4096))
+    return "big.npy"
+
+
+def test_input_larger_than_memory():
+    def limit():
+        resource.setrlimit(resource.RLIMIT_AS, (256 << 20, 256 << 20))
+
+    done = run(
+        FTQ, "build", sparse_file(25000), "x.ftq", "--json", "--threads", 1, preexec_fn=limit
+    )
+    assert json.loads(done.stdout)["rows"] == 25000
+
+
+def test_a_terminal_gets_progress_and_ctrl_c_leaves_nothing():
+    terminal, child_end = pty.openpty()
+    command = [FTQ, "build", sparse_file(2_000_000), "x.ftq"]
+    with subprocess.Popen(
+        command, stderr=child_end, preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
+    ) as child:
+        os.close(child_end)
+        with contextlib.closing(os.fdopen(terminal, "rb", 0)) as screen:
+            shown = screen.read(100)
+            child.send_signal(signal.SIGINT)
+            assert child.wait(60) == -signal.SIGINT
+    assert b"encoding [" in shown
+    assert sorted(os.listdir()) == ["big.npy", "x.npy"]

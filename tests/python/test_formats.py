@@ -1,0 +1,105 @@
+import importlib.util
+import struct
+
+import ftq
+import numpy as np
+import pytest
+from conftest import ROOT, normal, run
+from numpy.testing import assert_allclose, assert_array_equal
+from reference_decoder import LEVELS, Decoder, checksum, read_index
+
+
+@pytest.mark.parametrize("bits", range(1, 9))
+@pytest.mark.parametrize("estimator", ["scaled", "qjl"])
+def test_the_specification_is_enough_to_decode(bits, estimator):
+    dim = [5, 80, 150, 200, 256, 400, 600, 100][bits - 1]
+    rotation = "paper" if bits % 4 == 0 else "compact"
+    x = normal(70, dim)
+    q = ftq.Quantizer(
+        dim, bits, rotation, estimator, center=x[0] if bits % 3 == 0 else None, seed=2**64 - bits
+    )
+    index = ftq.Index(q)
+    index.add(x, ids=np.arange(70)[::-1] * 3)
+    decoder, ids, codes = read_index(index.to_bytes())
+    assert_array_equal(ids, index.ids())
+    assert_array_equal(codes, q.encode(x))
+    assert_allclose(q.rotate(x), x @ decoder.rotation[:, :dim].T, atol=1e-4)
+    assert_allclose(q.decode(codes), decoder.decode(codes), atol=1e-4)
+
+
+@pytest.mark.usefixtures("each_isa")
+@pytest.mark.parametrize("bits", range(1, 9))
+def test_each_code_is_the_nearest_level(bits):
+    q = ftq.Quantizer(256, bits)
+    x = normal(20, 256)
+    codes = q.encode(x)
+    ((y, _),) = Decoder(q.to_bytes()).parts(codes)
+    unit, _, magnitudes = LEVELS[bits]
+    target = q.rotate(x) / (x**2).mean(axis=1, keepdims=True) ** 0.5 / unit
+    least = np.abs(np.abs(target)[..., None] - magnitudes).min(axis=-1)
+    assert_allclose(np.abs(target - y / codes[:, -4:].copy().view("f4")), least, atol=0.01)
+
+
+def test_the_levels_are_those_that_the_script_derives():
+    script = ROOT / "tools/derive_levels.py"
+    assert (
+        run("python", script).stdout == (ROOT / "kernels/quantization/levels_table.h").read_text()
+    )
+    spec = importlib.util.spec_from_file_location("derive_levels", script)
+    derive = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(derive)
+    # Max's published values.
+    assert_allclose(derive.lloyd_max(2), [0.4528, 1.510], atol=5e-4)
+    assert_allclose(derive.lloyd_max(3), [0.2451, 0.7560, 1.344, 2.152], atol=5e-4)
+    for bits, (unit, _, magnitudes) in LEVELS.items():
+        assert derive.distortion(unit * magnitudes) < 1.005 * derive.distortion(
+            derive.lloyd_max(bits)
+        )
+    assert len(LEVELS) == 8
+
+
+GOLDEN = sorted((ROOT / "tests/golden").glob("v*/*.npz"))
+
+
+def test_there_are_golden_files():
+    assert len(GOLDEN) >= 6
+
+
+@pytest.mark.usefixtures("each_isa")
+@pytest.mark.parametrize("path", GOLDEN, ids=lambda path: f"{path.parent.name}/{path.stem}")
+def test_released_files_still_open(path):
+    stored = np.load(path)
+    q = ftq.Quantizer.from_bytes(path.with_suffix(".blob").read_bytes())
+    assert_array_equal(q.encode(stored["x"]), stored["codes"])
+    assert_array_equal(q.signs(stored["x"]), stored["signs"])
+    assert_array_equal(q.decode(stored["codes"][:3]), stored["decoded"])
+    for mmap in (False, True):
+        index = ftq.Index.load(path.with_suffix(".ftq"), mmap)
+        assert index.quantizer == q
+        assert_array_equal(index.ids(), stored["ids"])
+        assert_array_equal(index.codes(stored["ids"]), stored["codes"])
+        assert_array_equal(index.search(stored["x"][:3], 2)[1], stored["nearest"])
+
+
+@pytest.mark.parametrize(
+    ("offset", "layout", "value", "words"),
+    [
+        (16, "<Q", 2**60, "claims 1152921504606846976 rows"),
+        (16, "<Q", 10**9, "is truncated"),
+        (8, "<I", 2, "format version 2"),
+        (12, "<I", 2**32 - 1, "quantizer is too large"),
+        (24, "<Q", 1, "id is repeated or out of range"),
+        (128, "<q", 1, "id is repeated"),
+        (128 + 512, "<f", np.nan, "not finite"),
+    ],
+)
+def test_lies_with_valid_checksums_are_refused(tmp_path, offset, layout, value, words):
+    index = ftq.Index(ftq.Quantizer(8))
+    index.add(normal(3, 8))
+    data = bytearray(index.to_bytes())
+    struct.pack_into(layout, data, offset, value)
+    struct.pack_into("<Q", data, 48, checksum(data[64:]))
+    struct.pack_into("<Q", data, 56, checksum(data[:56]))
+    (tmp_path / "liar").write_bytes(data)
+    with pytest.raises(ValueError, match=f"liar'.*{words}"):
+        ftq.Index.load(tmp_path / "liar")

@@ -1,0 +1,187 @@
+"""Whatever form the numbers come in, the result is that of clean float32."""
+
+import pickle
+import tracemalloc
+
+import ftq
+import ml_dtypes
+import numpy as np
+import pytest
+from conftest import normal
+from numpy.testing import assert_allclose, assert_array_equal
+
+X = np.random.default_rng(0).integers(0, 100, (6, 32)).astype(np.float32)
+Q = ftq.Quantizer(32, bits=3)
+
+
+def read_only(x):
+    return np.frombuffer(x.tobytes(), x.dtype).reshape(x.shape)
+
+
+FORMS = {
+    "float64": lambda x: x.astype(np.float64),
+    "float16": lambda x: x.astype(np.float16),
+    "bfloat16": lambda x: x.astype(ml_dtypes.bfloat16),
+    "strided bfloat16": lambda x: np.asfortranarray(x.astype(ml_dtypes.bfloat16)),
+    "uint8": lambda x: x.astype(np.uint8),
+    "uint16": lambda x: x.astype(np.uint16),
+    "int64": lambda x: x.astype(np.int64),
+    "list": lambda x: x.tolist(),
+    "list of rows": list,
+    "fortran": np.asfortranarray,
+    "big-endian": lambda x: x.astype(">f4"),
+    "big-endian half": lambda x: x.astype(">f2"),
+    "read-only": read_only,
+    "row slice": lambda x: np.repeat(x, 2, axis=0)[::2],
+    "column slice": lambda x: np.repeat(x, 2, axis=1)[:, ::2],
+    "window": lambda x: np.pad(x, 3)[3:-3, 3:-3],
+    "reversed": lambda x: x[::-1].copy()[::-1],
+    "unaligned": lambda x: np.frombuffer(b"\0" + x.tobytes(), x.dtype, offset=1).reshape(x.shape),
+}
+
+
+@pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
+def test_every_form_gives_the_same_result(form):
+    codes = Q.encode(X)
+    for call in (Q.encode, Q.rotate, Q.signs, ftq.fwht, lambda x: Q.score(x, codes)):
+        assert_array_equal(call(form(X)), call(X))
+    index = ftq.Index(Q)
+    index.add(form(X))
+    assert_array_equal(index.search(form(X), 3), Q.search(X, codes, 3))
+    candidates = np.tile([5, -1, 2, 0], (6, 1))
+    assert_array_equal(ftq.rerank(form(X), form(X), candidates, 4), ftq.rerank(X, X, candidates, 4))
+    assert ftq.Quantizer(32, center=form(X)[0]) == ftq.Quantizer(32, center=X[0])
+
+
+@pytest.mark.parametrize("name", ["int64", "list", "fortran", "read-only", "window", "reversed"])
+def test_codes_in_other_forms(name):
+    codes = Q.encode(X)
+    assert_array_equal(Q.decode(FORMS[name](codes)), Q.decode(codes))
+    assert_array_equal(ftq.hamming(FORMS[name](codes), codes), ftq.hamming(codes, codes))
+
+
+def test_one_vector_broadcast_rows_and_no_rows():
+    codes = Q.encode(X)
+    assert_array_equal(Q.encode(X[2]), codes[2])
+    assert_array_equal(Q.score(X[2], codes), Q.score(X, codes)[2])
+    assert_array_equal(Q.encode(np.broadcast_to(X[2], X.shape)), codes[[2] * 6])
+    assert Q.encode([]).shape == (0, Q.code_size)
+    assert Q.score(X, codes[:0]).shape == (6, 0)
+    assert ftq.Index(Q).search(X[0], 2)[1].tolist() == [-1, -1]
+
+
+def test_mapped_files_and_paths(tmp_path):
+    np.save(tmp_path / "x.npy", X)
+    index = ftq.Index(Q)
+    index.add(np.load(tmp_path / "x.npy", mmap_mode="r"), ids=range(10, 16))
+    path = tmp_path / "ïndex \udcff.ftq"
+    index.save(path)
+    for form in (path, str(path), bytes(path)):
+        assert_array_equal(ftq.Index.load(form, mmap=True).codes({12}), Q.encode(X[2:3]))
+    with pytest.raises(FileNotFoundError, match="absent"):
+        ftq.Index.load(tmp_path / "absent")
+    with pytest.raises(ValueError, match=r"x\.npy' is not an ftq index"):
+        ftq.Index.load(tmp_path / "x.npy")
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float16, ml_dtypes.bfloat16])
+def test_native_rows_are_not_copied(dtype):
+    x = normal(20000, 64).astype(dtype)[::2, :32]
+    tracemalloc.start()
+    codes = Q.encode(x)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < codes.nbytes + 20000
+
+
+def test_fwht_along_the_last_axis_and_in_place():
+    x = normal(2, 3, 4)
+    hadamard = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
+    expected = x @ hadamard
+    assert_allclose(ftq.fwht(x), expected, atol=1e-6)
+    assert ftq.fwht(x, out=x) is x
+    assert_allclose(x, expected, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "words"),
+    [
+        (lambda: Q.encode(X[:, :31]), ValueError, r"\(6, 31\).*\(n, 32\)"),
+        (lambda: Q.encode(X[None]), ValueError, r"\(1, 6, 32\)"),
+        (lambda: Q.encode([[1.0] * 32, [1.0]]), ValueError, "rectangular"),
+        (lambda: Q.encode(X.astype(complex)), TypeError, "real numbers"),
+        (lambda: Q.encode("text"), TypeError, "real numbers"),
+        (lambda: Q.encode(None), TypeError, "real numbers"),
+        (lambda: Q.encode(X.astype(float) * 1e300), ValueError, "row 0 is not finite"),
+        (lambda: Q.encode(X, threads=-1), ValueError, "threads"),
+        (lambda: Q.decode(X), TypeError, "uint8"),
+        (lambda: Q.search(X, Q.encode(X), 0), ValueError, "k must be"),
+        (lambda: Q.search(X, Q.encode(X), 10**12), ValueError, "k must be"),
+        (lambda: ftq.fwht(X[:, :24]), ValueError, "power of two"),
+        (lambda: ftq.Quantizer(8, bits=2.5), TypeError, "bits must be an integer"),
+        (lambda: ftq.Quantizer(8, metric="dot"), ValueError, "'ip', 'cosine', 'l2'"),
+        (lambda: ftq.Quantizer(8, center=[1, 2]), ValueError, r"\(2,\).*\(8,\)"),
+        (lambda: ftq.Quantizer(8, seed=-1), ValueError, "seed"),
+        (lambda: ftq.Index(32), TypeError, "ftq.Quantizer"),
+        (lambda: ftq.Index(Q).add(X, ids=[1]), ValueError, r"\(1,\).*\(6,\)"),
+        (lambda: ftq.Index(Q).add(X[0], ids=[1.5]), TypeError, "integers"),
+        (lambda: ftq.Index(Q).add(X[0], ids=[2**63]), ValueError, r"2\*\*63"),
+        (lambda: ftq.Index(Q).search(X, 1, allow=[True]), TypeError, "flatnonzero"),
+        (lambda: ftq.set_isa("mmx"), ValueError, "mmx"),
+    ],
+)
+def test_bad_arguments_say_what_is_wrong(call, error, words):
+    with pytest.raises(error, match=words):
+        call()
+
+
+def test_pickles():
+    q = ftq.Quantizer(32, 5, "paper", "qjl", "l2", X[0], 2**64 - 1)
+    index = ftq.Index(q)
+    index.add(X)
+    assert index.remove(iter([5, 99])) == 1
+    copy = pickle.loads(pickle.dumps(index))
+    assert copy.quantizer == q == pickle.loads(pickle.dumps(q))
+    assert_array_equal(copy.search(X, 3), index.search(X, 3))
+    copy.add(X[0])
+    assert copy.ids().tolist() == [0, 1, 2, 3, 4, 6]
+
+
+def test_an_empty_allow_list_allows_nothing():
+    index = ftq.Index(Q)
+    index.add(X)
+    assert index.search(X[0], 2, allow=[])[1].tolist() == [-1, -1]
+    assert index.search(X[0], 2, allow={4, 77})[1].tolist() == [4, -1]
+
+
+def test_attention_on_slices_of_a_cache():
+    q = ftq.Quantizer(64, bits=8)
+    queries, x, centers = normal(4, 64), normal(2, 9, 64, seed=1), normal(2, 64, seed=2)
+    cache = np.zeros((16, 2, q.code_size), np.uint8).swapaxes(0, 1)
+    ftq.kv_encode(x, q, centers, out=cache[:, :9])
+    values = ftq.kv_encode(x, q)
+    mask = normal(4, 9, seed=3)
+    parts = [
+        ftq.attention(
+            queries,
+            cache[:, span],
+            values[:, span],
+            q,
+            q,
+            scale=0.1,
+            mask=mask[:, span],
+            key_centers=centers,
+            return_lse=True,
+        )
+        for span in (slice(0, 5), slice(5, 5), slice(5, 9))
+    ]
+    out, lse = ftq.merge_attention(parts)
+    weights = np.exp(0.1 * np.einsum("hd,htd->ht", queries, x.repeat(2, axis=0)) + mask)
+    assert_allclose(lse, np.log(weights.sum(axis=1)), atol=0.02)
+    assert_allclose(
+        out,
+        np.einsum("ht,htd->hd", weights / weights.sum(1, keepdims=True), x.repeat(2, axis=0)),
+        atol=0.03,
+    )
+    with pytest.raises(ValueError, match=r"\(2, 9, 68\).*\(2, 16, 68\)"):
+        ftq.attention(queries, cache, values, q, q)
