@@ -12,6 +12,7 @@ option(FTQ_BUILD_TESTS "Build the tests (needs GoogleTest)" OFF)
 option(FTQ_BUILD_FUZZERS "Build the fuzzers (needs Clang's libFuzzer)" OFF)
 option(FTQ_SIMD "Build the SIMD kernels; off leaves only the scalar ones" ON)
 option(FTQ_UNITY "Compile faster with merged sources and precompiled headers" ON)
+option(FTQ_EMULATE_ICL "For tests with Clang: run avx512icl on any CPU with AVX-512" OFF)
 option(FTQ_WERROR "Treat warnings as errors" OFF)
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)

@@ -41,18 +41,18 @@ IsaList Detect() {
   unsigned unused = 0;
   unsigned ecx = 0;
   const bool f16c = __get_cpuid(1, &unused, &unused, &ecx, &unused) != 0 && (ecx & bit_F16C) != 0;
-  if (!(f16c && FTQ_HAS("avx2") && FTQ_HAS("fma") && FTQ_HAS("bmi") && FTQ_HAS("bmi2")))
-    return list;
-  list.Add("avx2", avx2::kTable);
-  if (!(FTQ_HAS("avx512f") && FTQ_HAS("avx512vl") && FTQ_HAS("avx512dq") && FTQ_HAS("avx512bw") &&
-        FTQ_HAS("avx512cd"))) {
-    return list;
-  }
-  list.Add("avx512", avx512::kTable);
-  if (FTQ_HAS("avx512vpopcntdq") && FTQ_HAS("avx512vnni") && FTQ_HAS("avx512vbmi") &&
-      FTQ_HAS("avx512bitalg")) {
-    list.Add("avx512icl", avx512icl::kTable);
-  }
+  const bool avx2 = f16c && FTQ_HAS("avx2") && FTQ_HAS("fma") && FTQ_HAS("bmi") && FTQ_HAS("bmi2");
+  const bool avx512 = avx2 && FTQ_HAS("avx512f") && FTQ_HAS("avx512vl") && FTQ_HAS("avx512dq") &&
+                      FTQ_HAS("avx512bw") && FTQ_HAS("avx512cd");
+#ifdef FTQ_EMULATE_ICL
+  const bool icl = avx512;
+#else
+  const bool icl = avx512 && FTQ_HAS("avx512vpopcntdq") && FTQ_HAS("avx512vnni") &&
+                   FTQ_HAS("avx512vbmi") && FTQ_HAS("avx512bitalg");
+#endif
+  if (avx2) list.Add("avx2", avx2::kTable);
+  if (avx512) list.Add("avx512", avx512::kTable);
+  if (icl) list.Add("avx512icl", avx512icl::kTable);
 #elif defined(FTQ_ARM_KERNELS)
   list.Add("neon", neon::kTable);
 #if defined(__linux__)

@@ -39,7 +39,7 @@ def lloyd_max(bits: int) -> Floats:
 
     def error(levels: Floats) -> Floats:
         mass, first = cell_moments(levels)
-        return first / mass - levels
+        return np.asarray(first / mass - levels)
 
     count = 2 ** (bits - 1)
     quantiles = [NORMAL.inv_cdf(0.5 + (i + 0.5) / (2 * count)) for i in range(count)]

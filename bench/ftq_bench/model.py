@@ -22,7 +22,7 @@ def softmax(logits: Floats) -> Floats:
 def float_attention(_layer: int, queries: Floats, keys: Floats, values: Floats) -> Floats:
     heads, tokens, dim = queries.shape
     grouped = queries.reshape(len(keys), -1, tokens, dim) / dim**0.5
-    out = np.empty_like(grouped)
+    out: Floats = np.empty_like(grouped)
     for start in range(0, tokens, 64):
         end = min(tokens, start + 64)
         logits = grouped[:, :, start:end] @ keys[:, None, :end].swapaxes(2, 3)

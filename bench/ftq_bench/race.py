@@ -117,7 +117,7 @@ def transform_table() -> str:
     if ffht is None:
         return ""
     rows = []
-    for length in 2 ** np.arange(6, 21):
+    for length in (2**power for power in range(6, 21)):
         count = max(1, 65536 // length)
         memory = np.zeros(count * length + 16, np.float32)
         x = memory[-memory.ctypes.data % 64 // 4 :][: count * length].reshape(count, length)

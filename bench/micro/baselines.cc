@@ -20,7 +20,7 @@ constexpr size_t kLanes = hn::MaxLanes(kD);
 
 constexpr size_t kGroup = kHeads / kKvHeads;
 constexpr size_t kTile = 256;
-const float kScale = 1 / std::sqrt(static_cast<float>(kHeadDim));
+constexpr float kScale = 0.088388348F;  // 1 / sqrt(kHeadDim)
 
 HWY_INLINE V LoadHalves(const uint16_t* at) {
   return hn::PromoteTo(kD, hn::LoadU(kHalves, reinterpret_cast<const hwy::float16_t*>(at)));

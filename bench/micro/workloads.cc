@@ -31,13 +31,16 @@ std::span<const std::byte> BytesOf(const Shared<T>& values) {
 
 double Count(int64_t rows, int64_t times = 1) { return static_cast<double>(rows * times); }
 
+size_t FloatsToCacheLine(const float* x) {
+  return -reinterpret_cast<uintptr_t>(x) % 64 / sizeof(float);
+}
+
 // Gaussian numbers that start on a cache line.
 std::span<const float> Noise(int64_t count) {
   constexpr int64_t kMost = int64_t{1} << 26;
   static const std::vector<float> pool = GaussianRows(kMost + 32, 1, 1);
   if (count > kMost) throw std::logic_error("the pool of noise is too small");
-  return std::span(pool).subspan(-reinterpret_cast<uintptr_t>(pool.data()) % 64 / sizeof(float),
-                                 count);
+  return std::span(pool).subspan(FloatsToCacheLine(pool.data()), count);
 }
 
 ftq_vectors NoiseRows(int64_t rows, int64_t dim) { return vectors(Noise(rows * dim), dim); }
@@ -143,7 +146,7 @@ Workload Fwht(int64_t length) {
   const int64_t rows = std::max<int64_t>(1, (1 << 16) / length);
   const std::span<const float> noise = Noise(rows * length + 16);
   const auto data = Share(std::vector<float>(noise.begin(), noise.end()));
-  float* x = data->data() + -reinterpret_cast<uintptr_t>(data->data()) % 64 / sizeof(float);
+  float* x = data->data() + FloatsToCacheLine(data->data());
   return {Count(rows), [data, x, rows, length](int threads) {
             check(ftq_fwht({x, rows, length, 0, FTQ_F32}, x, 0, threads));
           }};

@@ -37,7 +37,8 @@ std::string Text(const Pieces&... pieces) {
   return text;
 }
 
-template <class... Pieces>
+// By value, so that string literals of every length share one instantiation.
+template <class... Pieces>  // NOLINTNEXTLINE(performance-unnecessary-value-param)
 [[noreturn, gnu::cold, gnu::noinline]] void Fail(ftq_status status, Pieces... pieces) {
   throw Error(status, Text(pieces...));
 }

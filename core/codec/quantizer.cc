@@ -15,7 +15,7 @@ constexpr Codebook kCodebooks[] = {Codebook(kLevels[0]), Codebook(kLevels[1]), C
                                    Codebook(kLevels[3]), Codebook(kLevels[4]), Codebook(kLevels[5]),
                                    Codebook(kLevels[6]), Codebook(kLevels[7])};
 
-const ftq_quantizer_options& Checked(const ftq_quantizer_options& options) {
+ftq_quantizer_options Checked(const ftq_quantizer_options& options) {
   Require(options.dim >= 1 && options.dim <= FTQ_MAX_DIM, "dim must be from 1 to ", FTQ_MAX_DIM,
           ", not ", options.dim);
   Require(options.bits >= 1 && options.bits <= 8, "bits must be from 1 to 8, not ", options.bits);

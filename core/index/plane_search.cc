@@ -21,8 +21,9 @@ bool UsesShortlist(const PlaneSearch& search) {
 class PlaneScanner final : public Scanner<Rankings> {
  public:
   PlaneScanner(const KernelTable& kernels, const PlaneSearch& search, const Vectors& queries,
-               size_t capacity, Arena& arena)
+               size_t k, size_t capacity, Arena& arena)
       : queries_(queries),
+        k_(k),
         allowed_(search.allowed),
         shortlist_(UsesShortlist(search)),
         rotator_(kernels, search.quantizer, arena),
@@ -38,7 +39,7 @@ class PlaneScanner final : public Scanner<Rankings> {
     for (size_t i = 0; i < count; ++i) {
       rotator_.Load(queries_, first + i);
       rotator_.PrepareScore(whole_, i);
-      if (shortlist_) rotator_.PrepareBound(bounds_, i);
+      if (shortlist_) rotator_.PrepareBound(bounds_, i, k_);
     }
     group_ = count;
   }
@@ -113,6 +114,7 @@ class PlaneScanner final : public Scanner<Rankings> {
   }
 
   const Vectors& queries_;
+  size_t k_;
   const uint64_t* allowed_;
   bool shortlist_;
   QueryRotator rotator_;
@@ -133,7 +135,8 @@ void SearchPlanes(const Context& context, const PlaneSearch& search, const Vecto
   const ScanShape shape = {queries.rows, search.rows, n * scanned_bits / 8,
                            QueryBatch::BytesPerQuery(n, scanned_bits)};
   const auto make = [&](size_t capacity, Arena& arena) {
-    return std::make_unique<PlaneScanner>(context.kernels, search, queries, capacity, arena);
+    return std::make_unique<PlaneScanner>(context.kernels, search, queries, results.k, capacity,
+                                          arena);
   };
   ScanToResults(context, shape, make, search.allowed, results);
 }

@@ -11,8 +11,9 @@ namespace {
 using kernels::Codebook;
 using kernels::kSlab;
 
-// Standard deviations of the sign estimate's error that PrepareBound allows for.
-constexpr double kMargin = 3.1;
+// Standard deviations of the sign estimate's error that PrepareBound allows for. In a short list
+// each miss costs more recall, and a wider margin costs less time.
+double MarginFor(size_t k) { return 3.1 + 0.6 / static_cast<double>(k); }
 
 // In a nibble's table, the entries that have bit j set: 16 bytes of 0 or 1, as two words.
 constexpr uint64_t kOnes = 0x0101010101010101;
@@ -195,12 +196,12 @@ void QueryRotator::PrepareScore(QueryBatch& batch, size_t slot) const {
 
 // A level is sign_gain × its sign, plus an error that the rotation has made nearly independent of
 // the query. So ⟨q, levels⟩ is sign_gain × ⟨q, signs⟩ give or take sign_spread × ‖q‖.
-void QueryRotator::PrepareBound(QueryBatch& batch, size_t slot) const {
+void QueryRotator::PrepareBound(QueryBatch& batch, size_t slot, size_t k) const {
   const Codebook& levels = *quantizer_.Parts().front().codebook;
   const Rounding signs =
       Round(CodebookOf(1), rotated_, batch.length, rounded_, false, batch.integers[0][slot]);
   const double step = signs.step * levels.sign_gain;
-  const double margin = kMargin * levels.sign_spread * Length(rotated_, batch.length);
+  const double margin = MarginFor(k) * levels.sign_spread * Length(rotated_, batch.length);
   batch.terms[slot] = terms_;
   batch.terms[slot].shift[0] = static_cast<float>(signs.shift + (step == 0 ? 0 : margin / step));
   batch.terms[slot].step[0] = static_cast<float>(step * unit_);

@@ -36,8 +36,8 @@ class QueryRotator {
   void PrepareScore(QueryBatch& batch, size_t slot) const;
 
   // For scoring only the signs of `scaled` codes, with a margin added that the whole code's score
-  // exceeds about once in a thousand rows.
-  void PrepareBound(QueryBatch& batch, size_t slot) const;
+  // exceeds at most once in a thousand rows, in a search for the best `k`.
+  void PrepareBound(QueryBatch& batch, size_t slot, size_t k) const;
 
  private:
   const KernelTable& kernels_;

@@ -35,7 +35,7 @@ class TopK {
     if (std::isnan(hit.rank) || !Admits(hit.rank, hit.row)) return;
     if (heap_.size() < k_) {
       heap_.push_back(hit);
-      std::push_heap(heap_.begin(), heap_.end(), Outranks);
+      std::ranges::push_heap(heap_, Outranks);
     } else {
       ReplaceWorst(hit);
     }
@@ -43,7 +43,7 @@ class TopK {
 
   // Best first. Only Clear may follow.
   std::span<const Hit> Sorted() {
-    std::sort(heap_.begin(), heap_.end(), [](const Hit& a, const Hit& b) {
+    std::ranges::sort(heap_, [](const Hit& a, const Hit& b) {
       return a.key != b.key ? a.key > b.key : a.row < b.row;
     });
     return heap_;

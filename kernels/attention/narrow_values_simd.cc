@@ -40,8 +40,9 @@ struct RoundedWeights {
       StoreTo(hn::TruncateTo(hn::Half<Tag<uint16_t>>(), hn::BitCast(kU32, rounded)), values, i);
     }
     const float total = hn::GetLane(hn::SumOfLanes(kF32, totals));
-    sum = __builtin_isnan(total) ? 0 : static_cast<int32_t>(total);
-    if (__builtin_isnan(total)) step = total;
+    const bool finite = __builtin_isfinite(total) != 0;
+    sum = finite ? static_cast<int32_t>(total) : 0;
+    if (!finite) step = total;
   }
 };
 

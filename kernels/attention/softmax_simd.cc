@@ -1,3 +1,5 @@
+#include <numbers>
+
 #include "kernels/attention/attention.h"
 #include "kernels/simd/vectors.h"
 
@@ -9,7 +11,7 @@ constexpr float kMinusInfinity = -__builtin_inff();
 // e^x for x from kLowestExponent to 0, to four parts in a million: 2^whole × a series in the rest.
 // Highway's Exp covers every float, at twice the instructions.
 FTQ_INLINE Vector<float> Exp(Vector<float> x) {
-  constexpr float kLn2 = 0.69314718F;
+  constexpr float kLn2 = std::numbers::ln2_v<float>;
   const auto shifted = hn::MulAdd(x, hn::Set(kF32, 1 / kLn2), hn::Set(kF32, kRounder));
   const auto rest =
       hn::NegMulAdd(hn::Sub(shifted, hn::Set(kF32, kRounder)), hn::Set(kF32, kLn2), x);

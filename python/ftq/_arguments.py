@@ -87,7 +87,7 @@ def packed_floats(name: str, value: ArrayLike) -> Floats:
     if array.dtype.kind not in "fiub" and not is_native(array):
         raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
     with np.errstate(over="ignore"):  # the library names the value that became infinite
-        return np.require(array, np.float32, "CA")
+        return np.require(array, np.float32, ["C", "A"])
 
 
 def floats(name: str, value: ArrayLike) -> Array:
@@ -117,7 +117,7 @@ def ids(name: str, value: IdsLike) -> Ids:
         raise TypeError(f"{name} must hold 64-bit integers, not {array.dtype}{hint}")
     if array.size > 0 and array.dtype.kind == "u" and int(array.max()) > _INT64_MAX:
         raise ValueError(f"{name} must be below 2**63, not {array.max()}")
-    return np.require(array, np.int64, "CA")
+    return np.require(array, np.int64, ["C", "A"])
 
 
 def check_shape(name: str, array: Array, *expected: int | str) -> None:

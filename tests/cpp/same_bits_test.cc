@@ -42,7 +42,7 @@ Outputs RunAll(uint64_t seed, int64_t dim, int64_t gap, int threads) {
   const Quantizer q(RandomOptions(random, dim, center));
   const int64_t n = q.rotated_dim();
   const int64_t rows = 1 + random.Below(std::min<int64_t>(330, 3 + 60000 / dim));
-  const ftq_dtype dtype = random.OneOf<ftq_dtype>({FTQ_F32, FTQ_F32, FTQ_F16, FTQ_BF16});
+  const auto dtype = random.OneOf<ftq_dtype>({FTQ_F32, FTQ_F32, FTQ_F16, FTQ_BF16});
   const Spaced input(rows, dim * (dtype == FTQ_F32 ? 4 : 2), gap,
                      RandomValues(random, rows * dim, dtype).data());
   const ftq_vectors x = {input.Data(), rows, dim, input.Stride(), dtype};

@@ -24,10 +24,13 @@ class OnEachIsa : public testing::TestWithParam<std::string> {
   void TearDown() override { set_isa(supported_isas().back()); }
 };
 
+// NOLINTBEGIN(bugprone-macro-parentheses)
 #define FTQ_SUITE_ON_EACH_ISA(suite)                                        \
   using suite = OnEachIsa;                                                  \
   INSTANTIATE_TEST_SUITE_P(Isa, suite, testing::ValuesIn(supported_isas()), \
                            [](const auto& named) { return named.param; })
+
+// NOLINTEND(bugprone-macro-parentheses)
 
 // The same numbers on every platform, which the standard distributions do not promise.
 class Random {

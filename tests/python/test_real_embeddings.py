@@ -57,7 +57,6 @@ def test_recall_matches_the_float_reference(name):
         for bits in (1, 2, 4)
         for centered in (False, True)
     ]
-    print(name, np.round(measured, 3))
     assert np.all(np.array(measured) >= np.array(expected) - allowance)
 
 
@@ -72,7 +71,6 @@ def test_the_shortlist_keeps_the_recall(name):
                 recall(index.search(queries, k, exhaustive=e)[1], truth) for e in (True, False)
             )
             losses.append(full - fast)
-    print(name, max(losses))
     assert max(losses) <= 0.002 + 1e-9
 
 
@@ -94,7 +92,6 @@ def test_errors_are_within_three_percent_of_theory(name):
                     / d,
                 ]
             )
-        print(name, bits, np.mean(errors, axis=0))
         assert np.all(np.mean(errors, axis=0) <= 1.03)
 
 
@@ -110,7 +107,6 @@ def test_rounding_the_queries_keeps_the_recall(name):
                 :, :10
             ]
             losses.append(recall(in_floats, truth) - recall(q.search(queries, codes, 10)[1], truth))
-        print(name, bits, np.mean(losses))
         assert np.mean(losses) <= 0.003
 
 
@@ -153,5 +149,4 @@ def test_attention_rounding_on_a_real_cache(bits):
     added = ((ftq.attention(queries, *codes, q, q) - on_codes) ** 2).sum() / (
         (on_codes - attend(keys, values)) ** 2
     ).sum()
-    print(bits, added)
     assert added < 0.05

@@ -48,7 +48,7 @@ std::string DescribeForeignFile(std::string_view head) {
   const bool text = std::ranges::all_of(
       head, [](unsigned char c) { return c >= ' ' || (c >= '\t' && c <= '\r'); });
   if (!text || head.empty()) return "";
-  if (head.starts_with("[") || head.starts_with("{"))
+  if (head.starts_with('[') || head.starts_with('{'))
     return Advice("JSON text", "np.array(json.load(open(FILE)))");
   return Advice("text, such as CSV", kCsv);
 }

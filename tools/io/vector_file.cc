@@ -117,7 +117,7 @@ void VectorFile::SetNpyType(const std::string& descr) {
   if (descr == "[")
     Refuse("it holds a structured array. Save the field with the vectors, x['NAME'], instead");
   const std::string code = descr.substr(descr.find_first_of("<>|=") == 0 ? 1 : 0);
-  if (code.starts_with("O")) {
+  if (code.starts_with('O')) {
     Refuse(
         "it holds a pickled object array. If you trust it, convert it with "
         "np.save('vectors.npy', np.stack(np.load(FILE, allow_pickle=True)).astype('float32'))");
@@ -134,7 +134,7 @@ void VectorFile::SetNpyType(const std::string& descr) {
            "Convert it with np.save('vectors.npy', np.load(FILE).astype('float32'))");
   }
   type_ = found->second;
-  big_endian_ = descr.starts_with(">");
+  big_endian_ = descr.starts_with('>');
 }
 
 void VectorFile::OpenVecs(Type type) {
@@ -194,18 +194,11 @@ void VectorFile::Convert(char* items, size_t count, float* out, size_t out_step)
   const auto each = [&](const auto& value) {
     for (size_t i = 0; i < count; ++i) out[i * out_step] = static_cast<float>(value(i));
   };
-  switch (type_) {
-    case Type::kF16:
-      return each([&](size_t i) { return FromHalf(Item<uint16_t>(items, i)); });
-    case Type::kF32:
-      return each([&](size_t i) { return Item<float>(items, i); });
-    case Type::kF64:
-      return each([&](size_t i) { return Item<double>(items, i); });
-    case Type::kU8:
-      return each([&](size_t i) { return Item<uint8_t>(items, i); });
-    case Type::kI8:
-      return each([&](size_t i) { return Item<int8_t>(items, i); });
-  }
+  if (type_ == Type::kF16) each([&](size_t i) { return FromHalf(Item<uint16_t>(items, i)); });
+  if (type_ == Type::kF32) each([&](size_t i) { return Item<float>(items, i); });
+  if (type_ == Type::kF64) each([&](size_t i) { return Item<double>(items, i); });
+  if (type_ == Type::kU8) each([&](size_t i) { return Item<uint8_t>(items, i); });
+  if (type_ == Type::kI8) each([&](size_t i) { return Item<int8_t>(items, i); });
 }
 
 std::vector<float> VectorFile::Read(int64_t first, int64_t count) {
