@@ -39,16 +39,16 @@ def lloyd_max(bits: int) -> Floats:
 
     def error(levels: Floats) -> Floats:
         mass, first = cell_moments(levels)
-        return np.asarray(first / mass - levels)
+        return first / mass - levels
 
     count = 2 ** (bits - 1)
     quantiles = [NORMAL.inv_cdf(0.5 + (i + 0.5) / (2 * count)) for i in range(count)]
-    levels = math.sqrt(3) * np.array(quantiles)
+    levels: Floats = math.sqrt(3) * np.array(quantiles)
     for _ in range(12):
         now = error(levels)
         slopes = [(error(levels + 1e-7 * axis) - now) / 1e-7 for axis in np.eye(count)]
         levels = levels - np.linalg.solve(np.transpose(slopes), now)
-    return levels
+    return np.asarray(levels)
 
 
 @dataclass
