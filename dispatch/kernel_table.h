@@ -21,7 +21,8 @@
   X(UnpackCodes)       \
   X(PackCodes)         \
   X(Hamming)           \
-  X(ScanHamming)       \
+  X(SliceBlocks)       \
+  X(SlicedHamming)     \
   X(BlockSigns)        \
   X(UnblockSigns)      \
   X(ScanSigns)         \

@@ -32,7 +32,7 @@ class PlaneScanner final : public Scanner<Rankings> {
         whole_scorer_(kernels, whole_, std::min(capacity, kTileQueries), arena),
         bound_scorer_(kernels, bounds_, shortlist_ ? std::min(capacity, kTileQueries) : 0, arena),
         tiles_(kernels, search.quantizer, search.planes, search.rows, arena) {
-    whole_.plane_order = search.planes.SplitsCodes();
+    whole_.for_planes = search.planes.SplitsCodes();
   }
 
   void Prepare(size_t first, size_t count) override {

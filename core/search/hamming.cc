@@ -1,7 +1,6 @@
 #include "core/search/hamming.h"
 
 #include <numbers>
-#include <utility>
 
 #include "core/base/error.h"
 #include "core/search/scan.h"
@@ -9,50 +8,86 @@
 namespace ftq::core {
 namespace {
 
-// From this many queries on, transposing the rows into blocks pays.
-constexpr size_t kBlockedQueries = 3;
+using kernels::kSliceBytes;
+using kernels::kSlicedQueries;
+using kernels::kSliceRun;
 
-// kernels::ScanHamming takes each byte of a query this many times.
-constexpr size_t kRepeats = 4;
+static_assert(kernels::kSliceRows == kTileRows);
+
+// From this many queries on, slicing the rows pays.
+constexpr size_t kFewestSliced = 6;
 
 template <class Sink>
-class HammingScanner final : public Scanner<Sink> {
+class RowScanner final : public Scanner<Sink> {
  public:
-  HammingScanner(const KernelTable& kernels, const Codes& queries, const Codes& codes,
-                 size_t capacity, Arena& arena)
+  RowScanner(const KernelTable& kernels, const Codes& queries, const Codes& codes, Arena& arena)
       : kernels_(kernels),
         queries_(queries),
         codes_(codes),
-        blocked_(capacity >= kBlockedQueries),
-        repeated_{arena.Take<uint8_t>(blocked_ ? capacity * kRepeats * codes.size : 0),
-                  kRepeats * codes.size},
-        blocks_(arena.Take<uint8_t>(blocked_ ? kTileRows * codes.size : 0)),
-        keys_{arena.TakeZeroed<float>(std::min(capacity, kTileQueries) * kTileRows), kTileRows} {}
+        keys_(arena.TakeZeroed<float>(kTileRows)) {}
 
   void Prepare(size_t first, size_t count) override {
     group_ = queries_.data.From(first);
     group_size_ = count;
-    for (size_t query = 0; blocked_ && query < count; ++query) {
-      for (size_t i = 0; i < repeated_.stride; ++i)
-        repeated_[query][i] = group_[query][i / kRepeats];
-    }
   }
 
   void Scan(size_t first, size_t count, Sink& sink) override {
-    const Rows rows = codes_.data.From(first);
-    if (!blocked_) {
-      for (size_t query = 0; query < group_size_; ++query) {
-        kernels_.Hamming(group_[query], rows, count, codes_.size, keys_[0]);
-        sink.Take(query, first, count, keys_[0]);
-      }
-      return;
+    for (size_t query = 0; query < group_size_; ++query) {
+      kernels_.Hamming(group_[query], codes_.data.From(first), count, codes_.size, keys_);
+      sink.Take(query, first, count, keys_);
     }
+  }
+
+ private:
+  const KernelTable& kernels_;
+  const Codes& queries_;
+  const Codes& codes_;
+  float* keys_;
+  Rows group_;
+  size_t group_size_ = 0;
+};
+
+template <class Sink>
+class SliceScanner final : public Scanner<Sink> {
+ public:
+  SliceScanner(const KernelTable& kernels, const Codes& queries, const Codes& codes,
+               size_t capacity, Arena& arena)
+      : kernels_(kernels),
+        queries_(queries),
+        codes_(codes),
+        list_length_(RoundUp(8 * codes.size + 1, kSliceRun)),
+        offsets_(arena.Take<uint32_t>(capacity * list_length_)),
+        ones_(arena.Take<size_t>(capacity)),
+        blocks_(arena.TakeZeroed<uint8_t>(kTileRows * codes.size)),
+        slices_(arena.TakeZeroed<uint8_t>(list_length_ * kSliceBytes)),
+        empty_keys_(arena.Take<float>(kTileRows)),
+        keys_{arena.Take<float>(kSlicedQueries * kTileRows), kTileRows} {}
+
+  void Prepare(size_t first, size_t count) override {
+    const size_t bits = 8 * codes_.size;
+    for (size_t query = 0; query < count; ++query) {
+      const uint8_t* code = queries_.data[first + query];
+      uint32_t* list = offsets_ + query * list_length_;
+      size_t ones = 0;
+      for (size_t bit = 0; bit < bits; ++bit) {
+        list[ones] = bit * kSliceBytes;
+        ones += code[bit / 8] >> bit % 8 & 1;
+      }
+      std::fill(list + ones, list + RoundUp(ones, kSliceRun), bits * kSliceBytes);
+      ones_[query] = ones;
+    }
+    group_size_ = count;
+  }
+
+  void Scan(size_t first, size_t count, Sink& sink) override {
     Lookahead ahead = RowsAhead(codes_.data, first + count, kTileRows, codes_.rows, codes_.size);
-    BlockAndPrefetch(kernels_, rows, count, codes_.size, blocks_, ahead);
-    for (size_t query = 0; query < group_size_; query += kTileQueries) {
-      const size_t queries = std::min(kTileQueries, group_size_ - query);
-      kernels_.ScanHamming(blocks_, count, codes_.size, repeated_.From(query), queries, keys_,
-                           std::exchange(ahead, {}));
+    BlockAndPrefetch(kernels_, codes_.data.From(first), count, codes_.size, blocks_, ahead);
+    kernels_.SliceBlocks(blocks_, codes_.size, slices_, empty_keys_, ahead);
+    const Rows lists = kernels::RowsOf(offsets_, list_length_);
+    for (size_t query = 0; query < group_size_; query += kSlicedQueries) {
+      const size_t queries = std::min(kSlicedQueries, group_size_ - query);
+      kernels_.SlicedHamming(slices_, empty_keys_, lists.From(query), ones_ + query, queries,
+                             keys_);
       for (size_t i = 0; i < queries; ++i) sink.Take(query + i, first, count, keys_[i]);
     }
   }
@@ -61,23 +96,28 @@ class HammingScanner final : public Scanner<Sink> {
   const KernelTable& kernels_;
   const Codes& queries_;
   const Codes& codes_;
-  bool blocked_;
-  MutableRows repeated_;
+  size_t list_length_;  // and the number of slices, whose last ones stay zero
+  uint32_t* offsets_;
+  size_t* ones_;
   uint8_t* blocks_;
+  uint8_t* slices_;
+  float* empty_keys_;
   kernels::Sums keys_;
-  Rows group_;
   size_t group_size_ = 0;
 };
 
 template <class Sink>
 MakeScanner<Sink> Scanners(const Context& context, const Codes& queries, const Codes& codes) {
-  return [&](size_t capacity, Arena& arena) {
-    return std::make_unique<HammingScanner<Sink>>(context.kernels, queries, codes, capacity, arena);
+  return [&](size_t capacity, Arena& arena) -> std::unique_ptr<Scanner<Sink>> {
+    if (capacity < kFewestSliced || codes.rows < kTileRows / 2)
+      return std::make_unique<RowScanner<Sink>>(context.kernels, queries, codes, arena);
+    return std::make_unique<SliceScanner<Sink>>(context.kernels, queries, codes, capacity, arena);
   };
 }
 
+// A query's list is read in order, so it may spill out of L2: count a quarter of its usual size.
 ScanShape ShapeOf(const Codes& queries, const Codes& codes) {
-  return {queries.rows, codes.rows, codes.size, kRepeats * codes.size};
+  return {queries.rows, codes.rows, codes.size, sizeof(uint32_t) * codes.size};
 }
 
 }  // namespace

@@ -10,6 +10,7 @@ namespace {
 
 using kernels::Codebook;
 using kernels::kSlab;
+using kernels::QueryOrder;
 
 // Standard deviations of the sign estimate's error that PrepareBound allows for. In a short list
 // each miss costs more recall, and a wider margin costs less time.
@@ -65,15 +66,15 @@ double StepFor(const Codebook& codebook, const float* y, size_t length) {
 }
 
 template <class Integer>
-void WriteIntegers(const int16_t* rounded, size_t length, bool plane_order, uint8_t* out) {
-  if (!plane_order) {
+void WriteIntegers(const int16_t* rounded, size_t length, QueryOrder order, uint8_t* out) {
+  if (order.fields == 1) {
     for (size_t i = 0; i < length; ++i) StoreAt(out, i, static_cast<Integer>(rounded[i]));
     return;
   }
-  for (size_t first = 0, next = 0; first < length; first += kSlab) {
-    const size_t end = std::min(length, first + kSlab);
-    for (size_t bit = 0; bit < 8; ++bit) {
-      for (size_t i = first + bit; i < end; i += 8)
+  for (size_t first = 0, next = 0; first < length; first += order.span) {
+    const size_t end = std::min(length, first + order.span);
+    for (size_t field = 0; field < order.fields; ++field) {
+      for (size_t i = first + field; i < end; i += order.fields)
         StoreAt(out, next++, static_cast<Integer>(rounded[i]));
     }
   }
@@ -86,7 +87,7 @@ struct Rounding {
 };
 
 Rounding Round(const Codebook& codebook, const float* y, size_t length, int16_t* rounded,
-               bool plane_order, uint8_t* out) {
+               bool planes, uint8_t* out) {
   const double step = StepFor(codebook, y, length);
   const double gain = step == 0 ? 0 : 1 / step;
   int32_t sum = 0;
@@ -99,12 +100,13 @@ Rounding Round(const Codebook& codebook, const float* y, size_t length, int16_t*
     for (size_t i = 0; i < length; ++i) sum += std::abs(rounded[i]);
     return {-0.5 * sum, -2 * step};
   }
+  const QueryOrder order = QueryOrder::For(codebook.bits, planes);
   if (codebook.Narrow()) {
-    WriteIntegers<int8_t>(rounded, length, plane_order, out);
+    WriteIntegers<int8_t>(rounded, length, order, out);
     for (size_t i = 0; i < length; ++i) sum += rounded[i];
     return {-0.5 * kernels::kNarrowLimit * sum, 2 * step};
   }
-  WriteIntegers<int16_t>(rounded, length, plane_order, out);
+  WriteIntegers<int16_t>(rounded, length, order, out);
   return {0, step};
 }
 
@@ -187,7 +189,7 @@ void QueryRotator::PrepareScore(QueryBatch& batch, size_t slot) const {
     const bool sketch = quantizer_.Parts()[i].sketch;
     const Rounding rounding =
         Round(*batch.codebooks[i], sketch ? sketched_ : rotated_, batch.length, rounded_,
-              batch.plane_order, batch.integers[i][slot]);
+              batch.for_planes, batch.integers[i][slot]);
     const double unit = sketch ? unit_ * quantizer_.SketchRotation().Shrink() : unit_;
     batch.terms[slot].shift[i] = static_cast<float>(rounding.shift);
     batch.terms[slot].step[i] = static_cast<float>(rounding.step * unit);

@@ -13,7 +13,7 @@ struct QueryBatch {
   size_t parts = 0;
   const kernels::Codebook* codebooks[kernels::kMaxParts] = {};
   MutableRows integers[kernels::kMaxParts];
-  bool plane_order = false;  // see kernels::PlaneOrder
+  bool for_planes = false;  // see kernels::QueryOrder
   kernels::QueryTerms* terms = nullptr;
 
   QueryBatch(size_t coordinates, std::span<const Part> code_parts, size_t capacity, Arena& arena);

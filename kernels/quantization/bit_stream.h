@@ -74,6 +74,32 @@ FTQ_INLINE hn::Vec<D> LoadCodes(D d, const uint8_t* granule, size_t first) {
   }
 }
 
+// The same codes in QueryOrder: for 2 and 4 bits, a granule's bytes repeated once for each field.
+template <size_t kBits, class D>
+FTQ_INLINE hn::Vec<D> LoadFields(D d, const uint8_t* granule, size_t first) {
+  if constexpr (kBits == 2 || kBits == 4) {
+    const auto repeated = [](auto part, const uint8_t* at) {
+      if constexpr (kBits == 4) return hn::LoadDup128(part, at);
+      const hn::Repartition<uint64_t, decltype(part)> words;
+      return hn::BitCast(part, hn::Set(words, LoadAt<uint64_t>(at)));
+    };
+    hn::Vec<D> bytes;
+    if constexpr (kLanesOf<D> > kGranule) {
+      const hn::Half<D> half;
+      bytes = hn::Combine(d, repeated(half, granule + 4 * kBits), repeated(half, granule));
+    } else {
+      bytes = repeated(d, granule);
+    }
+    const hn::Repartition<uint64_t, D> d64;
+    const auto shifts =
+        hn::And(hn::ShiftLeft<1>(hn::Iota(d64, first / 8)), hn::Set(d64, 8 - kBits));
+    return hn::And(hn::BitCast(d, hn::Shr(hn::BitCast(d64, bytes), shifts)),
+                   hn::Set(d, (1 << kBits) - 1));
+  } else {
+    return LoadCodes<kBits>(d, granule, first);
+  }
+}
+
 // Codes are loaded in steps of whole granules and whole vectors. On AVX-512 a row may end in half a
 // step.
 inline constexpr size_t kCodeStep = HWY_MAX(kGranule, kVectorBytes);

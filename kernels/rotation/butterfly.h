@@ -1,7 +1,8 @@
 // The butterfly network in passes over memory, each doing as many stages as fit in registers.
 // The stages run in the reference's order, so the result is the same to the bit.
 //
-//   first pass   adjacent vectors:       the stages within a vector, then those between them
+//   first pass   adjacent vectors:       the stages within a vector, then those between them;
+//                                        the rotation and the bare transform each have their own
 //   later passes vectors `gap` apart:    up to four more stages, without shuffles
 #pragma once
 
@@ -22,46 +23,56 @@ FTQ_INLINE void Butterfly(V& a, V& b) {
   a = sum;
 }
 
+// The butterfly of a rotation, which may not multiply.
+struct AddAndSubtract {
+  template <class V>
+  FTQ_INLINE void operator()(V& a, V& b) const {
+    Butterfly(a, b);
+  }
+};
+
 // The stages between the vectors of an array.
-template <size_t kStages, class V>
-FTQ_INLINE void ButterfliesAcross(V* v) {
+template <size_t kStages, class V, class Pair = AddAndSubtract>
+FTQ_INLINE void ButterfliesAcross(V* v, const Pair& butterfly = {}) {
   if constexpr (kStages > 0) {
     constexpr size_t kHalf = size_t{1} << (kStages - 1);
-    ButterfliesAcross<kStages - 1>(v);
-    ButterfliesAcross<kStages - 1>(v + kHalf);
+    ButterfliesAcross<kStages - 1>(v, butterfly);
+    ButterfliesAcross<kStages - 1>(v + kHalf, butterfly);
     FTQ_UNROLL
-    for (size_t i = 0; i < kHalf; ++i) Butterfly(v[i], v[i + kHalf]);
+    for (size_t i = 0; i < kHalf; ++i) butterfly(v[i], v[i + kHalf]);
+  }
+}
+
+// One of two adjacent vectors, as ButterfliesWithin takes them. With eight lanes the first has the
+// lower blocks of both, which loads nearly for free and spares the slowest shuffles.
+template <class D>
+FTQ_INLINE hn::Vec<D> LoadOfPair(D d, const void* pair, size_t which) {
+  if constexpr (kLanesOf<D> == 8) {
+    const hn::Half<D> half;
+    return hn::Combine(d, LoadFrom(half, pair, 8 + 4 * which), LoadFrom(half, pair, 4 * which));
+  } else {
+    return LoadFrom(d, pair, which * kLanesOf<D>);
   }
 }
 
 // The stages within each of two vectors. Deinterleaving turns the lowest bit of a lane's index into
 // the choice between the vectors, which lines up that stage's partners. When every bit has had its
-// turn, the two results lie interleaved.
+// turn, one more shuffle puts the results in order.
 template <class V>
 FTQ_INLINE void ButterfliesWithin(V& a, V& b) {
   const hn::DFromV<V> d;
+  constexpr size_t kWidth = kLanesOf<decltype(d)>;
   FTQ_UNROLL
-  for (size_t gap = 1; gap < kLanesOf<decltype(d)>; gap *= 2) {
-    gap < 4 ? DeinterleaveLanes(a, b) : DeinterleaveBlocks(a, b);
+  for (size_t gap = 1; gap < kWidth; gap *= 2) {
+    gap < 4 || kWidth == 8 ? DeinterleaveLanes(a, b) : DeinterleaveBlocks(a, b);
     Butterfly(a, b);
   }
-  const V even = hn::ConcatEven(d, b, a);
-  b = hn::ConcatOdd(d, b, a);
-  a = even;
-}
-
-// The first pass works on groups of this many vectors: at least the pair that shuffles need.
-template <size_t kStages>
-inline constexpr size_t kGroupVectors = kStages == 0 ? 2 : size_t{1} << kStages;
-
-template <size_t kStages, class V>
-FTQ_INLINE void FirstStages(V* v, void* out) {
-  FTQ_UNROLL
-  for (size_t i = 0; i < kGroupVectors<kStages>; i += 2) ButterfliesWithin(v[i], v[i + 1]);
-  ButterfliesAcross<kStages>(v);
-  FTQ_UNROLL
-  for (size_t i = 0; i < kGroupVectors<kStages>; ++i) {
-    StoreTo(v[i], out, i * kLanesOf<hn::DFromV<V>>);
+  if constexpr (kWidth == 8) {
+    DeinterleaveBlocks(a, b);
+  } else {
+    const V even = hn::ConcatEven(d, b, a);
+    b = hn::ConcatOdd(d, b, a);
+    a = even;
   }
 }
 
@@ -81,17 +92,18 @@ FTQ_INLINE size_t LaterPassStages(size_t gap, size_t block) {
 FTQ_INLINE constexpr size_t StepsFor(size_t floats) { return floats / kGranule; }
 
 // The results go to emit(vectors, their count, the first one's index, gap).
-template <size_t kStages, class Emit>
+template <size_t kStages, class Pair = AddAndSubtract, class Emit>
 HWY_NOINLINE Prefetcher LaterPass(const void* data, size_t length, size_t gap, const Emit emit,
                                   Prefetcher prefetcher) {
   constexpr size_t kCount = size_t{1} << kStages;
+  const Pair butterfly;
   for (size_t start = 0; start < length; start += kCount * gap) {
     for (size_t i = start; i < start + gap; i += kLanes) {
       Vector<float> v[kCount];
       FTQ_UNROLL
       for (size_t j = 0; j < kCount; ++j) v[j] = LoadFrom(kF32, data, i + j * gap);
       prefetcher.Step(StepsFor(kCount * kLanes) / 2);
-      ButterfliesAcross<kStages>(v);
+      ButterfliesAcross<kStages>(v, butterfly);
       emit(v, Constant<kCount>(), i, gap);
     }
   }
@@ -108,12 +120,13 @@ struct StoreBack {
 };
 
 // The stages from `gap` up, on each block of `data`.
+template <class Pair = AddAndSubtract>
 FTQ_INLINE void LaterPasses(void* data, size_t length, size_t gap, size_t block,
                             Prefetcher& prefetcher) {
   while (gap < block) {
     const size_t stages = LaterPassStages(gap, block);
     WithConstant<1, kMaxStages>(stages, [&](auto constant) {
-      prefetcher = LaterPass<constant>(data, length, gap, StoreBack{data}, prefetcher);
+      prefetcher = LaterPass<constant, Pair>(data, length, gap, StoreBack{data}, prefetcher);
     });
     gap <<= stages;
   }

@@ -7,16 +7,46 @@ namespace {
 // The longest transform that is done pass by pass. It stays in L1.
 constexpr size_t kLeaf = 4096;
 
+// The bare transform may multiply, and a fused multiplication by ±1 rounds as the plain sum does.
+// Subtracting that way keeps the multipliers busy too, where they are units of their own.
+class AddAndFuse {
+ public:
+  FTQ_INLINE AddAndFuse() { KeepInRegister(one_); }  // or the compiler takes the product out
+
+  FTQ_INLINE void operator()(Vector<float>& a, Vector<float>& b) const {
+    const auto sum = hn::Add(a, b);
+    b = hn::NegMulAdd(b, one_, a);
+    a = sum;
+  }
+
+ private:
+  Vector<float> one_ = hn::Set(kF32, 1);
+};
+
+// The stages within a vector, from kGap up: each lane's partner, plus or minus the lane itself.
+template <size_t kGap = 1>
+FTQ_INLINE Vector<float> FusedButterflies(Vector<float> v) {
+  if constexpr (kGap == kLanes) {
+    return v;
+  } else {
+    const auto upper = hn::TestBit(hn::Iota(kI32, 0), hn::Set(kI32, kGap));
+    const auto signs =
+        hn::IfThenElse(hn::RebindMask(kF32, upper), hn::Set(kF32, -1), hn::Set(kF32, 1));
+    return FusedButterflies<2 * kGap>(hn::MulAdd(v, signs, SwapLanes<kGap>(v)));
+  }
+}
+
 template <size_t kStages>
 FTQ_INLINE void FirstPass(const uint8_t* in, size_t length, float scale, uint8_t* out) {
-  constexpr size_t kCount = kGroupVectors<kStages>;
+  constexpr size_t kCount = size_t{1} << kStages;
   for (size_t i = 0; i < length; i += kCount * kLanes) {
     Vector<float> v[kCount];
     FTQ_UNROLL
     for (size_t j = 0; j < kCount; ++j) {
-      v[j] = hn::Mul(LoadFrom(kF32, in, i + j * kLanes), hn::Set(kF32, scale));
+      v[j] = FusedButterflies(hn::Mul(LoadFrom(kF32, in, i + j * kLanes), hn::Set(kF32, scale)));
     }
-    FirstStages<kStages>(v, out + i * sizeof(float));
+    ButterfliesAcross<kStages>(v);
+    StoreBack{out}(v, kCount, i, kLanes);
   }
 }
 
@@ -33,7 +63,7 @@ void Transform(const uint8_t* in, size_t length, float scale, uint8_t* out,
       Transform<kStages>(in + at, done, scale, out + at, prefetcher);
     }
   }
-  LaterPasses(out, length, done, length, prefetcher);
+  LaterPasses<AddAndFuse>(out, length, done, length, prefetcher);
 }
 
 }  // namespace

@@ -18,15 +18,17 @@ struct Round {
   size_t rotated_dim;
 };
 
-// Negates the lanes whose bit is set, from bit `first` of `word` on.
-template <class D>
-FTQ_INLINE hn::Vec<D> FlipSigns(D d, hn::Vec<D> v, uint32_t word, size_t first) {
-  const hn::RebindToUnsigned<D> du;
-  alignas(kCacheLine) static constexpr uint32_t kToTop[32] = {
-      31, 30, 29, 28, 27, 26, 25, 24, 23, 22, 21, 20, 19, 18, 17, 16,
-      15, 14, 13, 12, 11, 10, 9,  8,  7,  6,  5,  4,  3,  2,  1,  0};
-  const auto bits = hn::Shl(hn::Set(du, word), hn::LoadU(du, kToTop + first));
-  return hn::BitCast(d, hn::Xor(hn::And(bits, hn::Set(du, 1U << 31)), hn::BitCast(du, v)));
+// For each bit of a word, the shift that takes it to the top.
+alignas(kCacheLine) constexpr uint32_t kToTop[32] = {31, 30, 29, 28, 27, 26, 25, 24, 23, 22, 21,
+                                                     20, 19, 18, 17, 16, 15, 14, 13, 12, 11, 10,
+                                                     9,  8,  7,  6,  5,  4,  3,  2,  1,  0};
+
+// Negates the lanes whose bit of `word`, chosen by an entry of kToTop, is set.
+template <class V, class Shifts>
+FTQ_INLINE V FlipSigns(V v, uint32_t word, Shifts shifts) {
+  const hn::DFromV<Shifts> du;
+  const auto top = hn::And(hn::Shl(hn::Set(du, word), shifts), hn::Set(du, 1U << 31));
+  return hn::BitCast(hn::DFromV<V>(), hn::Xor(top, hn::BitCast(du, v)));
 }
 
 // Copies floats [first, dim) of a row, which may be `y` itself, and zeroes the rest up to `end`.
@@ -46,7 +48,8 @@ FTQ_INLINE void Pad(const uint8_t* x, size_t first, size_t dim, size_t end, floa
 
 template <size_t kStages, class D>
 HWY_NOINLINE Prefetcher FirstPass(D d, const Round round, Prefetcher prefetcher) {
-  constexpr size_t kCount = kGroupVectors<kStages>;
+  constexpr size_t kCount = kStages == 0 ? 2 : size_t{1} << kStages;
+  const hn::RebindToUnsigned<D> du;
   constexpr size_t kGroup = kCount * kLanesOf<D>;
   const size_t whole = round.dim / kGroup * kGroup;
 
@@ -62,12 +65,17 @@ HWY_NOINLINE Prefetcher FirstPass(D d, const Round round, Prefetcher prefetcher)
       hn::Vec<D> v[kCount];
       FTQ_UNROLL
       for (size_t j = 0; j < kCount; ++j) {
-        const size_t at = j * kLanesOf<D>;
-        v[j] = FlipSigns(d, LoadFrom(d, in.data, at), LoadAt<uint32_t>(signs.data, at / kGranule),
-                         first_bit + at % kGranule);
+        const size_t pair = j / 2 * 2 * kLanesOf<D>;
+        v[j] = FlipSigns(LoadOfPair(d, in.data + pair * sizeof(float), j % 2),
+                         LoadAt<uint32_t>(signs.data, pair / kGranule),
+                         LoadOfPair(du, kToTop + first_bit + pair % kGranule, j % 2));
       }
       prefetcher.Step(StepsFor(kGroup));
-      FirstStages<kStages>(v, out.data);
+      FTQ_UNROLL
+      for (size_t j = 0; j < kCount; j += 2) ButterfliesWithin(v[j], v[j + 1]);
+      ButterfliesAcross<kStages>(v);
+      FTQ_UNROLL
+      for (size_t j = 0; j < kCount; ++j) StoreTo(v[j], out.data, j * kLanesOf<D>);
     }
   };
   constexpr size_t kBytes = kGroup * sizeof(float);
@@ -155,8 +163,9 @@ void Run(const Rotation& rotation, const Round& round, Prefetcher& prefetcher, s
   const size_t stages = FirstPassStages(block);
   WithConstant<0, kMaxStages>(
       stages, [&](auto constant) { prefetcher = FirstPass<constant>(kF32, round, prefetcher); });
-  LaterPasses(round.out, round.rows * round.rotated_dim, kLanes << stages, block >> skipped,
-              prefetcher);
+  // The last row's blocks of padding stay zero.
+  const size_t length = (round.rows - 1) * round.rotated_dim + RoundUp(round.dim, block >> skipped);
+  LaterPasses(round.out, length, kLanes << stages, block >> skipped, prefetcher);
   MixBlocks(kF32, rotation.order, round);
 }
 
@@ -219,7 +228,8 @@ void Unrotate(const Rotation& rotation, float* data, size_t rows) {
   for (float* x = data; x < data + rows * n; x += n) {
     for (size_t i = 0; i < n; i += kLanes) {
       const auto word = LoadAt<uint32_t>(rotation.signs, i / kGranule);
-      hn::StoreU(FlipSigns(kF32, hn::LoadU(kF32, x + i), word, i % kGranule), kF32, x + i);
+      const auto shifts = hn::LoadU(kU32, kToTop + i % kGranule);
+      hn::StoreU(FlipSigns(hn::LoadU(kF32, x + i), word, shifts), kF32, x + i);
     }
   }
 }

@@ -1,5 +1,4 @@
-// Hamming distances. Where counting bits takes several instructions, full adders first merge
-// vectors into fewer ones of higher weight (Harley and Seal's method).
+// Hamming distances on row-major codes, for queries too few to repay slicing.
 #include "kernels/scoring/scoring.h"
 #include "kernels/simd/prefetcher.h"
 #include "kernels/simd/sums.h"
@@ -8,8 +7,6 @@ namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
 using Bytes = Vector<uint8_t>;
-
-// ---- Row-major, for queries too few to repay BlockSigns
 
 // A vector of distances takes this many rows from each quarter of the input.
 constexpr size_t kStreamRows = kLanes / kStreams;
@@ -68,66 +65,6 @@ FTQ_INLINE Vector<int32_t> Distances(const uint8_t* query, Rows in, size_t quart
   return SumEach(counts);
 }
 
-// ---- Blocked: every byte lane is a row, so nothing is summed across lanes
-
-// A counter has this many binary digits, each a vector of bits, and counts its overflows as bytes.
-constexpr size_t kDigits = kCountsBits ? 0 : kRegisters / 8;
-constexpr size_t kRun = size_t{1} << kDigits;
-
-// Columns whose overflows fit a byte, and whose total fits 16 bits.
-constexpr size_t kByteColumns = kCountsBits ? 24 : 31 * kRun;
-constexpr size_t kWordColumns = 8184 / kByteColumns * kByteColumns;
-
-// Adds 2^kDigit columns to the digits below kDigit, and returns what they carry into it.
-template <size_t kDigit, class Column>
-FTQ_INLINE Bytes Carries(Bytes* digits, const Column& column, size_t first) {
-  if constexpr (kDigit == 0) {
-    return column(first);
-  } else {
-    const Bytes a = Carries<kDigit - 1>(digits, column, first);
-    const Bytes b = Carries<kDigit - 1>(digits, column, first + (size_t{1} << (kDigit - 1)));
-    return CarrySave(digits[kDigit - 1], a, b);
-  }
-}
-
-// The distances over up to kWordColumns columns of one vector of rows.
-FTQ_INLINE WordSums CountColumns(const uint8_t* lines, const uint8_t* repeated, size_t columns) {
-  const auto column = [&](size_t i) FTQ_INLINE_LAMBDA {
-    const auto query = hn::Set(kU32, LoadAt<uint32_t>(repeated, i));
-    return hn::BitCast(kU8, hn::Xor(LoadFrom(kU32, lines + i * kBlockRows), query));
-  };
-  Bytes digits[kDigits + 1];
-  FTQ_UNROLL
-  for (Bytes& digit : digits) digit = hn::Zero(kU8);
-  WordSums sums;
-  sums.Clear();
-
-  const size_t whole = columns / kRun * kRun;
-  for (size_t first = 0; first < whole; first += kByteColumns) {
-    Bytes overflows = hn::Zero(kU8);
-    const size_t end = HWY_MIN(whole, first + kByteColumns);
-    if constexpr (kCountsBits) {
-      FTQ_UNROLL_BY_4
-      for (size_t i = first; i < end; ++i) overflows = hn::Add(overflows, CountBits(column(i)));
-    } else {
-      for (size_t i = first; i < end; i += kRun) {
-        overflows = hn::Add(overflows, CountBits(Carries<kDigits>(digits, column, i)));
-      }
-    }
-    sums.Add(overflows);
-  }
-
-  sums.words = hn::ShiftLeft<kDigits>(sums.words);
-  sums.odd = hn::ShiftLeft<kDigits>(sums.odd);
-  Bytes rest = hn::Zero(kU8);  // below 2 × 8 × kRun
-  FTQ_UNROLL
-  for (size_t i = kDigits; i > 0; --i)
-    rest = hn::Add(hn::Add(rest, rest), CountBits(digits[i - 1]));
-  for (size_t i = whole; i < columns; ++i) rest = hn::Add(rest, CountBits(column(i)));
-  sums.Add(rest);
-  return sums;
-}
-
 }  // namespace
 
 void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* keys) {
@@ -147,26 +84,6 @@ void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* ke
   }
   for (size_t row = kStreams * quarter; row < rows; ++row) {
     keys[row] = static_cast<float>(-ShortDistance(query, in[row], bytes));
-  }
-}
-
-void ScanHamming(const uint8_t* blocks, size_t rows, size_t bytes, Rows repeated, size_t queries,
-                 Sums keys, Lookahead ahead) {
-  const size_t lanes = RoundUp(rows, kBlockRows);
-  const size_t visits = HWY_MAX(1, lanes / kVectorBytes * queries);
-  const size_t steps = DivideUp(ahead.bytes, visits * kCacheLine);
-  Prefetcher prefetcher(ahead, visits * steps);
-  for (size_t lane = 0; lane < lanes; lane += kVectorBytes) {
-    const size_t row = lane / kBlockRows * kBlockRows + lane % kBlockRows / 2;
-    const uint8_t* lines = blocks + BlockedOffset(row, bytes);
-    for (size_t query = 0; query < queries; ++query) {
-      for (size_t step = 0; step < steps; ++step) prefetcher.Step();
-      for (size_t first = 0; first < bytes; first += kWordColumns) {
-        CountColumns(lines + first * kBlockRows, repeated[query] + first * sizeof(uint32_t),
-                     HWY_MIN(kWordColumns, bytes - first))
-            .Store(-1, first != 0, keys[query] + row, keys[query] + row + kBlockRows / 2);
-      }
-    }
   }
 }
 

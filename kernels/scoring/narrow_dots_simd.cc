@@ -27,7 +27,7 @@ struct Patch {
     const uint8_t* at = codes.data + granule / 8 * kBits;
     FTQ_UNROLL
     for (size_t row = 0; row < kRows; ++row, at += codes.stride) {
-      const auto levels = hn::TableLookupBytes(table, ToFullWidth(LoadCodes<kBits>(d, at, first)));
+      const auto levels = hn::TableLookupBytes(table, ToFullWidth(LoadFields<kBits>(d, at, first)));
       FTQ_UNROLL
       for (size_t i = 0; i < kQueries; ++i) {
         auto& sum = sums[i * kRows + row];

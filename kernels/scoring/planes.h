@@ -9,7 +9,7 @@ namespace ftq::kernels::FTQ_TARGET {
 inline constexpr size_t kBytesPerStep = 256;
 
 // Like UnpackLevels, but with Codebook::biased_bytes: for `bytes` bytes of each plane of each row,
-// in PlaneOrder. A row's planes are `plane_bytes` apart. It may write one vector past a row's
+// in QueryOrder. A row's planes are `plane_bytes` apart. It may write one vector past a row's
 // levels.
 void UnpackPlanes(const Codebook& codebook, CodeRows in, size_t rows, size_t plane_bytes,
                   size_t bytes, MutableRows out, Prefetcher& prefetcher);

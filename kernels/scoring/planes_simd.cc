@@ -2,25 +2,10 @@
 // a row and a coordinate to a column; transposing it gives eight vectors of codes.
 #include "kernels/quantization/bit_stream.h"
 #include "kernels/scoring/planes.h"
+#include "kernels/simd/bit_matrix.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
-
-// Swaps, between vectors kGap apart, the off-diagonal squares of kGap × kGap bits.
-template <size_t kGap, size_t kCount, class V>
-FTQ_INLINE void SwapSquares(V* v) {
-  const hn::DFromV<V> d;
-  const hn::Repartition<uint16_t, decltype(d)> d16;
-  const V low = hn::Set(d, kGap == 1 ? 0x55 : kGap == 2 ? 0x33 : 0x0F);
-  FTQ_UNROLL
-  for (size_t i = 0; i < kCount; ++i) {
-    if ((i & kGap) != 0) continue;
-    const V down = hn::BitCast(d, hn::ShiftRight<kGap>(hn::BitCast(d16, v[i])));
-    const V up = hn::BitCast(d, hn::ShiftLeft<kGap>(hn::BitCast(d16, v[i + kGap])));
-    v[i] = SelectBits(low, v[i], up);
-    v[i + kGap] = SelectBits(low, down, v[i + kGap]);
-  }
-}
 
 // The levels of bit k of the planes' bytes go to out + k × bytes.
 template <size_t kBits, class D, class LoadPlane>
@@ -32,9 +17,7 @@ FTQ_INLINE void UnpackVectors(D d, const Codebook& codebook, hn::Vec<D> table,
   hn::Vec<D> v[kSide];
   FTQ_UNROLL
   for (size_t i = 0; i < kSide; ++i) v[i] = i < kBits ? plane(i) : hn::Zero(d);
-  SwapSquares<1, kSide>(v);
-  if constexpr (kSide > 2) SwapSquares<2, kSide>(v);
-  if constexpr (kSide > 4) SwapSquares<4, kSide>(v);
+  TransposeBits<kSide>(v);
   FTQ_UNROLL
   for (size_t k = 0; k < 8; ++k) {
     auto& codes = v[k % kSide];

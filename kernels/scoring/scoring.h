@@ -16,6 +16,19 @@ FTQ_INLINE constexpr size_t BlockedOffset(size_t row, size_t bytes) {
   return row / kBlockRows * kBlockRows * bytes + row % 32 * 2 + row / 32 % 2;
 }
 
+// For Hamming distances in a batch, four blocks are cut further: slice i has bit i of all their
+// rows.
+inline constexpr size_t kSliceRows = 4 * kBlockRows;
+inline constexpr size_t kSliceBytes = kSliceRows / 8;
+inline constexpr size_t kSliceRun = 32;
+inline constexpr size_t kSlicedQueries = 16;
+
+// The row at bit `index` of a slice. A byte takes its bits from the eight half lines of a column.
+FTQ_INLINE constexpr size_t SlicedRow(size_t index) {
+  const size_t position = index % 8 * kSliceBytes + index / 8;
+  return position / kBlockRows * kBlockRows + position % kBlockRows / 2 + position % 2 * 32;
+}
+
 // A query of sign bits is 32 bytes for each byte of the row: what each value of the low nibble adds
 // to the sum, then the same for the high nibble.
 inline constexpr size_t kTableBytes = 32;
@@ -34,13 +47,24 @@ struct CodeRows {
   Rows signs = {};
 };
 
-// Planes unpack fastest one bit position at a time, so their query is reordered to match: within a
-// slab, the coordinates that are 0 modulo 8, then 1, and so on. This is the coordinate at `index`.
-FTQ_INLINE constexpr size_t PlaneOrder(size_t index, size_t length) {
-  const size_t first = index / kSlab * kSlab;
-  const size_t bytes = (length - first < kSlab ? length - first : kSlab) / 8;
-  return first + (index - first) % bytes * 8 + (index - first) / bytes;
-}
+// Bytes that hold several codes, or several bits of a plane, unpack fastest one field at a time. A
+// query is reordered to match: in each span, the coordinates that are 0 modulo `fields`, then 1...
+struct QueryOrder {
+  size_t span;
+  size_t fields;
+
+  FTQ_INLINE static constexpr QueryOrder For(size_t bits, bool planes) {
+    if (planes) return {kSlab, 8};
+    return {kGranule, bits == 2 || bits == 4 ? 8 / bits : 1};
+  }
+
+  // The coordinate that stands at `index`.
+  [[nodiscard]] FTQ_INLINE constexpr size_t Coordinate(size_t index, size_t length) const {
+    const size_t first = index / span * span;
+    const size_t bytes = (length - first < span ? length - first : span) / fields;
+    return first + (index - first) % bytes * fields + (index - first) / bytes;
+  }
+};
 
 // Sums for several queries: those of query q start at data + q × stride.
 struct Sums {
@@ -74,9 +98,15 @@ namespace FTQ_TARGET {
 // Minus the number of bits in which `query` differs from each row of `bytes` bytes.
 void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* keys);
 
-// The same on blocks, for queries that hold each of their bytes four times in a row.
-void ScanHamming(const uint8_t* blocks, size_t rows, size_t bytes, Rows repeated, size_t queries,
-                 Sums keys, Lookahead ahead);
+// Four blocks to 8 × bytes slices, which zeros must follow up to a multiple of kSliceRun.
+// `empty_keys` gets the rows' keys for a query of zeros.
+void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* empty_keys,
+                 Lookahead ahead);
+
+// Hamming on slices, for up to kSlicedQueries queries. Each lists, as uint32_t, the byte offsets of
+// the slices where it has a one; that of a slice of zeros pads it to a multiple of kSliceRun.
+void SlicedHamming(const uint8_t* slices, const float* empty_keys, Rows offsets, const size_t* ones,
+                   size_t queries, Sums keys);
 
 // Rows of `bytes` bytes to whole blocks, with zeros after the last row; and back.
 void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead ahead);
@@ -86,8 +116,9 @@ void UnblockSigns(const uint8_t* blocks, size_t rows, size_t bytes, MutableRows 
 void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, size_t queries,
                Sums sums, Lookahead ahead);
 
-// The inner products of rows of levels with integer queries, which are padded with zeros to whole
-// cache lines. Narrow codes take int8_t queries and Codebook::biased_bytes, wide ones int16_t.
+// The inner products of rows of levels with integer queries in QueryOrder, padded with zeros to
+// whole cache lines. Narrow codes take int8_t queries and Codebook::biased_bytes, wide ones
+// int16_t.
 void LevelDots(const Codebook& codebook, CodeRows in, size_t rows, size_t length, Rows integers,
                size_t queries, Sums sums, Lookahead ahead);
 

@@ -25,16 +25,29 @@ void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* ke
   }
 }
 
-void ScanHamming(const uint8_t* blocks, size_t rows, size_t bytes, Rows repeated, size_t queries,
-                 Sums keys, Lookahead /*ahead*/) {
+void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* empty_keys,
+                 Lookahead /*ahead*/) {
+  std::fill_n(slices, 8 * bytes * kSliceBytes, 0);
+  for (size_t index = 0; index < kSliceRows; ++index) {
+    const uint8_t* column = blocks + BlockedOffset(SlicedRow(index), bytes);
+    int ones = 0;
+    for (size_t i = 0; i < 8 * bytes; ++i) {
+      const int bit = column[i / 8 * kBlockRows] >> i % 8 & 1;
+      slices[i * kSliceBytes + index / 8] |= bit << index % 8;
+      ones += bit;
+    }
+    empty_keys[SlicedRow(index)] = static_cast<float>(-ones);
+  }
+}
+
+void SlicedHamming(const uint8_t* slices, const float* empty_keys, Rows offsets, const size_t* ones,
+                   size_t queries, Sums keys) {
   for (size_t query = 0; query < queries; ++query) {
-    for (size_t row = 0; row < rows; ++row) {
-      int distance = 0;
-      for (size_t i = 0; i < bytes; ++i) {
-        const uint8_t byte = blocks[BlockedOffset(row, bytes) + i * kBlockRows];
-        distance += std::popcount<uint8_t>(byte ^ repeated[query][4 * i]);
-      }
-      keys[query][row] = static_cast<float>(-distance);
+    for (size_t index = 0; index < kSliceRows; ++index) {
+      int closer = 0;
+      for (size_t i = 0; i < ones[query]; ++i)
+        closer += ReadCode(slices + LoadAt<uint32_t>(offsets[query], i), 1, index) == 1 ? 1 : -1;
+      keys[query][SlicedRow(index)] = empty_keys[SlicedRow(index)] + static_cast<float>(closer);
     }
   }
 }
@@ -71,20 +84,26 @@ void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, si
 
 void LevelDots(const Codebook& codebook, CodeRows in, size_t rows, size_t length, Rows integers,
                size_t queries, Sums sums, Lookahead /*ahead*/) {
-  for (size_t query = 0; query < queries; ++query) {
-    for (size_t row = 0; row < rows; ++row) {
-      sums[query][row] = 0;
-      for (size_t first = 0; first < length; first += kSlab) {
+  const bool planes = in.signs.data != nullptr;
+  const QueryOrder order = QueryOrder::For(codebook.bits, planes);
+  for (size_t row = 0; row < rows; ++row) {
+    for (size_t first = 0; first < length; first += kSlab) {
+      const size_t count = std::min(kSlab, length - first);
+      int levels[kSlab];
+      for (size_t i = 0; i < count; ++i) {
+        const size_t at = order.Coordinate(first + i, length);
+        const size_t code = planes ? ReadPlanes(in, row, codebook.bits, length, at)
+                                   : ReadCode(in.codes[row], codebook.bits, at);
+        levels[i] = codebook.Narrow() ? codebook.biased_bytes[code] : codebook.Level(code);
+      }
+      for (size_t query = 0; query < queries; ++query) {
         int64_t sum = 0;
-        for (size_t i = first; i < std::min(first + kSlab, length); ++i) {
-          const size_t code = in.signs.data == nullptr ? ReadCode(in.codes[row], codebook.bits, i)
-                                                       : ReadPlanes(in, row, codebook.bits, length,
-                                                                    PlaneOrder(i, length));
-          sum += codebook.Narrow()
-                     ? codebook.biased_bytes[code] * LoadAt<int8_t>(integers[query], i)
-                     : codebook.Level(code) * LoadAt<int16_t>(integers[query], i);
+        for (size_t i = 0; i < count; ++i) {
+          sum += int64_t{levels[i]} * (codebook.Narrow()
+                                           ? LoadAt<int8_t>(integers[query], first + i)
+                                           : LoadAt<int16_t>(integers[query], first + i));
         }
-        sums[query][row] += static_cast<float>(sum);
+        sums[query][row] = (first == 0 ? 0 : sums[query][row]) + static_cast<float>(sum);
       }
     }
   }

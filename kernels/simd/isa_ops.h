@@ -58,6 +58,20 @@ FTQ_INLINE void DeinterleaveBlocks(V& a, V& b) {
   a = even;
 }
 
+// Lane i of the result is lane i ^ kGap of `v`.
+template <size_t kGap, class V>
+FTQ_INLINE V SwapLanes(V v) {
+  if constexpr (kGap == 1) {
+    return hn::Shuffle2301(v);
+  } else if constexpr (kGap == 2) {
+    return hn::Shuffle1032(v);
+  } else if constexpr (kGap == 4) {
+    return hn::SwapAdjacentBlocks(v);
+  } else {
+    return hn::ConcatLowerUpper(hn::DFromV<V>(), v, v);
+  }
+}
+
 // The bits of `yes` where `mask` is set, and those of `no` elsewhere.
 template <class V>
 FTQ_INLINE V SelectBits(V mask, V yes, V no) {
@@ -80,14 +94,20 @@ FTQ_INLINE V MaskedOr(V a, V b, V mask) {
 }
 
 // A full adder in every bit: adds `a` and `b` to `sum` and returns the carries.
-FTQ_INLINE Vector<uint8_t> CarrySave(Vector<uint8_t>& sum, Vector<uint8_t> a, Vector<uint8_t> b) {
+template <class V>
+FTQ_INLINE V CarrySave(V& sum, V a, V b) {
 #ifdef __AVX512F__
   // Taking the carries from the new sum spares a copy of the old one.
-  sum.raw = _mm512_ternarylogic_epi32(sum.raw, a.raw, b.raw, 0x96);
-  return {_mm512_ternarylogic_epi32(a.raw, b.raw, sum.raw, 0xD4)};
+  if constexpr (sizeof(V) == 64) {
+    sum.raw = _mm512_ternarylogic_epi32(sum.raw, a.raw, b.raw, 0x96);
+    return {_mm512_ternarylogic_epi32(a.raw, b.raw, sum.raw, 0xD4)};
+  } else {
+    sum.raw = _mm256_ternarylogic_epi32(sum.raw, a.raw, b.raw, 0x96);
+    return {_mm256_ternarylogic_epi32(a.raw, b.raw, sum.raw, 0xD4)};
+  }
 #else
   const auto odd = hn::Xor(a, b);
-  const auto carries = hn::Or(hn::And(a, b), hn::And(odd, sum));
+  const auto carries = SelectBits(odd, sum, a);
   sum = hn::Xor(sum, odd);
   return carries;
 #endif

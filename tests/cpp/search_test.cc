@@ -11,12 +11,14 @@ FTQ_SUITE_ON_EACH_ISA(Searching);
 TEST_P(Searching, HammingCountsBitsAndSortsWithTiesByRow) {
   Random random(1);
   for (const int64_t size : {1, 7, 16, 17, 63, 64, 65, 192, 200, 513, 9000}) {
-    const int64_t n = size > 1000 ? 70 : 300;
+    const int64_t n = size > 1000 ? 130 : 300;
     Bytes rows = random.Bits(n * size);
     // The largest distance there is, against the first query.
     for (int64_t i = 0; i < size; ++i) rows[size + i] = ~rows[i];
+    std::fill_n(&rows[2 * size], size, 0xFF);
+    std::fill_n(&rows[3 * size], size, 0);
     const Spaced guarded(n, size, 0, rows.data());
-    for (const int64_t queries : {0, 1, 2, 5}) {
+    for (const int64_t queries : {0, 1, 2, 7}) {
       std::vector<int32_t> expected(queries * n);
       for (int64_t i = 0; i < queries * n * size; ++i) {
         expected[i / size] +=

@@ -1,0 +1,146 @@
+// Hamming distances for many queries. With a bit for each row in every vector, a query touches only
+// the slices where it has a one, and adding them up takes one full adder each (Harley and Seal).
+#include "kernels/scoring/scoring.h"
+#include "kernels/simd/bit_matrix.h"
+#include "kernels/simd/prefetcher.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+namespace {
+
+constexpr hn::CappedTag<uint16_t, kSliceBytes / 2> kBits;
+using Bits = hn::Vec<decltype(kBits)>;
+
+// A counter for each row, as binary digits. A run of slices changes the lowest few in registers.
+constexpr size_t kDigits = 16;
+constexpr size_t kRunDigits = __builtin_ctz(kSliceRun);
+
+// The lists take turns of this many entries. Those lie in about the same slices, which stay in L1.
+constexpr size_t kTurn = 7 * kSliceRun;
+constexpr size_t kMostCounted = ((size_t{1} << kDigits) - 1) / kTurn * kTurn;
+
+// Adds 2^kDigit slices to the digits below kDigit, and returns what they carry into it.
+template <size_t kDigit, class Slice>
+FTQ_INLINE Bits Carries(Bits* digits, const Slice& slice, size_t first) {
+  if constexpr (kDigit == 0) {
+    return slice(first);
+  } else {
+    const Bits a = Carries<kDigit - 1>(digits, slice, first);
+    const Bits b = Carries<kDigit - 1>(digits, slice, first + (size_t{1} << (kDigit - 1)));
+    const Bits carries = CarrySave(digits[kDigit - 1], a, b);
+    KeepInRegister(digits[kDigit - 1]);
+    return carries;
+  }
+}
+
+// Adds slices [first, end) to a counter whose total will stay below 2^used.
+template <class Slice>
+FTQ_INLINE void Count(const Slice& slice, size_t first, size_t end, size_t used, Bits* digits) {
+  Bits low[kRunDigits];
+  FTQ_UNROLL
+  for (size_t digit = 0; digit < kRunDigits; ++digit) low[digit] = digits[digit];
+  for (size_t i = first; i < end; i += kSliceRun) {
+    Bits carries = Carries<kRunDigits>(low, slice, i);
+    for (size_t digit = kRunDigits; digit < used; ++digit) {
+      const Bits before = digits[digit];
+      digits[digit] = hn::Xor(before, carries);
+      carries = hn::And(before, carries);
+    }
+  }
+  FTQ_UNROLL
+  for (size_t digit = 0; digit < kRunDigits; ++digit) digits[digit] = low[digit];
+}
+
+// Calls visit(floats, index of the first) over a vector of counts.
+template <class V, class Visit>
+FTQ_INLINE void AsFloats(V counts, const Visit& visit, size_t first = 0) {
+  if constexpr (kLanesOf<hn::DFromV<V>> == kLanes) {
+    visit(hn::ConvertTo(kF32, hn::PromoteTo(kI32, counts)), first);
+  } else {
+    const hn::Half<hn::DFromV<V>> half;
+    AsFloats(hn::LowerHalf(half, counts), visit, 0);
+    AsFloats(hn::UpperHalf(half, counts), visit, kLanes);
+  }
+}
+
+// out = start + bias + gain × count, for the rows from byte `at` of the slices.
+HWY_NOINLINE void AddCounts(const Bits* digits, size_t at, const float* start, float bias,
+                            float gain, float* out) {
+  Bits counts[kDigits];
+  FTQ_UNROLL
+  for (size_t i = 0; i < kDigits; ++i) counts[i] = digits[i];
+  TransposeBits<kDigits>(counts);
+  FTQ_UNROLL
+  for (size_t bit = 0; bit < kDigits; ++bit) {
+    AsFloats(counts[bit], [&](Vector<float> count, size_t word) FTQ_INLINE_LAMBDA {
+      const size_t row = at / 2 + SlicedRow(kDigits * word + bit);
+      const auto base = hn::Add(hn::LoadU(kF32, start + row), hn::Set(kF32, bias));
+      hn::StoreU(hn::MulAdd(count, hn::Set(kF32, gain), base), kF32, out + row);
+    });
+  }
+}
+
+// For each of a few lists of slices, out = start + bias(list) + gain × count. Entry i of a list
+// starts at offset(list, i).
+template <class Offset, class Bias>
+FTQ_INLINE void AddLists(const uint8_t* slices, const Offset& offset, const size_t* lengths,
+                         size_t lists, const float* start, const Bias& bias, float gain, Sums out) {
+  size_t longest = 1;
+  for (size_t list = 0; list < lists; ++list) longest = HWY_MAX(longest, lengths[list]);
+  for (size_t first = 0; first < longest; first += kMostCounted) {
+    const size_t count = HWY_MIN(kMostCounted, longest - first);
+    for (size_t at = 0; at < kSliceBytes; at += sizeof(Bits)) {
+      Bits digits[kSlicedQueries][kDigits];
+      for (size_t i = 0; i < lists * kDigits; ++i)
+        digits[i / kDigits][i % kDigits] = hn::Zero(kBits);
+      for (size_t done = 0; done < count; done += kTurn) {
+        for (size_t list = 0; list < lists; ++list) {
+          const auto slice = [&](size_t i) FTQ_INLINE_LAMBDA {
+            return LoadFrom(kBits, slices + at + offset(list, i));
+          };
+          const size_t end = HWY_MIN(lengths[list], first + done + kTurn);
+          Count(slice, first + done, end, 64 - __builtin_clzll(done + kTurn), digits[list]);
+        }
+      }
+      for (size_t list = 0; list < lists; ++list) {
+        AddCounts(digits[list], at, first == 0 ? start : out[list], first == 0 ? bias(list) : 0,
+                  gain, out[list]);
+      }
+    }
+  }
+}
+
+}  // namespace
+
+void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* empty_keys,
+                 Lookahead ahead) {
+  Prefetcher prefetcher(ahead, 2 * bytes * kSliceBytes / sizeof(Bits));
+  for (size_t column = 0; column < bytes; ++column) {
+    FTQ_UNROLL
+    for (size_t at = 0; at < kSliceBytes; at += sizeof(Bits)) {
+      const uint8_t* line = blocks + column * kBlockRows + at;
+      Bits v[8];
+      FTQ_UNROLL
+      for (size_t i = 0; i < 8; ++i)
+        v[i] = LoadFrom(kBits, line + i / 2 * kBlockRows * bytes + i % 2 * kSliceBytes);
+      prefetcher.Step(2);
+      TransposeBits<8>(v);
+      FTQ_UNROLL
+      for (size_t i = 0; i < 8; ++i) StoreTo(v[i], slices + (8 * column + i) * kSliceBytes + at);
+    }
+  }
+  std::memset(empty_keys, 0, kSliceRows * sizeof(float));
+  const size_t all = 8 * bytes;
+  AddLists(
+      slices, [](size_t /*list*/, size_t i) { return i * kSliceBytes; }, &all, 1, empty_keys,
+      [](size_t /*list*/) { return 0.0F; }, -1, {empty_keys, 0});
+}
+
+// Each one of a query adds 1 to the distance where the row has a zero, and takes 1 off otherwise.
+void SlicedHamming(const uint8_t* slices, const float* empty_keys, Rows offsets, const size_t* ones,
+                   size_t queries, Sums keys) {
+  AddLists(
+      slices, [=](size_t query, size_t i) { return LoadAt<uint32_t>(offsets[query], i); }, ones,
+      queries, empty_keys, [=](size_t query) { return -static_cast<float>(ones[query]); }, 2, keys);
+}
+
+}  // namespace ftq::kernels::FTQ_TARGET
