@@ -14,10 +14,10 @@ target_link_libraries(ftq-paper PRIVATE ftq_bench_support CLI11::CLI11 nlohmann_
 set_source_files_properties(paper/main.cc PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(ftq-bench micro/main.cc micro/kernels_report.cc micro/ratios_report.cc
-                         micro/workloads.cc micro/baselines.cc)
+                         micro/limits_report.cc micro/workloads.cc micro/baselines.cc)
 target_link_libraries(ftq-bench PRIVATE ftq_bench_support benchmark::benchmark)
 target_include_directories(ftq-bench SYSTEM PRIVATE ${FTQ_HIGHWAY_INCLUDE_DIR})
 target_compile_options(ftq-bench PRIVATE -O1)
 ftq_unite_folders(ftq-bench)
 set_source_files_properties(micro/baselines.cc PROPERTIES COMPILE_OPTIONS "-O3;-march=native"
-  COMPILE_DEFINITIONS "HWY_COMPILE_ONLY_STATIC;HWY_DISABLE_ATTR;HWY_DISABLE_PCLMUL_AES")
+  COMPILE_DEFINITIONS "${FTQ_HIGHWAY_DEFINITIONS}")

@@ -5,12 +5,15 @@
 file(GLOB reference_sources CONFIGURE_DEPENDS kernels/*/*_reference.cc)
 file(GLOB simd_sources CONFIGURE_DEPENDS kernels/*/*_simd.cc)
 
+# The last turns off Highway's dispatch on ARM, without which it would compile every operation for AES.
+set(FTQ_HIGHWAY_DEFINITIONS HWY_COMPILE_ONLY_STATIC HWY_DISABLE_ATTR HWY_DISABLE_PCLMUL_AES
+                            TOOLCHAIN_MISS_SYS_AUXV_H)
+
 function(ftq_add_isa isa)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "" "SOURCES;FLAGS")
   add_library(ftq_${isa} OBJECT ${arg_SOURCES} dispatch/kernel_table.cc)
   ftq_configure_internal(ftq_${isa})
-  target_compile_definitions(ftq_${isa} PRIVATE FTQ_TARGET=${isa} HWY_COMPILE_ONLY_STATIC
-                                                HWY_DISABLE_ATTR HWY_DISABLE_PCLMUL_AES)
+  target_compile_definitions(ftq_${isa} PRIVATE FTQ_TARGET=${isa} ${FTQ_HIGHWAY_DEFINITIONS})
   target_include_directories(ftq_${isa} SYSTEM PRIVATE ${FTQ_HIGHWAY_INCLUDE_DIR})
   # Unoptimised kernels would be too slow to test, and would emit inline functions for ISAs to share.
   target_compile_options(ftq_${isa} PRIVATE -O2 -fno-exceptions ${arg_FLAGS})
@@ -45,8 +48,6 @@ if(FTQ_SIMD AND CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   ftq_add_isa(avx512icl SOURCES ${simd_sources} FLAGS ${avx512} ${icl})
 elseif(FTQ_SIMD AND CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
   set(FTQ_KERNEL_FAMILY FTQ_ARM_KERNELS)
-  # Turns off Highway's dispatch on ARM, without which it would compile every operation for AES.
-  set(no_dispatch -DTOOLCHAIN_MISS_SYS_AUXV_H)
-  ftq_add_isa(neon SOURCES ${simd_sources} FLAGS ${no_dispatch} -march=armv8-a)
-  ftq_add_isa(neondot SOURCES ${simd_sources} FLAGS ${no_dispatch} -march=armv8.2-a+dotprod)
+  ftq_add_isa(neon SOURCES ${simd_sources} FLAGS -march=armv8-a)
+  ftq_add_isa(neondot SOURCES ${simd_sources} FLAGS -march=armv8.2-a+dotprod)
 endif()

@@ -1,5 +1,8 @@
 #include "bench/micro/baselines.h"
 
+// SVE's vectors cannot be the elements of arrays.
+#define HWY_DISABLED_TARGETS (HWY_SVE | HWY_SVE2 | HWY_SVE_256 | HWY_SVE2_128)
+
 #include <cblas.h>
 #include <hwy/contrib/math/math-inl.h>
 #include <hwy/highway.h>
@@ -119,6 +122,24 @@ void Scale(float* row, float gain) {
   for (size_t i = 0; i < kHeadDim; ++i) row[i] *= gain;
 }
 
+// Enough chains to hide any latency.
+template <class Operation>
+float Repeat(size_t count, const Operation& operation) {
+  constexpr size_t kChains = 12;
+  V chains[kChains];
+  UNROLL
+  for (size_t i = 0; i < kChains; ++i) chains[i] = hn::Set(kD, static_cast<float>(i));
+  for (size_t done = 0; done < count; done += 2 * kChains) {
+    UNROLL
+    for (size_t i = 0; i < 2 * kChains; ++i) {
+      V& chain = chains[i % kChains];
+      chain = operation(chain, hn::Set(kD, 0.5F));
+      asm volatile("" : "+x"(chain.raw));  // or two xors cancel
+    }
+  }
+  return hn::GetLane(chains[0]);
+}
+
 }  // namespace
 
 uint64_t ReadMemory(std::span<const std::byte> bytes) {
@@ -139,18 +160,14 @@ uint64_t ReadMemory(std::span<const std::byte> bytes) {
 }
 
 float AddVectors(size_t count) {
-  constexpr size_t kChains = 12;
-  V sums[kChains];
-  UNROLL
-  for (size_t i = 0; i < kChains; ++i) sums[i] = hn::Set(kD, static_cast<float>(i));
-  for (size_t done = 0; done < count; done += 2 * kChains) {
-    UNROLL
-    for (size_t i = 0; i < 2 * kChains; ++i)
-      sums[i % kChains] = hn::Add(sums[i % kChains], hn::Set(kD, 0.5F));
-  }
-  UNROLL
-  for (size_t i = 1; i < kChains; ++i) sums[0] = hn::Add(sums[0], sums[i]);
-  return hn::GetLane(sums[0]);
+  return Repeat(count, [](V a, V b) { return hn::Add(a, b); });
+}
+
+float XorVectors(size_t count) {
+  return Repeat(count, [](V a, V b) {
+    const hn::RebindToUnsigned<decltype(kD)> du;
+    return hn::BitCast(kD, hn::Xor(hn::BitCast(du, a), hn::BitCast(du, b)));
+  });
 }
 
 size_t VectorBytes() { return sizeof(V); }

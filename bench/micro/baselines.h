@@ -11,8 +11,9 @@ namespace ftq::bench {
 // Reads the bytes and nothing more, in four prefetched streams.
 uint64_t ReadMemory(std::span<const std::byte> bytes);
 
-// Runs `count` independent additions on the widest vectors, and tells how wide those are.
+// Run `count` independent operations on the widest vectors, whose width VectorBytes tells.
 float AddVectors(size_t count);
+float XorVectors(size_t count);
 size_t VectorBytes();
 
 inline constexpr size_t kHeads = 32;

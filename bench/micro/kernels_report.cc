@@ -4,11 +4,9 @@
 #include <sstream>
 #include <thread>
 
+#include "bench/micro/contest.h"
 #include "bench/micro/reports.h"
-#include "bench/micro/workloads.h"
-#include "bench/support/timing.h"
 #include "tools/io/progress.h"
-#include "tools/io/table.h"
 
 namespace ftq::bench {
 namespace {
@@ -159,7 +157,7 @@ std::vector<std::string> TimeRow(const Case& entry, const std::vector<Column>& c
   std::vector<std::string> row = {entry.name};
   for (const Column& column : columns) {
     const std::vector<double>& times = collector.times[entry.name + "/" + column.Name()];
-    row.push_back(times.empty() ? "" : io::Fixed(Median(times), Median(times) < 100 ? 1 : 0));
+    row.push_back(times.empty() ? "" : Nanoseconds(Median(times)));
   }
   return row;
 }

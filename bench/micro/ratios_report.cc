@@ -1,38 +1,11 @@
 #include "bench/micro/baselines.h"
+#include "bench/micro/contest.h"
 #include "bench/micro/reports.h"
-#include "bench/micro/workloads.h"
-#include "bench/support/timing.h"
-#include "tools/io/table.h"
 
 namespace ftq::bench {
 namespace {
 
 using std::to_string;
-using Table = std::vector<std::vector<std::string>>;
-
-struct Contestant {
-  Workload workload;
-  int threads = 1;
-  std::string isa = supported_isas().back();
-};
-
-// Nanoseconds for each unit.
-std::vector<double> Time(const std::vector<Contestant>& contestants, int rounds = 21) {
-  std::vector<std::function<void()>> runs;
-  runs.reserve(contestants.size());
-  for (const Contestant& contestant : contestants) {
-    runs.emplace_back([&] {
-      set_isa(contestant.isa);
-      contestant.workload.run(contestant.threads);
-    });
-  }
-  std::vector<double> times = Race(runs, rounds);
-  set_isa(supported_isas().back());
-  for (size_t i = 0; i < times.size(); ++i) times[i] *= 1e9 / contestants[i].workload.units;
-  return times;
-}
-
-std::string Nanoseconds(double time) { return io::Fixed(time, time < 100 ? 1 : 0); }
 
 class Ratios {
  public:
@@ -45,7 +18,7 @@ class Ratios {
   void Print() const { io::PrintTable(table_); }
 
  private:
-  Table table_ = {{"A / B", "A, ns", "B, ns", "ratio"}};
+  std::vector<std::vector<std::string>> table_ = {{"A / B", "A, ns", "B, ns", "ratio"}};
 };
 
 void CompareSigns(Ratios& ratios) {
@@ -129,36 +102,6 @@ void ReportRatios() {
        {CompareSigns, CompareEncoding, CompareSearch, CompareAttention, CompareThreads})
     compare(ratios);
   ratios.Print();
-}
-
-// The counts are of the arithmetic and shuffles that each method needs with 512-bit vectors and no
-// VNNI, without loads, stores or loop control. docs/benchmarks.md derives them.
-void ReportLimits() {
-  Table table = {{"kernel", "ns", "memory limit, ns", "vector operations", "their time, ns",
-                  "share of limit"}};
-  const auto add = [&](const char* name, const Workload& workload, double operations) {
-    const auto t = Time({{workload}, {Read(workload)}, {Additions()}});
-    const double compute = operations * 64 / static_cast<double>(VectorBytes()) * t[2];
-    const double memory = workload.streamed.empty() ? 0 : t[1];
-    table.push_back({name, Nanoseconds(t[0]), memory > 0.5 ? Nanoseconds(memory) : "",
-                     io::Fixed(operations, 0), Nanoseconds(compute),
-                     io::Fixed(100 * std::max(compute, memory) / t[0], 0) + "%"});
-  };
-  constexpr double kCompact = 2 * 96 * (2 + 5 + 7 + 5);
-  add("fwht 2048", Fwht(2048), 128 * (1 + 5 + 11));
-  add("signs, paper", Signs(kDim, 20000), 96 * (2 + 5 + 8) + 128 * (3 + 1));
-  add("encode 1-bit", Encode({.dim = kDim}, 20000), kCompact + 96 * (2 + 3));
-  add("encode 4-bit", Encode({.dim = kDim, .bits = 4}, 20000), kCompact + 96 * (2 + 21));
-  add("hamming, 1 query", HammingSearch({}), 23);
-  add("hamming, 256 queries", HammingSearch({.queries = 256}), 11);
-  add("index 1-bit, 1 query", IndexSearch({}), 24);
-  add("index 1-bit, 256 queries", IndexSearch({.queries = 256}), 18);
-  add("index 4-bit, 1 query", IndexSearch({.bits = 4}), 24);
-  add("index 4-bit, exhaustive", IndexSearch({.bits = 4}, true), 21 + 24 * (4.5 + 3));
-  add("search codes 4-bit, 1 query", CodeSearch({.bits = 4}), 24 * (4 + 3));
-  add("search codes 4-bit, 32 queries", CodeSearch({.bits = 4, .queries = 32}), 24 * (1 + 3));
-  add("attention 4-bit", Attention(4, 32768), 39 + 44 + 9);
-  io::PrintTable(table);
 }
 
 }  // namespace ftq::bench

@@ -130,6 +130,11 @@ void RequireAgreement(const std::vector<float>& out, int64_t tokens) {
     throw std::logic_error("an attention baseline disagrees with 8-bit ftq");
 }
 
+Workload Repeated(float (*operations)(size_t)) {
+  constexpr size_t kCount = 24'000'000;
+  return {kCount, [=](int /*threads*/) { benchmark::DoNotOptimize(operations(kCount)); }};
+}
+
 }  // namespace
 
 Workload Read(const Workload& of) {
@@ -137,10 +142,8 @@ Workload Read(const Workload& of) {
           of.streamed};
 }
 
-Workload Additions() {
-  constexpr size_t kCount = 24'000'000;
-  return {kCount, [](int /*threads*/) { benchmark::DoNotOptimize(AddVectors(kCount)); }};
-}
+Workload Additions() { return Repeated(AddVectors); }
+Workload BitOperations() { return Repeated(XorVectors); }
 
 Workload Fwht(int64_t length) {
   const int64_t rows = std::max<int64_t>(1, (1 << 16) / length);

@@ -18,6 +18,7 @@ inline constexpr int64_t kSearchRows = 100000;
 
 Workload Read(const Workload& of);
 Workload Additions();
+Workload BitOperations();
 
 // Encoding. `offset` moves the rows that many bytes off a cache line.
 Workload Fwht(int64_t length);

@@ -37,7 +37,7 @@ FTQ_INLINE Vector<float> FusedButterflies(Vector<float> v) {
 }
 
 template <size_t kStages>
-FTQ_INLINE void FirstPass(const uint8_t* in, size_t length, float scale, uint8_t* out) {
+FTQ_INLINE void FirstPass(const uint8_t* in, size_t length, float scale, void* out) {
   constexpr size_t kCount = size_t{1} << kStages;
   for (size_t i = 0; i < length; i += kCount * kLanes) {
     Vector<float> v[kCount];
