@@ -10,10 +10,9 @@ option(FTQ_BUILD_CLI "Build the ftq command (needs CLI11 and nlohmann_json)" OFF
 option(FTQ_BUILD_BENCH "Build the benchmarks (also needs OpenBLAS and Google Benchmark)" OFF)
 option(FTQ_BUILD_TESTS "Build the tests (needs GoogleTest)" OFF)
 option(FTQ_BUILD_FUZZERS "Build the fuzzers (needs Clang's libFuzzer)" OFF)
-option(FTQ_SIMD "Build the SIMD kernels; off leaves only the scalar ones" ON)
 option(FTQ_UNITY "Compile faster with merged sources and precompiled headers" ON)
-option(FTQ_EMULATE_ICL "For tests with Clang: run avx512icl on any CPU with AVX-512" OFF)
 option(FTQ_WERROR "Treat warnings as errors" OFF)
+set(FTQ_ISAS all CACHE STRING "The ISAs to build, as a list; scalar is always among them")
 
 if(PROJECT_IS_TOP_LEVEL AND NOT CMAKE_BUILD_TYPE AND NOT CMAKE_CONFIGURATION_TYPES)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)

@@ -3,7 +3,7 @@ file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc)
 add_library(ftq_core OBJECT ${core_sources} dispatch/isa.cc dispatch/parallel.cc)
 ftq_configure_internal(ftq_core)
 ftq_unite_folders(ftq_core)
-target_compile_definitions(ftq_core PRIVATE ${FTQ_KERNEL_FAMILY} FTQ_VERSION_STRING="${PROJECT_VERSION}")
+target_compile_definitions(ftq_core PRIVATE ${FTQ_BUILT_ISAS} FTQ_VERSION_STRING="${PROJECT_VERSION}")
 target_include_directories(ftq_core SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR})
 
 # Named as plain libraries, so that a project in C can link the static library too.

@@ -4,9 +4,9 @@
 #include <atomic>
 #include <cstdlib>
 
-#if defined(FTQ_X86_KERNELS)
+#if defined(__x86_64__)
 #include <cpuid.h>
-#elif defined(FTQ_ARM_KERNELS) && defined(__linux__)
+#elif defined(__aarch64__) && defined(__linux__)
 #include <sys/auxv.h>
 #endif
 
@@ -30,36 +30,57 @@ struct IsaList {
   void Add(const char* name, const KernelTable& table) { isas.at(count++) = {name, &table}; }
 };
 
-// Each test mirrors the flags that cmake/Kernels.cmake compiles that ISA with. The compiler's own
-// check also asks whether the operating system saves the wide registers.
-IsaList Detect() {
-  IsaList list;
-  list.Add("scalar", scalar::kTable);
-#if defined(FTQ_X86_KERNELS)
+// Each test mirrors the flags that cmake/Kernels.cmake compiles that ISA with.
+#if defined(__x86_64__)
+// The compiler's own check also asks whether the operating system saves the wide registers.
 #define FTQ_HAS(feature) (__builtin_cpu_supports(feature) != 0)
+
+[[maybe_unused]] bool HasAvx2() {
   __builtin_cpu_init();
   unsigned unused = 0;
   unsigned ecx = 0;
   const bool f16c = __get_cpuid(1, &unused, &unused, &ecx, &unused) != 0 && (ecx & bit_F16C) != 0;
-  const bool avx2 = f16c && FTQ_HAS("avx2") && FTQ_HAS("fma") && FTQ_HAS("bmi") && FTQ_HAS("bmi2");
-  const bool avx512 = avx2 && FTQ_HAS("avx512f") && FTQ_HAS("avx512vl") && FTQ_HAS("avx512dq") &&
-                      FTQ_HAS("avx512bw") && FTQ_HAS("avx512cd");
-#ifdef FTQ_EMULATE_ICL
-  const bool icl = avx512;
-#else
-  const bool icl = avx512 && FTQ_HAS("avx512vpopcntdq") && FTQ_HAS("avx512vnni") &&
-                   FTQ_HAS("avx512vbmi") && FTQ_HAS("avx512bitalg");
-#endif
-  if (avx2) list.Add("avx2", avx2::kTable);
-  if (avx512) list.Add("avx512", avx512::kTable);
-  if (icl) list.Add("avx512icl", avx512icl::kTable);
-#elif defined(FTQ_ARM_KERNELS)
-  list.Add("neon", neon::kTable);
+  return f16c && FTQ_HAS("avx2") && FTQ_HAS("fma") && FTQ_HAS("bmi") && FTQ_HAS("bmi2");
+}
+
+[[maybe_unused]] bool HasAvx512() {
+  return HasAvx2() && FTQ_HAS("avx512f") && FTQ_HAS("avx512vl") && FTQ_HAS("avx512dq") &&
+         FTQ_HAS("avx512bw") && FTQ_HAS("avx512cd");
+}
+
+[[maybe_unused]] bool HasAvx512Icl() {
+  return HasAvx512() && FTQ_HAS("avx512vpopcntdq") && FTQ_HAS("avx512vnni") &&
+         FTQ_HAS("avx512vbmi") && FTQ_HAS("avx512bitalg");
+}
+#elif defined(FTQ_BUILT_NEONDOT)
+bool HasNeonDot() {
 #if defined(__linux__)
-  if ((getauxval(AT_HWCAP) & HWCAP_ASIMDDP) != 0) list.Add("neondot", neondot::kTable);
+  return (getauxval(AT_HWCAP) & HWCAP_ASIMDDP) != 0;
 #elif defined(__ARM_FEATURE_DOTPROD)
-  list.Add("neondot", neondot::kTable);
+  return true;
+#else
+  return false;
 #endif
+}
+#endif
+
+IsaList Detect() {
+  IsaList list;
+  list.Add("scalar", scalar::kTable);
+#ifdef FTQ_BUILT_AVX2
+  if (HasAvx2()) list.Add("avx2", avx2::kTable);
+#endif
+#ifdef FTQ_BUILT_AVX512
+  if (HasAvx512()) list.Add("avx512", avx512::kTable);
+#endif
+#ifdef FTQ_BUILT_AVX512ICL
+  if (HasAvx512Icl()) list.Add("avx512icl", avx512icl::kTable);
+#endif
+#ifdef FTQ_BUILT_NEON
+  list.Add("neon", neon::kTable);
+#endif
+#ifdef FTQ_BUILT_NEONDOT
+  if (HasNeonDot()) list.Add("neondot", neondot::kTable);
 #endif
   return list;
 }

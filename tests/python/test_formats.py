@@ -1,5 +1,6 @@
 import importlib.util
 import struct
+import sys
 
 import ftq
 import numpy as np
@@ -43,7 +44,8 @@ def test_each_code_is_the_nearest_level(bits):
 def test_the_levels_are_those_that_the_script_derives():
     script = ROOT / "tools/derive_levels.py"
     assert (
-        run("python", script).stdout == (ROOT / "kernels/quantization/levels_table.h").read_text()
+        run(sys.executable, script).stdout
+        == (ROOT / "kernels/quantization/levels_table.h").read_text()
     )
     spec = importlib.util.spec_from_file_location("derive_levels", script)
     derive = importlib.util.module_from_spec(spec)
