@@ -43,13 +43,26 @@ FTQ_INLINE void ButterfliesAcross(V* v, const Pair& butterfly = {}) {
   }
 }
 
-// One of two adjacent vectors, as ButterfliesWithin takes them. With eight lanes the first has the
-// lower blocks of both, which loads nearly for free and spares the slowest shuffles.
+// A vector whose halves lie apart, at floats `low` and `high`. Moving halves on their way to and
+// from memory is nearly free, and spares AVX2 its slowest shuffles.
+template <class D>
+FTQ_INLINE hn::Vec<D> LoadHalves(D d, const void* base, size_t low, size_t high) {
+  return hn::Combine(d, LoadFrom(hn::Half<D>(), base, high), LoadFrom(hn::Half<D>(), base, low));
+}
+
+template <class V>
+FTQ_INLINE void StoreHalves(V v, void* base, size_t low, size_t high) {
+  const hn::Half<hn::DFromV<V>> half;
+  StoreTo(hn::LowerHalf(half, v), base, low);
+  StoreTo(hn::UpperHalf(half, v), base, high);
+}
+
+// One of two adjacent vectors, as ButterfliesWithin takes them. With eight lanes the
+// first has the lower halves of both.
 template <class D>
 FTQ_INLINE hn::Vec<D> LoadOfPair(D d, const void* pair, size_t which) {
   if constexpr (kLanesOf<D> == 8) {
-    const hn::Half<D> half;
-    return hn::Combine(d, LoadFrom(half, pair, 8 + 4 * which), LoadFrom(half, pair, 4 * which));
+    return LoadHalves(d, pair, 4 * which, 8 + 4 * which);
   } else {
     return LoadFrom(d, pair, which * kLanesOf<D>);
   }

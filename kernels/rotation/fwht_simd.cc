@@ -23,30 +23,38 @@ class AddAndFuse {
   Vector<float> one_ = hn::Set(kF32, 1);
 };
 
-// The stages within a vector, from kGap up: each lane's partner, plus or minus the lane itself.
-template <size_t kGap = 1>
+// The stages within a vector, from kGap up to kEnd: each lane's partner, plus or minus the lane.
+template <size_t kEnd, size_t kGap = 1>
 FTQ_INLINE Vector<float> FusedButterflies(Vector<float> v) {
-  if constexpr (kGap == kLanes) {
+  if constexpr (kGap == kEnd) {
     return v;
   } else {
     const auto upper = hn::TestBit(hn::Iota(kI32, 0), hn::Set(kI32, kGap));
     const auto signs =
         hn::IfThenElse(hn::RebindMask(kF32, upper), hn::Set(kF32, -1), hn::Set(kF32, 1));
-    return FusedButterflies<2 * kGap>(hn::MulAdd(v, signs, SwapLanes<kGap>(v)));
+    return FusedButterflies<kEnd, 2 * kGap>(hn::MulAdd(v, signs, SwapLanes<kGap>(v)));
   }
 }
 
-template <size_t kStages>
+// Transforms each run of kWidth << kStages floats. With a kWidth of half a vector, the halves work
+// on two runs, and nothing is shuffled between them.
+template <size_t kStages, size_t kWidth = kLanes>
 FTQ_INLINE void FirstPass(const uint8_t* in, size_t length, float scale, void* out) {
   constexpr size_t kCount = size_t{1} << kStages;
+  constexpr size_t kRun = kCount * kWidth;
   for (size_t i = 0; i < length; i += kCount * kLanes) {
     Vector<float> v[kCount];
     FTQ_UNROLL
-    for (size_t j = 0; j < kCount; ++j) {
-      v[j] = FusedButterflies(hn::Mul(LoadFrom(kF32, in, i + j * kLanes), hn::Set(kF32, scale)));
+    for (size_t j = 0, at = i; j < kCount; ++j, at += kWidth) {
+      const auto x =
+          kWidth == kLanes ? LoadFrom(kF32, in, at) : LoadHalves(kF32, in, at, at + kRun);
+      v[j] = FusedButterflies<kWidth>(hn::Mul(x, hn::Set(kF32, scale)));
     }
     ButterfliesAcross<kStages>(v);
-    StoreBack{out}(v, kCount, i, kLanes);
+    FTQ_UNROLL
+    for (size_t j = 0, at = i; j < kCount; ++j, at += kWidth) {
+      kWidth == kLanes ? StoreTo(v[j], out, at) : StoreHalves(v[j], out, at, at + kRun);
+    }
   }
 }
 
@@ -55,7 +63,11 @@ template <size_t kStages>
 void Transform(const uint8_t* in, size_t length, float scale, uint8_t* out,
                Prefetcher& prefetcher) {
   size_t done = kLanes << kStages;
-  if (length <= kLeaf) {
+  if (kLanes == 8 && length <= kLeaf && Log2(length) % kMaxStages != 0) {
+    // The later passes have room for the stage that this leaves them.
+    FirstPass<kStages, kLanes / 2>(in, length, scale, out);
+    done /= 2;
+  } else if (length <= kLeaf) {
     FirstPass<kStages>(in, length, scale, out);
   } else {
     done = length / 8;

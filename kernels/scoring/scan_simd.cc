@@ -10,19 +10,20 @@ namespace {
 // Queries share the splitting of bytes into nibbles, and vectors of rows the loading of tables.
 constexpr size_t kMaxQueries = 4;
 constexpr size_t kBatchVectors = kRegisters / 16;
-constexpr size_t kStreamVectors = kRegisters / 8;
+constexpr size_t kStreamVectors = 4;
 
 // Columns whose entries fit a 16-bit sum.
 constexpr size_t kWordColumns = 512;
 
-// Adds two columns, whose four entries fit a byte, to each query's sums.
-template <size_t kQueries, size_t kVectors>
-FTQ_INLINE void AddColumns(const uint8_t* const* lines, Rows tables, size_t column,
-                           WordSums (*sums)[kVectors]) {
+// Adds two columns, whose four entries fit a byte, to sums[query][vector], for kVectors from
+// `first`.
+template <size_t kVectors, size_t kQueries, size_t kAllVectors>
+FTQ_INLINE void AddColumns(const uint8_t* const* lines, size_t first, Rows tables, size_t column,
+                           WordSums (&sums)[kQueries][kAllVectors]) {
   Vector<uint8_t> nibbles[kVectors][4];
   FTQ_UNROLL
   for (size_t i = 0; i < 2 * kVectors; ++i) {
-    const auto bytes = hn::LoadU(kU8, lines[i / 2] + (column + i % 2) * kBlockRows);
+    const auto bytes = hn::LoadU(kU8, lines[first + i / 2] + (column + i % 2) * kBlockRows);
     nibbles[i / 2][i % 2 * 2] = hn::And(bytes, hn::Set(kU8, 15));
     nibbles[i / 2][i % 2 * 2 + 1] = hn::ShiftRight<4>(bytes);
   }
@@ -40,7 +41,7 @@ FTQ_INLINE void AddColumns(const uint8_t* const* lines, Rows tables, size_t colu
       }
     }
     FTQ_UNROLL
-    for (size_t v = 0; v < kVectors; ++v) sums[query][v].Add(total[v]);
+    for (size_t v = 0; v < kVectors; ++v) sums[query][first + v].Add(total[v]);
   }
 }
 
@@ -76,7 +77,11 @@ HWY_NOINLINE Prefetcher Scan(const uint8_t* blocks, size_t rows, size_t bytes, c
         } else {
           prefetcher.Step(2 * kBlocks);
         }
-        AddColumns<kQueries, kVectors>(lines, tables, column, sums);
+        // Sixteen registers hold the nibbles of only one vector beside the sums.
+        constexpr size_t kAtOnce = kRegisters < 32 ? 1 : kVectors;
+        FTQ_UNROLL
+        for (size_t v = 0; v < kVectors; v += kAtOnce)
+          AddColumns<kAtOnce>(lines, v, tables, column, sums);
       }
       FTQ_UNROLL
       for (size_t i = 0; i < kQueries * kVectors; ++i) {

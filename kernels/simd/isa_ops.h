@@ -181,7 +181,9 @@ FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<int16_t> leve
 #elif defined(__AVX512F__)
   return {_mm512_add_epi32(sum.raw, _mm512_madd_epi16(levels.raw, query.raw))};
 #elif defined(__AVX2__)
-  return {_mm256_add_epi32(sum.raw, _mm256_madd_epi16(levels.raw, query.raw))};
+  // Given the intrinsic, GCC adds into the product and copies the result back.
+  asm("vpaddd %1, %0, %0" : "+x"(sum.raw) : "x"(_mm256_madd_epi16(levels.raw, query.raw)));
+  return sum;
 #else
   const int32x4_t low = vmull_s16(vget_low_s16(levels.raw), vget_low_s16(query.raw));
   return Vector<int32_t>(
