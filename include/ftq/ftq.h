@@ -119,9 +119,8 @@ enum {
 
 typedef int32_t ftq_estimator;
 enum {
-  FTQ_ESTIMATOR_SCALED =
-      0,                /* every bit goes to the levels; unbiased through a scale for each row */
-  FTQ_ESTIMATOR_QJL = 1 /* TurboQuant's two stages: one bit goes to a sketch of the residual */
+  FTQ_ESTIMATOR_SCALED = 0, /* every bit goes to the levels; unbiased through each row's scale */
+  FTQ_ESTIMATOR_QJL = 1     /* TurboQuant's two stages: one bit goes to a sketch of the residual */
 };
 
 typedef int32_t ftq_metric;
@@ -237,8 +236,7 @@ FTQ_API ftq_status ftq_index_create(const ftq_quantizer* quantizer, ftq_index** 
 /* Accepts NULL. No other call may be using the index. */
 FTQ_API void ftq_index_free(ftq_index* index);
 
-/* The index's quantizer, which it owns; and the number of rows that it holds. NULL and 0 for NULL.
- */
+/* The index's quantizer, which it owns; and how many rows it holds. NULL and 0 for NULL. */
 FTQ_API const ftq_quantizer* ftq_index_quantizer(const ftq_index* index);
 FTQ_API int64_t ftq_index_size(const ftq_index* index);
 
@@ -343,8 +341,8 @@ typedef struct ftq_attention_options {
 /* One decode step: softmax(scale × query · keys + mask) × values, for each query head. Query head h
  * reads KV head h / (queries.rows / keys.heads). `out` gets a packed row of the values' dim for
  * each query head, and `lse`, unless NULL, the log-sum-exp of its logits. A head that sees no token
- * gets zeros, and minus infinity in `lse`. `options` may be NULL. Allocates nothing up to dim 256.
- */
+ * gets zeros, and minus infinity in `lse`. `options` may be NULL. It allocates nothing up to dim
+ * 256. */
 FTQ_API ftq_status ftq_attention(const ftq_quantizer* key_quantizer,
                                  const ftq_quantizer* value_quantizer, ftq_vectors queries,
                                  ftq_kv_codes keys, ftq_kv_codes values,
