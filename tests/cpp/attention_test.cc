@@ -228,6 +228,23 @@ TEST_P(Attending, MaskedTokensCountForNothingWhateverTheyHold) {
   }
 }
 
+// With a query of zeros the logits are the mask, so the log-sum-exp shows the exponential alone.
+TEST_P(Attending, WeightsAreExponentialsToFivePlaces) {
+  const Quantizer q({.dim = 64, .bits = 4});
+  const Bytes cache = q.encode(vectors(Random(1).Normal(128), 64));
+  const ftq_kv_codes two_tokens = {cache.data(), 1, 2, q.code_size(), 0, 0};
+  const Floats query(64);
+  Floats out(64);
+  Floats lse(1);
+  for (int step = 0; step < 100; ++step) {
+    const Floats mask = {0, -0.05F * static_cast<float>(step)};
+    ftq_attention_options options = FTQ_ATTENTION_OPTIONS_INIT;
+    options.mask = mask.data();
+    attention(vectors(query, 64), two_tokens, two_tokens, q, q, out, lse, options);
+    EXPECT_NEAR(lse[0], std::log1p(std::exp(mask[1])), 5e-6) << mask[1];
+  }
+}
+
 TEST(AttentionArguments, MismatchedSizesAreErrors) {
   const Floats x(size_t{2} * 3 * 64, 1);
   const Cache cache({4, 2, 3, 64}, x, {.dim = 64, .bits = 4});

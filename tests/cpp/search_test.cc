@@ -25,7 +25,8 @@ TEST_P(Searching, HammingCountsBitsAndSortsWithTiesByRow) {
             std::popcount<uint8_t>(rows[i / size / n * size + i % size] ^ rows[i % (n * size)]);
       }
       const ftq_codes first = {rows.data(), queries, size, 0};
-      ASSERT_EQ(hamming(first, guarded.AsCodes()), expected) << size << ", " << queries;
+      // One thread keeps the queries together, so that seven take the path for batches.
+      ASSERT_EQ(hamming(first, guarded.AsCodes(), 1), expected) << size << ", " << queries;
       for (const int64_t k : {1, 33, 400}) {
         EXPECT_TRUE(Same(hamming_search(first, guarded.AsCodes(), k),
                          BySorting(expected, queries, k, true, INT32_MAX)));
