@@ -1,6 +1,7 @@
 find_package(benchmark REQUIRED)
 find_package(CLI11 2 REQUIRED)
 find_package(nlohmann_json 3.10 REQUIRED)
+find_package(OpenMP REQUIRED COMPONENTS CXX)
 find_package(PkgConfig REQUIRED)
 pkg_check_modules(OpenBLAS REQUIRED IMPORTED_TARGET openblas)
 
@@ -15,7 +16,7 @@ set_source_files_properties(paper/main.cc PROPERTIES COMPILE_OPTIONS -O0)
 
 add_executable(ftq-bench micro/main.cc micro/kernels_report.cc micro/ratios_report.cc
                          micro/limits_report.cc micro/workloads.cc micro/baselines.cc)
-target_link_libraries(ftq-bench PRIVATE ftq_bench_support benchmark::benchmark)
+target_link_libraries(ftq-bench PRIVATE ftq_bench_support benchmark::benchmark OpenMP::OpenMP_CXX)
 target_include_directories(ftq-bench SYSTEM PRIVATE ${FTQ_HIGHWAY_INCLUDE_DIR})
 target_compile_options(ftq-bench PRIVATE -O1)
 ftq_unite_folders(ftq-bench)

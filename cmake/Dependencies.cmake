@@ -1,28 +1,50 @@
-# Highway and xxHash are used as headers only. Each comes from the system, or else from a pinned
-# download. Setting FTQ_HIGHWAY_INCLUDE_DIR or FTQ_XXHASH_INCLUDE_DIR picks another copy.
+# Highway and xxHash are used as headers only. Each comes from a parent project that has fetched it,
+# or from the system, or else from a pinned download. Setting FTQ_HIGHWAY_INCLUDE_DIR or
+# FTQ_XXHASH_INCLUDE_DIR picks another copy.
 include(FetchContent)
 if(POLICY CMP0135)
   cmake_policy(SET CMP0135 NEW)
 endif()
 
-function(ftq_find_headers name header url sha256)
+# It looks for the first of HEADERS. One of them has the version, in macros that start with PREFIX.
+function(ftq_find_headers name)
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "PREFIX;OLDEST;URL;SHA256" "HEADERS")
+  list(GET arg_HEADERS 0 header)
   string(TOUPPER FTQ_${name}_INCLUDE_DIR variable)
-  find_path(${variable} ${header})
-  if(NOT ${variable})
-    message(STATUS "No ${header} on this system: downloading ${url}")
+  FetchContent_GetProperties(${name} SOURCE_DIR fetched)
+  find_path(${variable} ${header} HINTS ${fetched})
+  set(folder ${${variable}})
+  if(NOT folder)
+    message(STATUS "No ${header} on this system: downloading ${arg_URL}")
+    # Under a name of our own, since a parent's declaration of the same name would give way to ours.
     # A SOURCE_SUBDIR that does not exist keeps the download's own build out of ours.
-    FetchContent_Declare(${name} URL ${url} URL_HASH SHA256=${sha256} SOURCE_SUBDIR headers-only)
-    FetchContent_MakeAvailable(${name})
-    set(${variable} ${${name}_SOURCE_DIR} PARENT_SCOPE)
+    FetchContent_Declare(ftq_${name} URL ${arg_URL} URL_HASH SHA256=${arg_SHA256} SOURCE_SUBDIR headers-only)
+    FetchContent_MakeAvailable(ftq_${name})
+    set(folder ${ftq_${name}_SOURCE_DIR})
+    set(${variable} ${folder} PARENT_SCOPE)
+  endif()
+
+  set(version "of an unknown version")
+  foreach(file ${arg_HEADERS})
+    if(EXISTS ${folder}/${file})
+      file(STRINGS ${folder}/${file} lines REGEX "^#define ${arg_PREFIX}(MAJOR|MINOR|PATCH|RELEASE) ")
+      if(lines MATCHES "MAJOR +([0-9]+).*MINOR +([0-9]+).*(PATCH|RELEASE) +([0-9]+)")
+        set(version ${CMAKE_MATCH_1}.${CMAKE_MATCH_2}.${CMAKE_MATCH_4})
+      endif()
+    endif()
+  endforeach()
+  if(NOT version VERSION_GREATER_EQUAL arg_OLDEST)
+    message(FATAL_ERROR "ftq needs ${name} ${arg_OLDEST} or later, but the one in ${folder} is ${version}. "
+                        "Install a later one, or set ${variable} to the folder that holds its ${header}.")
   endif()
 endfunction()
 
-ftq_find_headers(highway hwy/highway.h
-  https://github.com/google/highway/archive/refs/tags/1.2.0.tar.gz
-  7e0be78b8318e8bdbf6fa545d2ecb4c90f947df03f7aadc42c1967f019e63343)
-ftq_find_headers(xxhash xxhash.h
-  https://github.com/Cyan4973/xxHash/archive/v0.8.0.tar.gz
-  7054c3ebd169c97b64a92d7b994ab63c70dd53a06974f1f630ab782c28db0f4f)
+ftq_find_headers(highway HEADERS hwy/highway.h hwy/base.h PREFIX HWY_ OLDEST 1.0.3
+  URL https://github.com/google/highway/archive/refs/tags/1.2.0.tar.gz
+  SHA256 7e0be78b8318e8bdbf6fa545d2ecb4c90f947df03f7aadc42c1967f019e63343)
+ftq_find_headers(xxhash HEADERS xxhash.h PREFIX XXH_VERSION_ OLDEST 0.8.0
+  URL https://github.com/Cyan4973/xxHash/archive/v0.8.0.tar.gz
+  SHA256 7054c3ebd169c97b64a92d7b994ab63c70dd53a06974f1f630ab782c28db0f4f)
 
 find_package(Threads REQUIRED)
 if(FTQ_OPENMP)

@@ -8,6 +8,8 @@ file(GLOB simd_sources CONFIGURE_DEPENDS kernels/*/*_simd.cc)
 # The last turns off Highway's dispatch on ARM, without which it would compile every operation for AES.
 set(FTQ_HIGHWAY_DEFINITIONS HWY_COMPILE_ONLY_STATIC HWY_DISABLE_ATTR HWY_DISABLE_PCLMUL_AES
                             TOOLCHAIN_MISS_SYS_AUXV_H)
+list(JOIN FTQ_HIGHWAY_DEFINITIONS "\n" definitions)
+file(WRITE ${PROJECT_BINARY_DIR}/highway_definitions.txt "${definitions}\n")  # for the linter
 
 if(NOT FTQ_ISAS)
   set(FTQ_ISAS all)

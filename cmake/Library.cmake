@@ -1,6 +1,6 @@
 # libftq, shared (ftq::ftq) and static (ftq::static), from one set of objects.
-file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc)
-add_library(ftq_core OBJECT ${core_sources} dispatch/isa.cc dispatch/parallel.cc)
+file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc os/*.cc)
+add_library(ftq_core OBJECT ${core_sources} dispatch/isa.cc dispatch/parallel.cc dispatch/team.cc)
 ftq_configure_internal(ftq_core)
 ftq_unite_folders(ftq_core)
 target_compile_definitions(ftq_core PRIVATE ${FTQ_BUILT_ISAS} FTQ_VERSION_STRING="${PROJECT_VERSION}")
@@ -9,15 +9,16 @@ target_include_directories(ftq_core SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR})
 # Named as plain libraries, so that a project in C can link the static library too.
 set(FTQ_RUNTIME_LIBRARIES ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
 list(FILTER FTQ_RUNTIME_LIBRARIES INCLUDE REGEX "^(stdc\\+\\+|c\\+\\+|m)$")
-list(APPEND FTQ_RUNTIME_LIBRARIES pthread)
 if(FTQ_OPENMP AND OpenMP_CXX_FOUND)
   target_link_libraries(ftq_core PRIVATE OpenMP::OpenMP_CXX)
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
-    list(APPEND FTQ_RUNTIME_LIBRARIES gomp)
+    list(PREPEND FTQ_RUNTIME_LIBRARIES gomp)
   else()
-    list(APPEND FTQ_RUNTIME_LIBRARIES ${OpenMP_CXX_LIBRARIES})
+    list(PREPEND FTQ_RUNTIME_LIBRARIES ${OpenMP_CXX_LIBRARIES})
   endif()
 endif()
+# Last, since a static OpenMP needs them too.
+list(APPEND FTQ_RUNTIME_LIBRARIES pthread ${CMAKE_DL_LIBS})
 
 add_library(ftq SHARED $<TARGET_OBJECTS:ftq_core> ${FTQ_KERNEL_OBJECTS})
 add_library(ftq_static STATIC $<TARGET_OBJECTS:ftq_core> ${FTQ_KERNEL_OBJECTS})
@@ -33,4 +34,6 @@ set_target_properties(ftq_static PROPERTIES OUTPUT_NAME ftq EXPORT_NAME static)
 if(NOT APPLE)
   # Hidden visibility alone would still export the standard library's templates.
   target_link_options(ftq PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
+  # OpenMP's threads outlive a call, and would crash if dlclose took their code away.
+  target_link_options(ftq PRIVATE LINKER:-z,nodelete)
 endif()

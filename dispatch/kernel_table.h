@@ -2,6 +2,7 @@
 
 #include "kernels/attention/attention.h"
 #include "kernels/quantization/quantization.h"
+#include "kernels/queries/queries.h"
 #include "kernels/rotation/rotation.h"
 #include "kernels/rows/rows.h"
 #include "kernels/scoring/scoring.h"
@@ -27,8 +28,13 @@
   X(UnblockSigns)      \
   X(ScanSigns)         \
   X(LevelDots)         \
+  X(PairDots)          \
   X(FinishScores)      \
-  X(SelectRows)        \
+  X(FindReached)       \
+  X(LargestGroup)      \
+  X(RoundQuery)        \
+  X(WriteTables)       \
+  X(OrderQuery)        \
   X(MaskLogits)        \
   X(SoftmaxWeights)    \
   X(AddValues)

@@ -1,4 +1,4 @@
-// Splits numbered tasks among threads. The only user of OpenMP.
+// Splits numbered tasks among threads.
 #pragma once
 
 #include <atomic>
@@ -18,7 +18,20 @@ struct InterruptHook {
 
   [[nodiscard]] bool Fires() const { return requested != nullptr && requested(context) != 0; }
 };
-void SetInterruptHook(InterruptHook hook);
+// Returns the one before.
+InterruptHook SetInterruptHook(InterruptHook hook);
+
+// While it lives, this thread's hook is not asked.
+class Uninterrupted {
+ public:
+  Uninterrupted() = default;
+  Uninterrupted(const Uninterrupted&) = delete;
+  Uninterrupted& operator=(const Uninterrupted&) = delete;
+  ~Uninterrupted() { SetInterruptHook(hook_); }
+
+ private:
+  InterruptHook hook_ = SetInterruptHook({});
+};
 
 // Asks the hook, in work that is not split into tasks.
 void CheckInterrupt();
@@ -45,10 +58,6 @@ class Tasks {
   InterruptHook hook_;
   size_t current_ = 0;
 };
-
-// How many threads a call gets that asks for `threads` (0 for OpenMP's default): one inside a
-// parallel region, and never more than there are processors.
-size_t AvailableThreads(int threads);
 
 void RunWorkers(size_t tasks, size_t threads, void (*run)(const void*, Tasks&), const void* worker);
 

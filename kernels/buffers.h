@@ -47,11 +47,24 @@ struct Strided {
 using Rows = Strided<const uint8_t>;
 using MutableRows = Strided<uint8_t>;
 
+// Some of those rows: the ones that `picks` numbers, or all in order if that is null.
+struct RowList {
+  Rows rows;
+  const uint32_t* picks = nullptr;
+
+  FTQ_INLINE const uint8_t* operator[](size_t i) const {
+    return rows[picks != nullptr ? picks[i] : i];
+  }
+};
+
 // Memory that the caller will read next. A kernel prefetches it evenly over its own run, so that
 // arithmetic and memory traffic overlap. It is never dereferenced.
 struct Lookahead {
   const void* data = nullptr;
   size_t bytes = 0;
+  // For kernels that take a RowList: `count` picks among packed rows of `bytes` bytes.
+  const uint32_t* picks = nullptr;
+  size_t count = 1;
 };
 
 template <class T>

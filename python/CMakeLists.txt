@@ -1,7 +1,9 @@
 find_package(Python 3.10 REQUIRED COMPONENTS Interpreter Development.Module)
 find_package(nanobind CONFIG REQUIRED)
 
-nanobind_add_module(_native NB_SUPPRESS_WARNINGS native.cc)
+file(GLOB native_sources CONFIGURE_DEPENDS native/*.cc)
+nanobind_add_module(_native NB_SUPPRESS_WARNINGS NOMINSIZE ${native_sources})
+ftq_unite_folders(_native)
 target_link_libraries(_native PRIVATE ftq::static)
 if(NOT APPLE)
   # The module keeps its copy of the library to itself.

@@ -1,7 +1,8 @@
 find_package(GTest REQUIRED)
 
 file(GLOB test_sources CONFIGURE_DEPENDS cpp/*.cc)
-add_executable(ftq_tests ${test_sources})
+add_executable(ftq_tests ${test_sources} ${PROJECT_SOURCE_DIR}/os/cpu_quota.cc)
+target_include_directories(ftq_tests PRIVATE ${PROJECT_SOURCE_DIR})
 add_executable(ftq_allocation_tests EXCLUDE_FROM_ALL alloc/allocation_test.cc)
 ftq_unite_folders(ftq_tests)
 foreach(program ftq_tests ftq_allocation_tests)

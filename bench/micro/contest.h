@@ -10,11 +10,12 @@ namespace ftq::bench {
 struct Contestant {
   Workload workload;
   int threads = 1;
-  std::string isa = supported_isas().back();
+  std::string isa = ftq::isa();
 };
 
 // Each one's median nanoseconds for a unit.
 inline std::vector<double> Time(const std::vector<Contestant>& contestants, int rounds = 21) {
+  const std::string before = isa();
   std::vector<std::function<void()>> runs;
   runs.reserve(contestants.size());
   for (const Contestant& contestant : contestants) {
@@ -24,7 +25,7 @@ inline std::vector<double> Time(const std::vector<Contestant>& contestants, int 
     });
   }
   std::vector<double> times = Race(runs, rounds);
-  set_isa(supported_isas().back());
+  set_isa(before);
   for (size_t i = 0; i < times.size(); ++i) times[i] *= 1e9 / contestants[i].workload.units;
   return times;
 }

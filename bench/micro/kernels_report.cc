@@ -76,13 +76,15 @@ void AddSearch(std::vector<Case>& cases) {
     cases.push_back(
         {"index 4-bit, k " + to_string(k), [=] { return IndexSearch({.bits = 4, .k = k}); }});
   }
-  for (const int64_t d : {100, 384, 768, 3072}) {
+  for (const int64_t d : {64, 128, 256, 768, 3072}) {
     cases.push_back(
         {"index 4-bit, d " + to_string(d), [=] { return IndexSearch({.bits = 4, .dim = d}); }});
   }
   cases.push_back({"index 4-bit, exhaustive", [] { return IndexSearch({.bits = 4}, true); }});
   cases.push_back(
-      {"index 4-bit, 0.1% allowed", [] { return IndexSearch({.bits = 4}, false, 1000); }});
+      {"index 4-bit, Gaussian rows", [] { return IndexSearch({.bits = 4, .gaussian = true}); }});
+  cases.push_back(
+      {"index 2-bit, Gaussian rows", [] { return IndexSearch({.bits = 2, .gaussian = true}); }});
   cases.push_back({"index add 4-bit", [] { return IndexAdd({.bits = 4, .rows = kBatch}); }});
 }
 

@@ -11,7 +11,7 @@ namespace {
 void PrintUsage() {
   std::cout
       << "usage: ftq-bench [--benchmark_filter=REGEX]   every kernel on every ISA\n"
-         "       ftq-bench ratios                       contestants that take turns\n"
+         "       ftq-bench ratios [SECTION,...]         contestants that take turns\n"
          "       ftq-bench limits                       each kernel beside the hardware's limit\n";
 }
 
@@ -24,15 +24,16 @@ int Run(int argc, char** argv) {
   benchmark::Initialize(&count, arguments.data(), PrintUsage);
 
   const std::string report = count > 1 ? arguments[1] : "";
-  if (count > 2 || (count == 2 && report != "ratios" && report != "limits")) {
+  if (count > (report == "ratios" ? 3 : 2) ||
+      (count == 2 && report != "ratios" && report != "limits")) {
     PrintUsage();
     return 2;
   }
-  std::cout << "Synthetic data, d = 1536 unless stated. Fastest ISA: "
-            << ftq::supported_isas().back() << ". OpenBLAS kernel: " << blas << ".\n\n"
+  std::cout << "Synthetic data, d = 1536 unless stated. ISA: " << ftq::isa()
+            << ". OpenBLAS kernel: " << blas << ".\n\n"
             << std::flush;
   if (report.empty()) ftq::bench::ReportKernels();
-  if (report == "ratios") ftq::bench::ReportRatios();
+  if (report == "ratios") ftq::bench::ReportRatios(count > 2 ? arguments[2] : "");
   if (report == "limits") ftq::bench::ReportLimits();
   return 0;
 }

@@ -35,72 +35,136 @@ void CompareEncoding(Ratios& ratios) {
   constexpr int64_t kRows = 20000;
   const Workload dense = DenseBlas(5000);
   const Workload signs = Signs(kDim, kRows);
-  for (const int bits : {1, 2, 3, 4}) {
-    const auto encode = [&](int64_t dim) {
-      Workload workload = Encode({.dim = dim, .bits = bits}, kRows * kDim / dim);
-      workload.units = kRows;
-      return workload;
-    };
-    const auto t = Time({{encode(kDim)}, {signs}, {dense}, {encode(64)}, {encode(128)}}, 11);
-    const std::string name = "encode " + to_string(bits) + "-bit";
-    ratios.Add(name + " / signs", t[0], t[1]);
-    ratios.Add("dense OpenBLAS / " + name, t[2], t[0]);
-    ratios.Add(name + ", 1536 coordinates: d 64 / d 1536", t[3], t[0]);
-    ratios.Add(name + ", 1536 coordinates: d 128 / d 1536", t[4], t[0]);
+  const auto encode = [&](int bits, int64_t dim = kDim) {
+    Workload workload = Encode({.dim = dim, .bits = bits}, kRows * kDim / dim);
+    workload.units = kRows;
+    return Contestant{workload};
+  };
+  const auto t =
+      Time({{signs}, {dense}, encode(1), encode(4), encode(8), encode(4, 64), encode(4, 128)}, 11);
+  ratios.Add("encode 1 bit / signs", t[2], t[0]);
+  ratios.Add("encode 4 bits / signs", t[3], t[0]);
+  ratios.Add("encode 8 bits / 4 bits", t[4], t[3]);
+  ratios.Add("dense OpenBLAS / encode 4 bits", t[1], t[3]);
+  ratios.Add("encode 1536 coordinates: d 64 / d 1536", t[5], t[3]);
+  ratios.Add("encode 1536 coordinates: d 128 / d 1536", t[6], t[3]);
+}
+
+void CompareCodes(Ratios& ratios) {
+  const Workload one = HammingSearch({});
+  const auto h = Time({{one}, {Read(one)}, {HammingSearch({.queries = 256})}});
+  ratios.Add("hamming top 10 / reading the codes", h[0], h[1]);
+  ratios.Add("hamming top 10: one query / each of 256", h[0], h[2]);
+
+  const auto t = Time({{CodeSearch({})},
+                       {IndexSearch({})},
+                       {CodeSearch({.bits = 3})},
+                       {CodeSearch({.bits = 4})},
+                       {CodeSearch({.bits = 8})}});
+  ratios.Add("1 bit: own codes / index", t[0], t[1]);
+  ratios.Add("own codes: 3 bits / 4 bits", t[2], t[3]);
+  ratios.Add("own codes: 8 bits / 4 bits", t[4], t[3]);
+}
+
+void CompareLengths(Ratios& ratios) {
+  constexpr int64_t kDims[] = {32, 64, 96, 128, 192, 256, 384};
+  std::vector<Contestant> all = {{IndexSearch({})}};
+  for (const int64_t dim : kDims)
+    all.push_back({IndexSearch({.bits = 4, .dim = dim, .repeats = 8})});
+  const auto t = Time(all);
+  for (size_t i = 0; i < std::size(kDims); ++i)
+    ratios.Add("index: d " + to_string(kDims[i]) + ", 4 bits / d 1536, 1 bit", t[i + 1], t[0]);
+}
+
+void CompareShortlists(Ratios& ratios) {
+  const auto t = Time({{IndexSearch({.bits = 4, .repeats = 4})},
+                       {IndexSearch({.bits = 4, .k = 1000, .repeats = 4})},
+                       {IndexSearch({.bits = 4, .gaussian = true, .repeats = 4})},
+                       {IndexSearch({.bits = 4}, true)}});
+  ratios.Add("index, 4 bits: k 1000 / k 10", t[1], t[0]);
+  ratios.Add("index, 4 bits: Gaussian rows / embedding-like", t[2], t[0]);
+  ratios.Add("index, 4 bits: exhaustive / shortlist", t[3], t[0]);
+
+  const auto s = Time({{RotateOneByOne()},
+                       {IndexSearch({.rows = 64, .repeats = 200})},
+                       {IndexSearch({.bits = 4, .rows = 64, .repeats = 200})}},
+                      101);
+  ratios.Add("searching 64 rows of 1 bit / rotating the query", 64 * s[1], s[0]);
+  ratios.Add("searching 64 rows of 4 bits / rotating the query", 64 * s[2], s[0]);
+}
+
+void CompareFilters(Ratios& ratios) {
+  constexpr double kShares[] = {1, 0.9, 0.5, 0.1, 0.02, 0.001};
+  for (const int64_t dim : {int64_t{256}, kDim}) {
+    std::vector<Contestant> all;
+    for (Workload& workload : FilteredSearches({.bits = 4, .dim = dim}, kShares))
+      all.push_back({std::move(workload)});
+    const auto t = Time(all, 41);
+    for (size_t i = 1; i < all.size(); ++i) {
+      ratios.Add("index, d " + to_string(dim) + ": an IdSet of " +
+                     io::Fixed(100 * kShares[i], kShares[i] < 0.01 ? 1 : 0) + "% / no filter",
+                 t[i], t[0]);
+    }
   }
 }
 
-void CompareSearch(Ratios& ratios) {
-  const Workload one = HammingSearch({});
-  const auto t = Time({{one}, {Read(one)}, {HammingSearch({.queries = 256})}});
-  ratios.Add("hamming top 10 / reading the codes", t[0], t[1]);
-  ratios.Add("hamming top 10: one query / each of 256", t[0], t[2]);
-
+void CompareSizes(Ratios& ratios) {
   const SearchShape small = {.bits = 4};
   const SearchShape large = {.bits = 4, .rows = 10 * kSearchRows};
   const auto adds = Time({{IndexAdd(large)}, {IndexAdd(small)}}, 3);
   ratios.Add("index add, each row: 1,000,000 / 100,000", adds[0], adds[1]);
-  const Workload big = IndexSearch(large);
-  const Workload usual = IndexSearch(small);
-  const auto s =
-      Time({{big}, {usual}, {Read(big)}, {Read(usual)}, {IndexSearch(small, false, 1000)}});
-  ratios.Add("index search, each row: 1,000,000 / 100,000", s[0], s[1]);
-  ratios.Add("reading as much, each row: 1,000,000 / 100,000", s[2], s[3]);
-  ratios.Add("index search: all rows / 0.1% allowed", s[1], s[4]);
+  const auto t = Time({{IndexSearch(large)}, {IndexSearch(small)}});
+  ratios.Add("index search, each row: 1,000,000 / 100,000", t[0], t[1]);
 }
 
 void CompareAttention(Ratios& ratios) {
-  for (const int64_t tokens : {4096, 32768}) {
-    const auto t = Time({{Attention(4, tokens)},
-                         {AttentionBlas(tokens)},
-                         {AttentionF16(tokens)},
-                         {EncodeToken(4)}});
-    const std::string name = "attention, " + to_string(tokens) + " tokens: ";
-    ratios.Add(name + "f32 OpenBLAS / 4-bit", t[1], t[0]);
-    ratios.Add(name + "f16 / 4-bit", t[2], t[0]);
-    if (tokens == 4096)
-      ratios.Add(name + "a step / encoding a token", t[0] * 4096 * kKvHeads, t[3]);
-  }
+  constexpr int64_t kTokens = 32768;
+  const auto t = Time({{Attention(4, kTokens)},
+                       {AttentionBlas(kTokens)},
+                       {AttentionF16(kTokens)},
+                       {Attention(3, kTokens)},
+                       {Attention(8, kTokens)},
+                       {EncodeToken(4)}});
+  ratios.Add("attention: f32 OpenBLAS / 4 bits", t[1], t[0]);
+  ratios.Add("attention: f16 / 4 bits", t[2], t[0]);
+  ratios.Add("attention: 3 bits / 4 bits", t[3], t[0]);
+  ratios.Add("attention: 8 bits / 4 bits", t[4], t[0]);
+  ratios.Add("attention: a step / encoding a token", t[0] * kTokens * kKvHeads, t[5]);
 }
 
+// A shared host takes processors away, so each takes its turns beside a loop that only adds.
 void CompareThreads(Ratios& ratios) {
-  const auto compare = [&](const std::string& name, const Workload& workload) {
-    const auto t = Time({{workload, 1}, {workload, 2}});
-    ratios.Add("one thread / two: " + name, t[0], t[1]);
-  };
-  compare("signs", Signs(kDim, 20000));
-  compare("encode 4-bit", Encode({.dim = kDim, .bits = 4}, 20000));
-  compare("index 4-bit, 256 queries", IndexSearch({.bits = 4, .queries = 256}));
-  compare("attention, 32768 tokens", Attention(4, 32768));
+  const std::pair<std::string, Workload> workloads[] = {
+      {"a bare OpenMP loop", SharedAdditions()},
+      {"signs", Signs(kDim, 20000)},
+      {"encode 4 bits", Encode({.dim = kDim, .bits = 4}, 20000)},
+      {"index, 4 bits, 32 queries", IndexSearch({.bits = 4, .queries = 32})},
+      {"attention", Attention(4, 32768)}};
+  std::vector<Contestant> all;
+  for (const auto& [name, workload] : workloads)
+    all.insert(all.end(), {{workload, 1}, {workload, 2}});
+  const auto t = Time(all);
+  for (size_t i = 0; i < std::size(workloads); ++i)
+    ratios.Add("one thread / two: " + workloads[i].first, t[2 * i], t[2 * i + 1]);
 }
 
 }  // namespace
 
-void ReportRatios() {
+void ReportRatios(const std::string& only) {
+  const std::pair<std::string, void (*)(Ratios&)> sections[] = {
+      {"signs", CompareSigns},     {"encoding", CompareEncoding},     {"codes", CompareCodes},
+      {"lengths", CompareLengths}, {"shortlists", CompareShortlists}, {"filters", CompareFilters},
+      {"sizes", CompareSizes},     {"attention", CompareAttention},   {"threads", CompareThreads}};
   Ratios ratios;
-  for (const auto compare :
-       {CompareSigns, CompareEncoding, CompareSearch, CompareAttention, CompareThreads})
+  std::string names;
+  bool known = false;
+  for (const auto& [name, compare] : sections) {
+    names += " " + name;
+    if (!only.empty() && only.find(name) == std::string::npos) continue;
+    known = true;
     compare(ratios);
+  }
+  if (!known) throw std::runtime_error("'" + only + "' is none of the sections:" + names);
   ratios.Print();
 }
 

@@ -3,6 +3,7 @@
 #include <benchmark/benchmark.h>
 
 #include <map>
+#include <random>
 
 #include "bench/micro/baselines.h"
 #include "bench/support/dense.h"
@@ -52,12 +53,13 @@ struct Corpus {
   std::span<const float> queries;
   std::vector<float> mean;
 
-  static const Corpus& Of(int64_t dim) {
+  static const Corpus& Of(const SearchShape& shape) {
+    const int64_t dim = shape.dim;
     constexpr int64_t kQueries = 256;
-    static std::map<int64_t, std::pair<std::vector<float>, Corpus>> made;
-    auto& [data, corpus] = made[dim];
+    static std::map<std::pair<int64_t, bool>, std::pair<std::vector<float>, Corpus>> made;
+    auto& [data, corpus] = made[{dim, shape.gaussian}];
     if (!data.empty()) return corpus;
-    data = EmbeddingLikeRows(kSearchRows + kQueries, dim, 2);
+    data = (shape.gaussian ? GaussianRows : EmbeddingLikeRows)(kSearchRows + kQueries, dim, 2);
     corpus = {std::span(data).first(kSearchRows * dim), std::span(data).last(kQueries * dim),
               std::vector<float>(dim)};
     for (int64_t i = 0; i < kSearchRows * dim; ++i) corpus.mean[i % dim] += data[i] / kSearchRows;
@@ -74,17 +76,17 @@ struct Corpus {
 };
 
 Quantizer QuantizerFor(const SearchShape& shape) {
-  return Quantizer({.dim = shape.dim, .bits = shape.bits, .center = Corpus::Of(shape.dim).mean});
+  return Quantizer({.dim = shape.dim, .bits = shape.bits, .center = Corpus::Of(shape).mean});
 }
 
 ftq_vectors QueriesFor(const SearchShape& shape) {
-  return vectors(Corpus::Of(shape.dim).queries.first(shape.queries * shape.dim), shape.dim);
+  return vectors(Corpus::Of(shape).queries.first(shape.queries * shape.dim), shape.dim);
 }
 
 Shared<uint8_t> SignsFor(const SearchShape& shape) {
   const Quantizer quantizer = QuantizerFor(shape);
   std::vector<uint8_t> signs;
-  Corpus::Of(shape.dim).ForEachBatch(shape.rows, [&](ftq_vectors x) {
+  Corpus::Of(shape).ForEachBatch(shape.rows, [&](ftq_vectors x) {
     const std::vector<uint8_t> more = quantizer.signs(x);
     signs.insert(signs.end(), more.begin(), more.end());
   });
@@ -104,7 +106,7 @@ Workload OnSigns(const SearchShape& shape, const Call& call) {
 
 Index IndexFor(const SearchShape& shape, int threads) {
   Index index(QuantizerFor(shape));
-  Corpus::Of(shape.dim).ForEachBatch(shape.rows, [&](ftq_vectors x) { index.add(x, {}, threads); });
+  Corpus::Of(shape).ForEachBatch(shape.rows, [&](ftq_vectors x) { index.add(x, {}, threads); });
   return index;
 }
 
@@ -145,6 +147,14 @@ Workload Read(const Workload& of) {
 Workload Additions() { return Repeated(AddVectors); }
 Workload BitOperations() { return Repeated(XorVectors); }
 
+Workload SharedAdditions() {
+  constexpr int kTasks = 200;
+  return {kTasks, [](int threads) {
+#pragma omp parallel for num_threads(threads) schedule(dynamic)
+            for (int task = 0; task < kTasks; ++task) benchmark::DoNotOptimize(AddVectors(480'000));
+          }};
+}
+
 Workload Fwht(int64_t length) {
   const int64_t rows = std::max<int64_t>(1, (1 << 16) / length);
   const std::span<const float> noise = Noise(rows * length + 16);
@@ -174,6 +184,17 @@ Workload Rotate(Rotation rotation, int64_t rows) {
   const auto out = Zeros<float>(rows * q.rotated_dim());
   return {Count(rows), [=](int threads) {
             check(ftq_rotate(q.get(), NoiseRows(rows, kDim), out->data(), 0, threads));
+          }};
+}
+
+Workload RotateOneByOne() {
+  constexpr int64_t kRows = 200;
+  const Quantizer q({.dim = kDim});
+  const auto out = Zeros<float>(q.rotated_dim());
+  return {kRows, [=](int threads) {
+            for (int64_t i = 0; i < kRows; ++i)
+              check(ftq_rotate(q.get(), {&Noise(kRows * kDim)[i * kDim], 1, kDim, 0, FTQ_F32},
+                               out->data(), 0, threads));
           }};
 }
 
@@ -220,30 +241,46 @@ Workload HammingSearch(const SearchShape& shape) {
 Workload CodeSearch(const SearchShape& shape) {
   const Quantizer q = QuantizerFor(shape);
   const auto rows =
-      Share(q.encode(vectors(Corpus::Of(shape.dim).rows.first(shape.rows * shape.dim), shape.dim)));
+      Share(q.encode(vectors(Corpus::Of(shape).rows.first(shape.rows * shape.dim), shape.dim)));
   const auto run = [=](int threads) {
     std::ignore = q.search(QueriesFor(shape), codes(*rows, q.code_size()), shape.k, threads);
   };
   return {Count(shape.rows, shape.queries), run, BytesOf(rows)};
 }
 
-Workload IndexSearch(const SearchShape& shape, bool exhaustive, int64_t allow_one_in) {
+Workload IndexSearch(const SearchShape& shape, bool exhaustive) {
   const auto index = std::make_shared<Index>(IndexFor(shape, 0));
-  const auto allow = Zeros<int64_t>(allow_one_in > 0 ? shape.rows / allow_one_in : 0);
-  for (int64_t i = 0; i < std::ssize(*allow); ++i) (*allow)[i] = i * allow_one_in;
   // The index's own memory is out of reach; this is as large as the planes that a search must read.
   const auto planes = Zeros<uint8_t>(
       shape.rows * (index->quantizer().rotated_dim() / 8 * (exhaustive ? shape.bits : 1) + 8));
-  const auto run = [index, allow, planes, shape, exhaustive](int threads) {
-    SearchOptions options = {.exhaustive = exhaustive, .threads = threads};
-    if (!allow->empty()) options.allow = *allow;
-    std::ignore = index->search(QueriesFor(shape), shape.k, options);
+  const auto run = [index, planes, shape, exhaustive, queries = QueriesFor(shape)](int threads) {
+    // A repeated search takes a new query, or the branch predictor would learn its top k.
+    ftq_vectors own = queries;
+    for (int i = 0; i < shape.repeats;
+         ++i, own.data = static_cast<const float*>(own.data) + shape.dim)
+      std::ignore = index->search(own, shape.k, {.exhaustive = exhaustive, .threads = threads});
   };
-  return {Count(shape.rows, shape.queries), run, BytesOf(planes)};
+  return {Count(shape.rows, shape.queries * shape.repeats), run, BytesOf(planes)};
+}
+
+std::vector<Workload> FilteredSearches(const SearchShape& shape, std::span<const double> shares) {
+  const auto index = std::make_shared<Index>(IndexFor(shape, 0));
+  std::vector<int64_t> ids = index->ids();
+  std::shuffle(ids.begin(), ids.end(), std::mt19937_64(1));
+  std::vector<Workload> workloads;
+  for (const double share : shares) {
+    const IdSet set({ids.data(), static_cast<size_t>(share * Count(shape.rows))});
+    workloads.push_back({Count(shape.rows, shape.queries), [=](int threads) {
+                           std::ignore = index->search(
+                               QueriesFor(shape), shape.k,
+                               {.threads = threads, .allow_set = share < 1 ? &set : nullptr});
+                         }});
+  }
+  return workloads;
 }
 
 Workload IndexAdd(const SearchShape& shape) {
-  Corpus::Of(shape.dim);
+  Corpus::Of(shape);
   return {Count(shape.rows), [=](int threads) { IndexFor(shape, threads); }};
 }
 

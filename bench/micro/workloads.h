@@ -19,12 +19,15 @@ inline constexpr int64_t kSearchRows = 100000;
 Workload Read(const Workload& of);
 Workload Additions();
 Workload BitOperations();
+// Additions split among the threads by a bare OpenMP loop.
+Workload SharedAdditions();
 
 // Encoding. `offset` moves the rows that many bytes off a cache line.
 Workload Fwht(int64_t length);
 Workload DenseScalar();
 Workload DenseBlas(int64_t rows);
 Workload Rotate(Rotation rotation, int64_t rows);
+Workload RotateOneByOne();
 Workload Signs(int64_t dim, int64_t rows);
 Workload Encode(const QuantizerOptions& options, int64_t rows, ftq_dtype dtype = FTQ_F32,
                 size_t offset = 0);
@@ -37,12 +40,15 @@ struct SearchShape {
   int64_t k = 10;
   int64_t dim = kDim;
   int64_t rows = kSearchRows;
+  bool gaussian = false;
+  int repeats = 1;  // of a search too short for the clock
 };
 Workload HammingMatrix(const SearchShape& shape);
 Workload HammingSearch(const SearchShape& shape);
 Workload CodeSearch(const SearchShape& shape);
-// With `allow_one_in`, only that share of the ids is allowed.
-Workload IndexSearch(const SearchShape& shape, bool exhaustive = false, int64_t allow_one_in = 0);
+Workload IndexSearch(const SearchShape& shape, bool exhaustive = false);
+// Of one index, with an IdSet that allows each of these shares of its rows; 1 means no filter.
+std::vector<Workload> FilteredSearches(const SearchShape& shape, std::span<const double> shares);
 Workload IndexAdd(const SearchShape& shape);
 
 // Attention, with the shapes of baselines.h unless `dim` is given.

@@ -46,7 +46,8 @@ ftq_status ftq_kv_encode(const ftq_quantizer* quantizer, ftq_kv_vectors x, const
     const int64_t tokens = x.heads == 0 ? 0 : x.tokens;
     const Vectors first =
         CheckVectors({x.data, tokens, x.dim, x.token_stride, x.dtype}, "x", q.Dim());
-    const auto in = CheckHeads(first, first.rows, first.RowBytes(), x.heads, x.head_stride, "x");
+    const size_t in_memory = x.dtype == FTQ_READER ? 0 : first.rows;
+    const auto in = CheckHeads(first, in_memory, first.RowBytes(), x.heads, x.head_stride, "x");
     const Cache cache = {CheckOutput(out, first.rows, q.CodeSize(), out_token_stride)};
     EncodeHeads(ContextFor(threads), q, in, centers,
                 CheckHeads(cache, first.rows, q.CodeSize(), x.heads, out_head_stride, "out"));

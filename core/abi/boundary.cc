@@ -55,7 +55,12 @@ Context ContextFor(int32_t threads) {
   Require(threads >= 0, "threads must be 0 or more, not ", threads);
   const dispatch::Isa* isa = dispatch::CurrentIsa();
   if (isa == nullptr) FailOnIsa(dispatch::RequestedIsa(), "FTQ_ISA");
-  return {*isa->kernels, dispatch::AvailableThreads(threads)};
+  return {*isa->kernels, threads};
+}
+
+Context AnyContext() {
+  const dispatch::Isa* isa = dispatch::CurrentIsa();
+  return {*(isa != nullptr ? *isa : dispatch::SupportedIsas().front()).kernels, 1};
 }
 
 size_t CheckCount(int64_t count, const char* name, const char* field) {
@@ -76,7 +81,7 @@ size_t CheckRows(const void* data, size_t rows, size_t row_bytes, int64_t stride
 }
 
 Vectors CheckVectors(const ftq_vectors& x, const char* name, size_t dim, size_t limit) {
-  Require(x.dtype >= FTQ_F32 && x.dtype <= FTQ_BF16, name, ": unknown dtype ", x.dtype);
+  Require(x.dtype >= FTQ_F32 && x.dtype <= FTQ_READER, name, ": unknown dtype ", x.dtype);
   Require(dim == 0 || x.dim == static_cast<int64_t>(dim), name, ": dim is ", x.dim,
           " and should be ", dim);
   Require(x.dim >= 1 && static_cast<size_t>(x.dim) <= limit, name, ": dim must be from 1 to ",
@@ -86,6 +91,11 @@ Vectors CheckVectors(const ftq_vectors& x, const char* name, size_t dim, size_t 
                   CheckCount(x.rows, name, ": rows"),
                   static_cast<size_t>(x.dim),
                   x.dtype};
+  if (x.dtype == FTQ_READER) {
+    Require(x.data != nullptr && LoadAt<ftq_reader>(x.data).read != nullptr, name,
+            ": the reader is null");
+    return view;
+  }
   view.data.stride = CheckRows(x.data, view.rows, view.RowBytes(), x.stride, name, "stride");
   return view;
 }

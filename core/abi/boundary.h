@@ -3,10 +3,13 @@
 
 #include <ftq/ftq.h>
 
+#include <memory>
+
 #include "core/base/checksum.h"
 #include "core/base/error.h"
 #include "core/codec/quantizer.h"
 #include "core/search/top_k.h"
+#include "os/float_mode.h"
 
 namespace ftq::core {
 
@@ -16,6 +19,8 @@ const char* LastError();
 
 template <class Body>
 ftq_status Guard(const Body& body) noexcept {
+  const os::DefaultFloatMode mode;
+  last_warning = nullptr;
   try {
     body();
     return FTQ_OK;
@@ -36,6 +41,8 @@ inline const Quantizer& Unwrap(const ftq_quantizer* handle, const char* name = "
 }
 
 Context ContextFor(int32_t threads);
+// For calls that work whatever FTQ_ISA says.
+Context AnyContext();
 [[noreturn]] void FailOnIsa(const std::string& name, const char* origin);
 
 size_t CheckCount(int64_t count, const char* name, const char* field = "");
@@ -71,11 +78,21 @@ Results CheckResults(Measure measure, size_t queries, int64_t k, void* scores, i
 // Copies as much of the caller's options over `defaults` as both versions know.
 void ReadOptions(const void* options, void* defaults, size_t first_size, size_t size);
 
+// A struct that has grown passes the size that it had in its first release.
 template <class Options>
-Options CheckOptions(const Options* options, Options defaults) {
-  // A struct that grows passes the size of its first release as `first_size`.
-  if (options != nullptr) ReadOptions(options, &defaults, sizeof defaults, sizeof defaults);
+Options CheckOptions(const Options* options, Options defaults,
+                     size_t first_size = sizeof(Options)) {
+  if (options != nullptr) ReadOptions(options, &defaults, first_size, sizeof defaults);
   return defaults;
+}
+
+// Sets `*handle` to the object that `make` returns in a unique_ptr, or to null.
+template <class Handle, class Make>
+ftq_status Create(Handle** handle, const char* name, const Make& make) {
+  return Guard([&] {
+    NotNull(handle, name) = nullptr;
+    *handle = reinterpret_cast<Handle*>(make().release());
+  });
 }
 
 // Sets `size` to that of the pieces, and copies them to `out` unless that is null.

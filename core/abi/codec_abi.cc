@@ -2,6 +2,7 @@
 
 #include "core/abi/boundary.h"
 #include "core/codec/blob.h"
+#include "core/codec/center.h"
 #include "core/codec/decoder.h"
 #include "core/codec/encoder.h"
 #include "core/codec/transforms.h"
@@ -10,11 +11,13 @@ using namespace ftq::core;
 
 namespace {
 
-template <class Make>
-ftq_status Create(ftq_quantizer** quantizer, const Make& make) {
+ftq_status DecodeRows(const ftq_quantizer* quantizer, ftq_codes codes, bool unbiased, float* out,
+                      int64_t out_stride, int32_t threads) {
   return Guard([&] {
-    NotNull(quantizer, "quantizer") = nullptr;
-    *quantizer = reinterpret_cast<ftq_quantizer*>(new Quantizer(make()));
+    const Quantizer& q = Unwrap(quantizer);
+    const Codes in = CheckCodes(codes, "codes", q.CodeSize());
+    Decode(ContextFor(threads), q, in, unbiased,
+           CheckOutput(out, in.rows, q.Dim() * sizeof(float), out_stride));
   });
 }
 
@@ -31,9 +34,24 @@ ftq_status ftq_fwht(ftq_vectors x, float* out, int64_t out_stride, int32_t threa
   });
 }
 
+ftq_status ftq_center(ftq_vectors x, ftq_metric metric, float* out, int32_t threads) {
+  return Guard([&] {
+    CheckMetric(metric);
+    const Vectors in = CheckVectors(x, "x", 0);
+    Require(in.rows > 0, "x has no rows");
+    const MutableRows center = CheckOutput(out, 1, in.dim * sizeof(float), 0);
+    std::memcpy(center.data, FindCenter(ContextFor(threads), in, metric).data(), center.stride);
+  });
+}
+
 ftq_status ftq_quantizer_create(const ftq_quantizer_options* options, ftq_quantizer** quantizer) {
-  return Create(quantizer, [&] {
-    return Quantizer(CheckOptions(&NotNull(options, "options"), FTQ_QUANTIZER_OPTIONS_INIT));
+  return Create(quantizer, "quantizer", [&] {
+    auto made = std::make_unique<Quantizer>(
+        CheckOptions(&NotNull(options, "options"), FTQ_QUANTIZER_OPTIONS_INIT));
+    WarnIf(made->Metric() == FTQ_METRIC_COSINE && made->CenterLength() > 1.01,
+           "the centre is longer than 1, but cosine scales rows to length 1 before centring, so it "
+           "lowers recall; use ftq.center(x, \"cosine\"), or ftq_center in C");
+    return made;
   });
 }
 
@@ -68,7 +86,9 @@ ftq_status ftq_quantizer_to_bytes(const ftq_quantizer* quantizer, void* out, int
 }
 
 ftq_status ftq_quantizer_from_bytes(const void* data, int64_t size, ftq_quantizer** quantizer) {
-  return Create(quantizer, [&] { return ReadBlob(CheckBytes(data, size), "data"); });
+  return Create(quantizer, "quantizer", [&] {
+    return std::make_unique<Quantizer>(ReadBlob(CheckBytes(data, size), "data"));
+  });
 }
 
 ftq_status ftq_rotate(const ftq_quantizer* quantizer, ftq_vectors x, float* out, int64_t out_stride,
@@ -112,10 +132,10 @@ ftq_status ftq_encode(const ftq_quantizer* quantizer, ftq_vectors x, uint8_t* ou
 
 ftq_status ftq_decode(const ftq_quantizer* quantizer, ftq_codes codes, float* out,
                       int64_t out_stride, int32_t threads) {
-  return Guard([&] {
-    const Quantizer& q = Unwrap(quantizer);
-    const Codes in = CheckCodes(codes, "codes", q.CodeSize());
-    Decode(ContextFor(threads), q, in,
-           CheckOutput(out, in.rows, q.Dim() * sizeof(float), out_stride));
-  });
+  return DecodeRows(quantizer, codes, false, out, out_stride, threads);
+}
+
+ftq_status ftq_decode_unbiased(const ftq_quantizer* quantizer, ftq_codes codes, float* out,
+                               int64_t out_stride, int32_t threads) {
+  return DecodeRows(quantizer, codes, true, out, out_stride, threads);
 }

@@ -12,22 +12,62 @@ const Index& IndexOf(const ftq_index* handle) {
   return NotNull(reinterpret_cast<const Index*>(handle), "index");
 }
 
-template <class Make>
-ftq_status Create(ftq_index** index, const Make& make) {
-  return Guard([&] {
-    NotNull(index, "index") = nullptr;
-    *index = reinterpret_cast<ftq_index*>(make().release());
-  });
-}
-
 Array<int64_t> CheckIds(const int64_t* ids, int64_t count) {
   return CheckArray(ids, CheckCount(count, "count"), 1, "ids");
 }
 
+ftq_status AddVectors(ftq_index* index, ftq_vectors x, const int64_t* ids, bool replace,
+                      int32_t threads) {
+  return Guard([&] {
+    Index& self = IndexOf(index);
+    const Vectors in = CheckVectors(x, "x", self.GetQuantizer().Dim());
+    if (replace) CheckIds(ids, x.rows);
+    self.Add(ContextFor(threads), in, ids, replace);
+  });
+}
+
+ftq_status AddCodes(ftq_index* index, ftq_codes codes, const int64_t* ids, bool replace,
+                    int32_t threads) {
+  return Guard([&] {
+    Index& self = IndexOf(index);
+    const Codes in = CheckCodes(codes, "codes", self.GetQuantizer().CodeSize());
+    if (replace) CheckIds(ids, codes.rows);
+    self.AddCodes(ContextFor(threads), in, ids, replace);
+  });
+}
+
+StoreSearch CheckSearch(const ftq_search_options* options, Goal goal) {
+  const ftq_search_options given =
+      CheckOptions(options, FTQ_SEARCH_OPTIONS_INIT, offsetof(ftq_search_options, deny));
+  IdFilter filter = {
+      .allow = {},
+      .allow_set = reinterpret_cast<const IdSet*>(given.allow_set),
+      .deny = CheckArray(given.deny, CheckCount(given.deny_count, "deny_count"), 1, "deny"),
+      .deny_set = reinterpret_cast<const IdSet*>(given.deny_set)};
+  if (given.filtered != 0) {
+    filter.allow =
+        CheckArray(given.allow, CheckCount(given.allow_count, "allow_count"), 1, "allow");
+  }
+  Require(filter.allow || given.allow == nullptr, "options: allow is given but filtered is 0");
+  return {goal, filter, given.exhaustive != 0};
+}
+
+// The caller sees only its base.
+struct OwnedMatches : ftq_matches {
+  Matches arrays;
+
+  explicit OwnedMatches(Matches found) : ftq_matches(), arrays(std::move(found)) {
+    queries = std::ssize(arrays.offsets) - 1;
+    offsets = arrays.offsets.data();
+    scores = arrays.scores.data();
+    ids = arrays.ids.data();
+  }
+};
+
 }  // namespace
 
 ftq_status ftq_index_create(const ftq_quantizer* quantizer, ftq_index** index) {
-  return Create(index, [&] { return std::make_unique<Index>(Unwrap(quantizer)); });
+  return Create(index, "index", [&] { return std::make_unique<Index>(Unwrap(quantizer)); });
 }
 
 void ftq_index_free(ftq_index* index) { delete reinterpret_cast<Index*>(index); }
@@ -42,18 +82,28 @@ int64_t ftq_index_size(const ftq_index* index) {
 }
 
 ftq_status ftq_index_add(ftq_index* index, ftq_vectors x, const int64_t* ids, int32_t threads) {
-  return Guard([&] {
-    Index& self = IndexOf(index);
-    self.Add(ContextFor(threads), CheckVectors(x, "x", self.GetQuantizer().Dim()), ids);
-  });
+  return AddVectors(index, x, ids, false, threads);
 }
 
 ftq_status ftq_index_add_codes(ftq_index* index, ftq_codes codes, const int64_t* ids,
                                int32_t threads) {
+  return AddCodes(index, codes, ids, false, threads);
+}
+
+ftq_status ftq_index_replace(ftq_index* index, ftq_vectors x, const int64_t* ids, int32_t threads) {
+  return AddVectors(index, x, ids, true, threads);
+}
+
+ftq_status ftq_index_replace_codes(ftq_index* index, ftq_codes codes, const int64_t* ids,
+                                   int32_t threads) {
+  return AddCodes(index, codes, ids, true, threads);
+}
+
+ftq_status ftq_index_contains(const ftq_index* index, const int64_t* ids, int64_t count,
+                              uint8_t* out) {
   return Guard([&] {
-    Index& self = IndexOf(index);
-    self.AddCodes(ContextFor(threads), CheckCodes(codes, "codes", self.GetQuantizer().CodeSize()),
-                  ids);
+    const Array<int64_t> wanted = CheckIds(ids, count);
+    IndexOf(index).Contains(wanted, CheckOutput(out, wanted.size, 1, 0).data);
   });
 }
 
@@ -91,16 +141,41 @@ ftq_status ftq_index_search(const ftq_index* index, ftq_vectors queries, int64_t
   return Guard([&] {
     const Index& self = IndexOf(index);
     const Vectors in = CheckVectors(queries, "queries", self.GetQuantizer().Dim());
-    const ftq_search_options given = CheckOptions(options, FTQ_SEARCH_OPTIONS_INIT);
-    std::optional<Array<int64_t>> allow;
-    if (given.filtered != 0) {
-      allow = CheckArray(given.allow, CheckCount(given.allow_count, "allow_count"), 1, "allow");
-    }
-    Require(allow || given.allow == nullptr, "options: allow is given but filtered is 0");
     const Results results =
         CheckResults(MeasureOf(self.GetQuantizer().Metric()), in.rows, k, scores, ids, "ids");
-    self.Search(ContextFor(threads), in, allow, given.exhaustive != 0, results);
+    self.Search(ContextFor(threads), in, CheckSearch(options, {results.k}), results);
   });
+}
+
+ftq_status ftq_index_search_range(const ftq_index* index, ftq_vectors queries, float threshold,
+                                  int64_t max_results, const ftq_search_options* options,
+                                  int32_t threads, ftq_matches** matches) {
+  return Create(matches, "matches", [&] {
+    const Index& self = IndexOf(index);
+    const Vectors in = CheckVectors(queries, "queries", self.GetQuantizer().Dim());
+    Require(!std::isnan(threshold), "threshold is NaN");
+    const bool l2 = self.GetQuantizer().Metric() == FTQ_METRIC_L2;
+    const float floor = !l2 ? threshold : threshold < 0 ? INFINITY : -threshold;
+    const size_t most =
+        max_results == 0 ? FTQ_DEFAULT_MAX_RESULTS : CheckCount(max_results, "max_results");
+    return std::make_unique<OwnedMatches>(
+        self.SearchRange(ContextFor(threads), in, CheckSearch(options, {SIZE_MAX, floor, most})));
+  });
+}
+
+void ftq_matches_free(ftq_matches* matches) { delete static_cast<OwnedMatches*>(matches); }
+
+ftq_status ftq_id_set_create(const int64_t* ids, int64_t count, ftq_id_set** set) {
+  return Create(set, "set", [&] { return std::make_unique<IdSet>(CheckIds(ids, count)); });
+}
+
+void ftq_id_set_free(ftq_id_set* set) { delete reinterpret_cast<IdSet*>(set); }
+
+const int64_t* ftq_id_set_ids(const ftq_id_set* set, int64_t* count) {
+  const auto ids =
+      set != nullptr ? reinterpret_cast<const IdSet*>(set)->Ids() : std::span<const int64_t>();
+  if (count != nullptr) *count = std::ssize(ids);
+  return ids.data();
 }
 
 ftq_status ftq_index_save(const ftq_index* index, const char* path) {
@@ -111,9 +186,9 @@ ftq_status ftq_index_save(const ftq_index* index, const char* path) {
 }
 
 ftq_status ftq_index_load(const char* path, uint32_t flags, ftq_index** index) {
-  return Create(index, [&] {
+  return Create(index, "index", [&] {
     Require(flags == 0 || flags == FTQ_LOAD_MMAP, "unknown flags ", flags);
-    return LoadIndex(&NotNull(path, "path"), flags == FTQ_LOAD_MMAP);
+    return LoadIndex(AnyContext(), &NotNull(path, "path"), flags == FTQ_LOAD_MMAP);
   });
 }
 
@@ -127,5 +202,5 @@ ftq_status ftq_index_to_bytes(const ftq_index* index, void* out, int64_t capacit
 }
 
 ftq_status ftq_index_from_bytes(const void* data, int64_t size, ftq_index** index) {
-  return Create(index, [&] { return ReadIndex(CheckBytes(data, size)); });
+  return Create(index, "index", [&] { return ReadIndex(AnyContext(), CheckBytes(data, size)); });
 }

@@ -7,6 +7,8 @@ using namespace ftq::core;
 
 const char* ftq_last_error(void) { return LastError(); }
 
+const char* ftq_last_warning(void) { return last_warning; }
+
 const char* ftq_version(void) { return FTQ_VERSION_STRING; }
 
 const char* ftq_supported_isa(int32_t index) {

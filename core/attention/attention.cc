@@ -10,6 +10,24 @@
 namespace ftq::core {
 namespace {
 
+// Codes of two parts take twice the scratch memory for each head.
+size_t MostHeads(const AttentionStep& step) {
+  return HeadGroup::kMaxHeads /
+         std::max(step.key_quantizer.Parts().size(), step.value_quantizer.Parts().size());
+}
+
+// Whether it looks like a list of the tokens to keep.
+bool HasOnlyZerosAndOnes(const uint8_t* mask, size_t tokens) {
+  bool zeros = false;
+  bool ones = false;
+  for (size_t token = 0; token < tokens; ++token) {
+    const auto bits = LoadAt<uint32_t>(mask, token);
+    if (bits != 0 && bits != std::bit_cast<uint32_t>(1.0F)) return false;
+    (bits == 0 ? zeros : ones) = true;
+  }
+  return zeros && ones;
+}
+
 // A task is one group of query heads over one span of the tokens.
 struct Plan {
   size_t shared;  // query heads for each KV head
@@ -20,7 +38,7 @@ struct Plan {
 
   Plan(const Context& context, const AttentionStep& step)
       : shared(step.queries.rows / step.keys.count),
-        group(DivideUp(shared, DivideUp(shared, HeadGroup::kMaxHeads))),
+        group(DivideUp(shared, DivideUp(shared, MostHeads(step)))),
         groups(DivideUp(shared, group)),
         threads(context.ThreadsFor(static_cast<double>(step.keys.first.rows) *
                                    static_cast<double>(step.queries.rows * step.queries.dim))) {
@@ -79,6 +97,9 @@ void Run(const Context& context, const AttentionStep& step, const Plan& plan,
 
 void Attend(const Context& context, const AttentionStep& step, const AttentionOutput& output) {
   if (step.queries.rows == 0) return;
+  WarnIf(step.mask.data != nullptr && HasOnlyZerosAndOnes(step.mask.data, step.keys.first.rows),
+         "the mask holds only 0 and 1, but it is added to the logits and so hides nothing; "
+         "give 0 for the visible tokens and minus infinity for the others");
   const Plan plan(context, step);
   if (plan.spans > 1) {
     RunInSpans(context, step, plan, output);

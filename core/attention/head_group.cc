@@ -1,5 +1,6 @@
 #include "core/attention/head_group.h"
 
+#include <array>
 #include <cmath>
 
 #include "core/base/error.h"
@@ -7,6 +8,15 @@
 #include "core/codec/decoder.h"
 
 namespace ftq::core {
+namespace {
+
+[[noreturn]] void FailOnHead(size_t head) {
+  Fail(FTQ_ERROR_VALUE, "attention for query head ", head,
+       " is not finite: the mask, key_centers, keys or values hold a NaN or +infinity, or a logit "
+       "overflows");
+}
+
+}  // namespace
 
 HeadGroup::HeadGroup(const KernelTable& kernels, const AttentionStep& step, size_t capacity,
                      Arena& arena)
@@ -16,7 +26,7 @@ HeadGroup::HeadGroup(const KernelTable& kernels, const AttentionStep& step, size
       capacity_(capacity),
       length_(step.value_quantizer.RotatedDim()),
       rotator_(kernels, step.key_quantizer, arena),
-      queries_(step.key_quantizer.RotatedDim(), step.key_quantizer.Parts(), capacity, arena),
+      queries_(step.key_quantizer.RotatedDim(), step.key_quantizer.Parts(), false, capacity, arena),
       scorer_(kernels, queries_, capacity, arena),
       key_reader_(kernels, step.key_quantizer, arena),
       value_reader_(step.value_quantizer, arena),
@@ -35,22 +45,43 @@ void HeadGroup::Attend(size_t kv_head, size_t first, size_t count, size_t begin,
     totals_[head] = 0;
   }
   std::fill_n(sums_, value_parts_.size() * capacity_ * length_, 0.0F);
-  for (size_t token = begin; token < end; token += kTileRows) {
+  for (size_t token = FirstVisible(begin, end); token < end;
+       token = FirstVisible(token + kTileRows, end)) {
     AddTile(step_.keys[kv_head], step_.values[kv_head], token, std::min(kTileRows, end - token));
   }
   for (size_t head = 0; head < count; ++head) Finish(kv_head, head, output);
 }
 
+// Skips the blocks of tokens that the mask hides from all the heads.
+size_t HeadGroup::FirstVisible(size_t token, size_t end) const {
+  static constexpr auto kHidden = [] {
+    std::array<float, kBlockRows> hidden;
+    hidden.fill(-INFINITY);
+    return hidden;
+  }();
+  if (step_.mask.data == nullptr) return token;
+  for (; token < end; token += kBlockRows) {
+    for (size_t head = 0; head < (step_.mask.stride == 0 ? 1 : count_); ++head) {
+      const uint8_t* mask = step_.mask[first_ + head] + token * sizeof(float);
+      if (std::memcmp(mask, kHidden.data(), std::min(kBlockRows, end - token) * sizeof(float)) != 0)
+        return token;
+    }
+  }
+  return end;
+}
+
 // While it works on the keys it fetches their values, and while on the values the next keys.
 void HeadGroup::AddTile(const Codes& keys, const Codes& values, size_t token, size_t tokens) {
   const Lookahead these_values = RowsAhead(values.data, token, kTileRows, values.rows, values.size);
-  const kernels::Sums logits =
-      scorer_.Score(key_reader_.Read(keys.data.From(token), tokens, these_values), 0, count_);
+  const Tile tile = key_reader_.Read(keys.data.From(token), tokens, these_values);
+  scorer_.Sum(tile, 0, count_);
 
-  Tile scales;
-  scales.rows = tokens;
-  value_reader_.Read(values.data.From(token), scales);
-  for (size_t head = 0; head < count_; ++head) Weigh(head, logits[head], token, scales);
+  const kernels::RowTerms scales = value_reader_.Read(values.data.From(token), tokens);
+  for (size_t head = 0; head < count_; ++head) {
+    uint64_t unused[kTileBlocks];
+    scorer_.Finish(tile, head, {INFINITY}, scorer_.SumsOf(head), unused);
+    Weigh(head, scorer_.SumsOf(head), token, tokens, scales);
+  }
 
   const Lookahead next_keys = RowsAhead(keys.data, token + tokens, kTileRows, keys.rows, keys.size);
   for (size_t i = 0; i < value_parts_.size(); ++i) {
@@ -60,10 +91,12 @@ void HeadGroup::AddTile(const Codes& keys, const Codes& values, size_t token, si
   }
 }
 
-void HeadGroup::Weigh(size_t head, float* logits, size_t token, const Tile& values) {
+void HeadGroup::Weigh(size_t head, float* logits, size_t token, size_t tokens,
+                      const kernels::RowTerms& values) {
   const uint8_t* mask =
       step_.mask.data != nullptr ? step_.mask[first_ + head] + token * sizeof(float) : nullptr;
-  const float largest = kernels_.MaskLogits(logits, mask, values.rows);
+  const float largest = kernels_.MaskLogits(logits, mask, tokens);
+  if (std::isnan(largest)) FailOnHead(first_ + head);
   if (largest > largest_[head]) {
     const float exponent = largest_[head] - largest;
     const float fade = exponent < kernels::kLowestExponent ? 0 : std::exp(exponent);
@@ -77,8 +110,8 @@ void HeadGroup::Weigh(size_t head, float* logits, size_t token, const Tile& valu
   const float reference = largest_[head] == -INFINITY ? 0 : largest_[head];
   float total = 0;
   for (size_t i = 0; i < value_parts_.size(); ++i) {
-    total = kernels_.SoftmaxWeights(logits, values.rows, reference, values.scales[i],
-                                    WeightsOf(i)[head]);
+    total =
+        kernels_.SoftmaxWeights(logits, tokens, reference, values.scales[i], WeightsOf(i)[head]);
   }
   totals_[head] += total;
 }
@@ -99,11 +132,7 @@ void HeadGroup::Finish(size_t kv_head, size_t head, const AttentionOutput& outpu
       step_.queries.Widen(kernels_, row, query_);
       lse += step_.scale * Dot(query_, centers[kv_head], step_.queries.dim);
     }
-    if (!std::isfinite(lse) || !std::isfinite(LoadAt<float>(output.out[row]))) {
-      Fail(FTQ_ERROR_VALUE, "attention for query head ", row,
-           " is not finite: the mask, key_centers, keys or values hold a NaN or +infinity, or a "
-           "logit overflows");
-    }
+    if (!std::isfinite(lse) || !std::isfinite(LoadAt<float>(output.out[row]))) FailOnHead(row);
   }
   if (output.lse != nullptr) StoreAt(output.lse, row, static_cast<float>(lse));
 }

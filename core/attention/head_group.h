@@ -18,8 +18,10 @@ class HeadGroup {
               const AttentionOutput& output);
 
  private:
+  [[nodiscard]] size_t FirstVisible(size_t token, size_t end) const;
   void AddTile(const Codes& keys, const Codes& values, size_t token, size_t tokens);
-  void Weigh(size_t head, float* logits, size_t token, const Tile& values);
+  void Weigh(size_t head, float* logits, size_t token, size_t tokens,
+             const kernels::RowTerms& values);
   void Finish(size_t kv_head, size_t head, const AttentionOutput& output);
 
   [[nodiscard]] float* SumOf(size_t part, size_t head) const {

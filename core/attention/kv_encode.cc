@@ -13,7 +13,7 @@ void EncodeHeads(const Context& context, const Quantizer& quantizer, const Heads
   const size_t tokens = x.first.rows;
   const size_t task_tokens = TaskRows(quantizer.RotatedDim());
   const size_t runs = DivideUp(tokens, task_tokens);
-  const size_t threads = x.count * tokens > task_tokens ? context.threads : 1;
+  const size_t threads = context.ThreadsIf(x.count * tokens > task_tokens);
 
   dispatch::Parallel(x.count * runs, threads, [&](dispatch::Tasks& tasks) {
     Scratch scratch;

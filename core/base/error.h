@@ -49,4 +49,11 @@ void Require(bool holds, const Pieces&... pieces) {
   if (!holds) Fail(FTQ_ERROR_ARGUMENT, pieces...);
 }
 
+// The warning of this thread's current call: a literal that names a likely mistake and its cure.
+inline thread_local const char* last_warning = nullptr;
+
+inline void WarnIf(bool mistaken, const char* message) {
+  if (mistaken) last_warning = message;
+}
+
 }  // namespace ftq::core

@@ -5,9 +5,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-#include <atomic>
 #include <cerrno>
-#include <filesystem>
 #include <system_error>
 
 #include "core/base/error.h"
@@ -43,21 +41,7 @@ void TransferAll(size_t size, const std::string& path, const char* action,
   }
 }
 
-// Sets `name` to that of the new file.
-int CreateTemporary(const std::filesystem::path& folder, std::filesystem::path& name) {
-  static std::atomic<unsigned> counter = 0;
-  while (true) {
-    name = folder / Text(".ftq-", getpid(), "-", counter++, ".tmp");
-    const int number = open(name.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, 0666);
-    if (number >= 0 || errno != EEXIST) return number;
-  }
-}
-
 }  // namespace
-
-Descriptor::~Descriptor() {
-  if (number_ >= 0) close(number_);
-}
 
 // O_NONBLOCK, so that a named pipe is refused instead of awaited.
 InputFile::InputFile(std::string path)
@@ -81,36 +65,26 @@ std::shared_ptr<uint8_t> InputFile::Map() const {
 }
 
 void ReplaceFile(const std::string& path, std::span<const Bytes> pieces) {
-  // An existing file keeps its permissions, and a symbolic link keeps pointing at it.
   struct stat old = {};
-  const bool exists = stat(path.c_str(), &old) == 0;
-  if (exists) RequireRegular(old, path, "write");
-  std::error_code error;
-  const auto target =
-      exists ? std::filesystem::canonical(path, error) : std::filesystem::path(path);
-  if (error) FailOn(path, "write", error.value());
-  const auto folder = target.has_parent_path() ? target.parent_path() : ".";
-
-  std::filesystem::path temporary;
-  const Descriptor file(CreateTemporary(folder, temporary));
-  if (file.Get() < 0) FailOn(path, "write");
+  if (stat(path.c_str(), &old) == 0) RequireRegular(old, path, "write");
   try {
-    if (exists) fchmod(file.Get(), old.st_mode & 0777);  // some file systems have no permissions
+    const os::Destination destination(path);
+    if (destination.descriptor >= 0 && (fcntl(destination.descriptor, F_GETFL) & O_APPEND) != 0) {
+      throw Error(FTQ_ERROR_IO, Text("cannot write '", path, "': it is open for appending"),
+                  EINVAL);
+    }
+    os::Replacement file(destination);
     for (const Bytes piece : pieces) {
       TransferAll(piece.size(), path, "write", [&](size_t done, size_t count) {
         return write(file.Get(), piece.data() + done, count);
       });
     }
-    if (fsync(file.Get()) != 0) FailOn(path, "write");
+    file.Sync();
     dispatch::CheckInterrupt();
-    if (rename(temporary.c_str(), target.c_str()) != 0) FailOn(path, "write");
-  } catch (...) {
-    unlink(temporary.c_str());
-    throw;
+    file.Commit();
+  } catch (const std::system_error& error) {
+    FailOn(path, "write", error.code().value());
   }
-
-  const Descriptor parent(open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC));
-  if (parent.Get() >= 0 && fsync(parent.Get()) != 0 && errno != EINVAL) FailOn(path, "sync");
 }
 
 }  // namespace ftq::core

@@ -5,21 +5,9 @@
 #include <string>
 
 #include "core/base/checksum.h"
+#include "os/replacement.h"
 
 namespace ftq::core {
-
-class Descriptor {
- public:
-  explicit Descriptor(int number) : number_(number) {}
-  Descriptor(const Descriptor&) = delete;
-  Descriptor& operator=(const Descriptor&) = delete;
-  ~Descriptor();
-
-  [[nodiscard]] int Get() const { return number_; }
-
- private:
-  int number_;
-};
 
 class InputFile {
  public:
@@ -33,7 +21,7 @@ class InputFile {
 
  private:
   std::string path_;
-  Descriptor file_;
+  os::Descriptor file_;
   size_t size_ = 0;
 };
 

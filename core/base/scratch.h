@@ -30,10 +30,11 @@ class Arena {
   std::pmr::monotonic_buffer_resource memory_;
 };
 
-// An Arena that starts on the stack, so that calls at usual sizes allocate nothing.
+// An Arena that starts on the stack, so that calls at usual sizes allocate nothing. With the
+// kernels' own buffers it must fit the 128 KiB that musl gives a thread.
 class Scratch : public Arena {
  public:
-  static constexpr size_t kBytes = size_t{96} << 10;
+  static constexpr size_t kBytes = size_t{64} << 10;
 
   Scratch() : Arena(buffer_, kBytes) {}  // NOLINT(*-member-init): clearing it would take too long
 

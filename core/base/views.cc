@@ -1,5 +1,6 @@
 #include "core/base/views.h"
 
+#include <cerrno>
 #include <cmath>
 #include <vector>
 
@@ -10,6 +11,11 @@ namespace ftq::core {
 void Vectors::Widen(const KernelTable& kernels, size_t row, float* out) const {
   if (dtype == FTQ_F32) {
     std::memcpy(out, data[row], RowBytes());
+  } else if (dtype == FTQ_READER) {
+    const auto reader = LoadAt<ftq_reader>(data.data);
+    const auto number = static_cast<int64_t>(std::max<int64_t>(head, 0) * rows + row);
+    if (reader.read(reader.context, number, out) == 0) return;
+    throw Error(FTQ_ERROR_IO, Text(name, ": the reader failed on row ", number), EIO);
   } else {
     (dtype == FTQ_F16 ? kernels.WidenF16 : kernels.WidenBf16)(data[row], dim, out);
   }

@@ -4,6 +4,7 @@
 #include <ftq/ftq.h>
 
 #include "dispatch/kernel_table.h"
+#include "dispatch/team.h"
 
 namespace ftq::core {
 
@@ -19,21 +20,26 @@ using kernels::StoreAt;
 // What a call runs on. It is fixed when the call starts.
 struct Context {
   const KernelTable& kernels;
-  size_t threads;
+  int wanted_threads;  // as the caller gave them
 
   // Small batches stay on the calling thread; `work` is about one unit for each byte touched.
-  [[nodiscard]] size_t ThreadsFor(double work) const { return work < 1 << 19 ? 1 : threads; }
+  [[nodiscard]] size_t ThreadsFor(double work) const { return ThreadsIf(work >= 1 << 19); }
+  [[nodiscard]] size_t ThreadsIf(bool worth_sharing) const {
+    return worth_sharing ? dispatch::AvailableThreads(wanted_threads) : 1;
+  }
 };
 
 struct Vectors {
   const char* name;  // the argument, for messages
-  Rows data;
+  Rows data;         // for FTQ_READER, the ftq_reader with a stride of 0
   size_t rows;
   size_t dim;
   ftq_dtype dtype;
-  int64_t head = -1;  // of a KV tensor, for messages
+  int64_t head = -1;  // of a KV tensor, for messages and readers
 
-  [[nodiscard]] size_t RowBytes() const { return dim * (dtype == FTQ_F32 ? 4 : 2); }
+  [[nodiscard]] size_t RowBytes() const {
+    return dim * (dtype == FTQ_F16 || dtype == FTQ_BF16 ? 2 : 4);
+  }
 
   // Writes `dim` floats.
   void Widen(const KernelTable& kernels, size_t row, float* out) const;
@@ -60,7 +66,7 @@ struct Array {
 
 // The rows that follow a tile, for a kernel to prefetch. Widely spaced rows are left to the CPU.
 inline Lookahead RowsAhead(Rows rows, size_t first, size_t count, size_t total, size_t row_bytes) {
-  if (first >= total) return {};
+  if (first >= total || rows.stride == 0) return {};
   if (count == 1) return {rows[first], row_bytes};
   if (rows.stride > 2 * row_bytes) return {};
   return {rows[first], (first + count < total ? count : total - first) * rows.stride};

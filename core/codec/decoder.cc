@@ -18,7 +18,7 @@ void UnrotateParts(const KernelTable& kernels, const Quantizer& quantizer, float
                  quantizer.Center(), out);
 }
 
-void Decode(const Context& context, const Quantizer& quantizer, const Codes& codes,
+void Decode(const Context& context, const Quantizer& quantizer, const Codes& codes, bool unbiased,
             MutableRows out) {
   const size_t n = quantizer.RotatedDim();
   const auto parts = quantizer.Parts();
@@ -27,9 +27,9 @@ void Decode(const Context& context, const Quantizer& quantizer, const Codes& cod
       quantizer.CheckFactors(codes, row);
       std::fill_n(levels, parts.size() * n, 0.0F);
       for (size_t i = 0; i < parts.size(); ++i) {
-        // The last part's scale is the unbiased one, which overshoots the least error by 1 / (1 -
-        // D).
-        const float damping = i + 1 == parts.size() ? 1 - parts[i].codebook->distortion : 1;
+        // The last part's scale overshoots the least error by 1 / (1 - D).
+        const float damping =
+            i + 1 == parts.size() && !unbiased ? 1 - parts[i].codebook->distortion : 1;
         const auto scale = LoadAt<float>(codes.data[row] + quantizer.PackedBytes(), i);
         context.kernels.AddLevels(*parts[i].codebook, codes.data[row] + parts[i].first_byte, n,
                                   scale * damping, levels + i * n);

@@ -9,7 +9,8 @@ namespace ftq::core {
 void UnrotateParts(const KernelTable& kernels, const Quantizer& quantizer, float* parts,
                    size_t stride, float gain, void* out);
 
-void Decode(const Context& context, const Quantizer& quantizer, const Codes& codes,
+// To the vector of least error, or to the unbiased one, which keeps inner products.
+void Decode(const Context& context, const Quantizer& quantizer, const Codes& codes, bool unbiased,
             MutableRows out);
 
 }  // namespace ftq::core

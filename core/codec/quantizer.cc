@@ -4,6 +4,7 @@
 
 #include "core/base/error.h"
 #include "core/base/exact_sums.h"
+#include "dispatch/isa.h"
 
 namespace ftq::core {
 namespace {
@@ -61,6 +62,9 @@ Quantizer::Quantizer(const ftq_quantizer_options& options, SplitMix64 generator)
     negated_center_[i] = -center_[i];
     center_direction_[i] = static_cast<float>(center_[i] / center_length_);
   }
+  rotated_direction_.resize(RotatedDim());
+  dispatch::SupportedIsas().back().kernels->Rotate(
+      rotator_.View(), kernels::RowsOf(CenterDirection(), 0), 1, rotated_direction_.data(), {});
 }
 
 ftq_quantizer_options Quantizer::Options() const {

@@ -53,6 +53,8 @@ class Quantizer {
   [[nodiscard]] const float* Center() const { return DataOrNull(center_); }
   [[nodiscard]] const float* NegatedCenter() const { return DataOrNull(negated_center_); }
   [[nodiscard]] const float* CenterDirection() const { return DataOrNull(center_direction_); }
+  // The direction as the kernels rotate it.
+  [[nodiscard]] const float* RotatedCenterDirection() const { return rotated_direction_.data(); }
   [[nodiscard]] double CenterLength() const { return center_length_; }
 
   // Whether a row or query may have this length, and the rule in words.
@@ -85,6 +87,7 @@ class Quantizer {
   std::vector<float> center_;
   std::vector<float> negated_center_;
   std::vector<float> center_direction_;
+  std::vector<float> rotated_direction_;
   double center_length_ = 0;
 };
 

@@ -20,16 +20,17 @@ template <class MakeWorker>
 void ForEachRun(const Context& context, size_t rows, size_t row_length, size_t step,
                 const MakeWorker& make_worker) {
   const size_t task_rows = RoundUp(TaskRows(row_length), step);
-  dispatch::Parallel(DivideUp(rows, task_rows), context.threads, [&](dispatch::Tasks& tasks) {
-    Scratch scratch;
-    auto worker = make_worker(scratch);
-    while (const auto task = tasks.Next()) {
-      const size_t end = std::min(rows, (*task + 1) * task_rows);
-      for (size_t row = *task * task_rows; row < end; row += step) {
-        worker(row, std::min(step, end - row));
-      }
-    }
-  });
+  dispatch::Parallel(DivideUp(rows, task_rows), context.ThreadsIf(rows > task_rows),
+                     [&](dispatch::Tasks& tasks) {
+                       Scratch scratch;
+                       auto worker = make_worker(scratch);
+                       while (const auto task = tasks.Next()) {
+                         const size_t end = std::min(rows, (*task + 1) * task_rows);
+                         for (size_t row = *task * task_rows; row < end; row += step) {
+                           worker(row, std::min(step, end - row));
+                         }
+                       }
+                     });
 }
 
 template <class MakeWorker>

@@ -15,6 +15,9 @@ class IdMap {
 
   [[nodiscard]] std::optional<size_t> Find(Ids ids, int64_t id) const;
 
+  // False once they may not.
+  [[nodiscard]] bool Ascending() const { return slots_.empty(); }
+
   // Makes room for ids[known...], so that Append cannot fail. Changes no answer.
   void Reserve(Ids ids, size_t known);
 

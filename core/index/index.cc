@@ -2,114 +2,132 @@
 
 #include "core/base/error.h"
 #include "core/codec/encoder.h"
-#include "core/index/plane_search.h"
 #include "dispatch/parallel.h"
 
 namespace ftq::core {
+namespace {
+
+using Hold = SharedStore::Hold;
+constexpr auto kRead = SharedStore::Access::kRead;
+constexpr auto kWrite = SharedStore::Access::kWrite;
+
+// It follows a change that has taken effect, so it can neither fail nor be interrupted.
+void CompactIfSparse(const Context& context, RowStore& store) noexcept {
+  const dispatch::Uninterrupted uninterrupted;
+  try {
+    if (4 * store.Size() < 3 * store.Stored()) store = store.Compacted(context);
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the next change tries again
+  }
+}
+
+}  // namespace
 
 Index::Index(Quantizer quantizer)
     : Index(std::move(quantizer), [](const Quantizer& own) { return RowStore(own); }) {}
 
 Index::Index(Quantizer quantizer, const std::function<RowStore(const Quantizer&)>& make_store)
-    : quantizer_(std::move(quantizer)), store_(make_store(quantizer_)), size_(store_.Size()) {}
+    : quantizer_(std::move(quantizer)), store_(make_store(quantizer_)) {}
 
-std::shared_lock<std::shared_mutex> Index::LockToRead() const {
-  const std::scoped_lock turn(turnstile_);
-  return std::shared_lock(mutex_);
+void Index::Append(const Context& context, const NewRows& rows) {
+  const Hold store(store_, kWrite);
+  const size_t first = store->Stored();
+  store->Append(context, rows);
+  if (!store.Displaced()) return CompactIfSparse(context, *store);
+
+  // The interrupt hook has used the index meanwhile. The new rows follow what it did.
+  const dispatch::Uninterrupted uninterrupted;
+  const Hold current(store_, kWrite);
+  current->AppendFrom(context, *store, store->LiveRows(first), rows.ids.data, rows.replace);
+  CompactIfSparse(context, *current);
 }
 
-std::unique_lock<std::shared_mutex> Index::LockToWrite() {
-  const std::scoped_lock turn(turnstile_);
-  return std::unique_lock(mutex_);
-}
-
-void Index::Append(const Context& context, Array<int64_t> ids,
-                   const RowStore::MakeCodeSource& make_source) {
-  const auto lock = LockToWrite();
-  store_.Append(context, ids, make_source);
-  size_ = store_.Size();
-}
-
-void Index::Add(const Context& context, const Vectors& x, const void* ids) {
+void Index::Add(const Context& context, const Vectors& x, const void* ids, bool replace) {
   const size_t size = quantizer_.CodeSize();
-  Append(context, {ids, x.rows}, [&](Arena& arena) {
+  const auto make_source = [&](Arena& arena) {
     return [&, encoder = Encoder(context.kernels, quantizer_, arena),
-            codes = arena.Take<uint8_t>(kernels::kBlockRows * size)](size_t first,
-                                                                     size_t count) mutable {
+            codes = arena.Take<uint8_t>(kBlockRows * size)](size_t first, size_t count) mutable {
       encoder.Encode(x, first, count, {codes, size});
       return Rows{codes, size};
     };
-  });
+  };
+  Append(context, {{ids, x.rows}, replace, make_source});
 }
 
-void Index::AddCodes(const Context& context, const Codes& codes, const void* ids) {
-  Append(context, {ids, codes.rows}, [&](Arena& /*arena*/) {
+void Index::AddCodes(const Context& context, const Codes& codes, const void* ids, bool replace) {
+  const auto make_source = [&](Arena& /*arena*/) {
     return [&](size_t first, size_t count) {
       for (size_t row = first; row < first + count; ++row) quantizer_.CheckFactors(codes, row);
       return codes.data.From(first);
     };
-  });
+  };
+  Append(context, {{ids, codes.rows}, replace, make_source});
 }
 
 size_t Index::Remove(const Context& context, Array<int64_t> ids) {
-  const auto lock = LockToWrite();
-  const size_t removed = store_.Remove(ids);
-  size_ = store_.Size();
-  try {
-    if (4 * store_.Size() < 3 * store_.Stored()) store_ = store_.Compacted(context);
-  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
-    // Out of memory, or interrupted. The rows are removed all the same; the next call tries again.
-  }
+  const Hold store(store_, kWrite);
+  const size_t removed = store->Remove(ids);
+  CompactIfSparse(context, *store);
   return removed;
 }
 
 std::vector<int64_t> Index::Ids() const {
-  const auto lock = LockToRead();
-  std::vector<int64_t> ids;
-  ids.reserve(store_.Size());
-  for (size_t row = 0; row < store_.Stored(); ++row) {
-    if (store_.IsLive(row)) ids.push_back(store_.Data().Ids()[row]);
-  }
-  return ids;
+  const Hold store(store_, kRead);
+  return store->IdsOf(store->LiveRows());
+}
+
+void Index::Contains(Array<int64_t> ids, uint8_t* out) const {
+  const Hold store(store_, kRead);
+  for (size_t i = 0; i < ids.size; ++i) out[i] = store->Find(ids[i]) ? 1 : 0;
 }
 
 void Index::GetCodes(const Context& context, Array<int64_t> ids, MutableRows out) const {
-  const auto lock = LockToRead();
+  const Hold store(store_, kRead);
   Scratch scratch;
-  const Planes::Converter converter(context.kernels, store_.Data(), scratch);
+  const Planes::Converter converter(context.kernels, store->Data(), scratch);
   for (size_t i = 0; i < ids.size; ++i) {
     if (i % 4096 == 4095) dispatch::CheckInterrupt();
-    const std::optional<size_t> row = store_.Find(ids[i]);
+    const std::optional<size_t> row = store->Find(ids[i]);
     if (!row) Fail(FTQ_ERROR_ARGUMENT, "ids: ", ids[i], " is not in the index");
     converter.Get(*row, out[i]);
   }
 }
 
-void Index::Search(const Context& context, const Vectors& queries,
-                   std::optional<Array<int64_t>> allow, bool exhaustive, Results results) const {
-  const auto lock = LockToRead();
-  const uint64_t* allowed = store_.Size() < store_.Stored() ? store_.Live().data() : nullptr;
-  std::vector<uint64_t> listed;
-  if (allow) {
-    listed.resize(store_.Live().size());
-    for (size_t i = 0; i < allow->size; ++i) {
-      if (const auto row = store_.Find((*allow)[i]))
-        listed[*row / 64] |= uint64_t{1} << (*row % 64);
-    }
-    allowed = listed.data();
+void Index::Search(const Context& context, const Vectors& queries, const StoreSearch& search,
+                   const Results& results) const {
+  const Hold store(store_, kRead);
+  SearchStore(context, *store, queries, search, [&](size_t query, std::span<const Hit> hits) {
+    results.Write(query, hits, store->Data().Ids());
+  });
+}
+
+Matches Index::SearchRange(const Context& context, const Vectors& queries,
+                           const StoreSearch& search) const {
+  const Hold store(store_, kRead);
+  std::vector<std::vector<Hit>> found(queries.rows);
+  SearchStore(context, *store, queries, search, [&](size_t query, std::span<const Hit> hits) {
+    found[query].assign(hits.begin(), hits.end());
+  });
+  Matches matches = {{0}, {}, {}};
+  for (const auto& hits : found)
+    matches.offsets.push_back(matches.offsets.back() + std::ssize(hits));
+  matches.scores.resize(matches.offsets.back());
+  matches.ids.resize(matches.offsets.back());
+  for (size_t query = 0; query < queries.rows; ++query) {
+    const size_t at = matches.offsets[query];
+    const Results own = {MeasureOf(quantizer_.Metric()), found[query].size(),
+                         matches.scores.data() + at, matches.ids.data() + at};
+    own.Write(0, found[query], store->Data().Ids());
   }
-  results.id_of_row = store_.Data().Ids();
-  SearchPlanes(context, {quantizer_, store_.Data(), store_.Stored(), allowed, exhaustive}, queries,
-               results);
+  return matches;
 }
 
 void Index::WithCompactStore(const Context& context,
                              const std::function<void(const RowStore&)>& use) const {
-  const auto lock = LockToRead();
-  if (store_.Size() == store_.Stored()) {
-    use(store_);
+  const Hold store(store_, kRead);
+  if (store->Size() == store->Stored()) {
+    use(*store);
   } else {
-    use(store_.Compacted(context));
+    use(store->Compacted(context));
   }
 }
 

@@ -1,15 +1,18 @@
 #pragma once
 
-#include <atomic>
-#include <mutex>
-#include <shared_mutex>
-
-#include "core/index/row_store.h"
-#include "core/search/top_k.h"
+#include "core/index/shared_store.h"
+#include "core/index/store_search.h"
 
 namespace ftq::core {
 
-// A quantizer and its rows, behind a lock that lets reads run side by side.
+// The hits of a range search, query after query.
+struct Matches {
+  std::vector<int64_t> offsets;
+  std::vector<float> scores;
+  std::vector<int64_t> ids;
+};
+
+// A quantizer and its rows. Any thread may call it, also from within an interrupt hook.
 class Index {
  public:
   explicit Index(Quantizer quantizer);
@@ -17,34 +20,30 @@ class Index {
   Index(Quantizer quantizer, const std::function<RowStore(const Quantizer&)>& make_store);
 
   [[nodiscard]] const Quantizer& GetQuantizer() const { return quantizer_; }
-  [[nodiscard]] size_t Size() const { return size_; }
+  [[nodiscard]] size_t Size() const { return store_.Size(); }
 
   // `ids` is null or has one for each row.
-  void Add(const Context& context, const Vectors& x, const void* ids);
-  void AddCodes(const Context& context, const Codes& codes, const void* ids);
+  void Add(const Context& context, const Vectors& x, const void* ids, bool replace);
+  void AddCodes(const Context& context, const Codes& codes, const void* ids, bool replace);
   size_t Remove(const Context& context, Array<int64_t> ids);
 
   [[nodiscard]] std::vector<int64_t> Ids() const;
+  void Contains(Array<int64_t> ids, uint8_t* out) const;
   void GetCodes(const Context& context, Array<int64_t> ids, MutableRows out) const;
-  void Search(const Context& context, const Vectors& queries, std::optional<Array<int64_t>> allow,
-              bool exhaustive, Results results) const;
+  void Search(const Context& context, const Vectors& queries, const StoreSearch& search,
+              const Results& results) const;
+  [[nodiscard]] Matches SearchRange(const Context& context, const Vectors& queries,
+                                    const StoreSearch& search) const;
 
   // Calls `use` with the rows as they are now, none of them removed.
   void WithCompactStore(const Context& context,
                         const std::function<void(const RowStore&)>& use) const;
 
  private:
-  [[nodiscard]] std::shared_lock<std::shared_mutex> LockToRead() const;
-  [[nodiscard]] std::unique_lock<std::shared_mutex> LockToWrite();
-  void Append(const Context& context, Array<int64_t> ids,
-              const RowStore::MakeCodeSource& make_source);
+  void Append(const Context& context, const NewRows& rows);
 
   Quantizer quantizer_;
-  RowStore store_;
-  std::atomic<size_t> size_;
-  mutable std::shared_mutex mutex_;
-  // A waiting writer holds this, so that a stream of searches cannot keep it out.
-  mutable std::mutex turnstile_;
+  SharedStore store_;
 };
 
 }  // namespace ftq::core

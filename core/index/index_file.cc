@@ -89,7 +89,7 @@ Planes ReadPlanes(const Source& source, const Header& header, const Quantizer& q
   return planes;
 }
 
-std::unique_ptr<Index> Read(const Source& source) {
+std::unique_ptr<Index> Read(const Context& context, const Source& source) {
   const Header header = ReadHeader(source);
   std::vector<uint8_t> blob(PlanesOffset(header.blob_bytes) - sizeof header);
   source.read(sizeof header, blob);
@@ -107,7 +107,8 @@ std::unique_ptr<Index> Read(const Source& source) {
                       [&](float value) { return quantizer.IsFactor(factor, value); });
       if (!valid) source.Refuse(" is damaged: a scale is negative or not finite");
     }
-    auto store = RowStore::Adopt(quantizer, std::move(planes), header.rows, header.next_id);
+    auto store =
+        RowStore::Adopt(context, quantizer, std::move(planes), header.rows, header.next_id);
     if (!store) source.Refuse(" is damaged: an id is repeated or out of range");
     return std::move(*store);
   });
@@ -137,21 +138,21 @@ void WriteIndex(const Context& context, const Index& index,
   });
 }
 
-std::unique_ptr<Index> LoadIndex(const std::string& path, bool mapped) {
+std::unique_ptr<Index> LoadIndex(const Context& context, const std::string& path, bool mapped) {
   const InputFile file(path);
   Source source = {Text("'", path, "'"),
                    file.Size(),
                    [&](size_t offset, std::span<uint8_t> out) { file.Read(offset, out); },
                    {}};
   if (mapped) source.map = [&] { return file.Map(); };
-  return Read(source);
+  return Read(context, source);
 }
 
-std::unique_ptr<Index> ReadIndex(Bytes bytes) {
+std::unique_ptr<Index> ReadIndex(const Context& context, Bytes bytes) {
   const auto read = [&](size_t offset, std::span<uint8_t> out) {
     std::ranges::copy(bytes.subspan(offset, out.size()), out.begin());
   };
-  return Read({"data", bytes.size(), read, {}});
+  return Read(context, {"data", bytes.size(), read, {}});
 }
 
 }  // namespace ftq::core

@@ -13,7 +13,7 @@ size_t IndexBytes(const Index& index);
 void WriteIndex(const Context& context, const Index& index,
                 const std::function<void(std::span<const Bytes>)>& write);
 
-std::unique_ptr<Index> LoadIndex(const std::string& path, bool mapped);
-std::unique_ptr<Index> ReadIndex(Bytes bytes);
+std::unique_ptr<Index> LoadIndex(const Context& context, const std::string& path, bool mapped);
+std::unique_ptr<Index> ReadIndex(const Context& context, Bytes bytes);
 
 }  // namespace ftq::core

@@ -1,110 +1,130 @@
 #include "core/index/plane_tiles.h"
 
+#include <array>
+
 namespace ftq::core {
 namespace {
 
-using kernels::kBlockRows;
+using kernels::kPieceBytes;
+using kernels::kPieceStride;
 
 // Transposing a whole block costs about as much as gathering this many of its rows.
-constexpr size_t kGathersPerBlock = 6;
+constexpr size_t kGathersPerBlock = 3;
 
-MutableRows TakeRows(Arena& arena, size_t rows, size_t bytes) {
-  return {arena.Take<uint8_t>(rows * bytes), bytes};
+constexpr auto kSlots = [] {
+  std::array<uint32_t, kBlockRows> slots = {};
+  for (size_t row = 0; row < kBlockRows; ++row) slots[row] = kernels::SlotOf(row);
+  return slots;
+}();
+
+size_t RoomFor(const Quantizer& quantizer, const BlockView& view) {
+  const size_t bytes = quantizer.RotatedDim() / 8;
+  if (SplitsCodes(quantizer)) return DivideUp(bytes, kPieceBytes) * kPieceStride;
+  return view.rest.stride == 0 ? 0 : kBlockRows * (view.rest.stride + bytes);
 }
 
 }  // namespace
 
-PlaneTiles::PlaneTiles(const KernelTable& kernels, const Quantizer& quantizer, const Planes& planes,
-                       size_t total_rows, Arena& arena)
+PlaneTiles::PlaneTiles(const KernelTable& kernels, const Quantizer& quantizer,
+                       const BlockView& view, Arena& arena)
     : kernels_(kernels),
       quantizer_(quantizer),
-      planes_(planes),
-      total_rows_(total_rows),
-      signs_(TakeRows(arena, quantizer.Bits() > 1 ? kTileRows : 0, planes.SignBytes())),
-      picked_signs_(TakeRows(arena, kMaxPicked, planes.SignBytes())),
-      picked_rest_(TakeRows(arena, kMaxPicked, planes.Rest().stride)),
-      picked_factors_(arena.TakeZeroed<float>(Quantizer::kMaxFactors * kBlockRows)) {}
+      view_(view),
+      bytes_(quantizer.RotatedDim() / 8),
+      room_bytes_(RoomFor(quantizer, view)),
+      room_(arena.Take<uint8_t>(kTileBlocks * room_bytes_)) {}
 
-void PlaneTiles::Seek(size_t first, size_t count) {
-  first_ = first;
-  count_ = count;
-  std::fill_n(unblocked_, kBlocks, false);
-  std::fill_n(gathered_, kBlocks, 0);
-}
-
-// The next tile of a plane. A short run is one that a filter has cut, and what follows it may be
-// skipped.
-Lookahead PlaneTiles::Ahead(const uint8_t* plane, size_t row_bytes) const {
-  if (count_ < kTileRows) return {};
-  return RowsAhead({plane, row_bytes}, first_ + count_, kTileRows, total_rows_, row_bytes);
-}
-
-Tile PlaneTiles::Signs() const {
-  Tile tile;
-  tile.rows = count_;
-  tile.blocks[0] = planes_.Blocks(first_);
-  const size_t parts = quantizer_.Parts().size();
-  for (size_t i = 0; i < parts; ++i) tile.scales[i] = planes_.Factor(i) + first_;
-  if (quantizer_.HasOffset()) tile.offsets = planes_.Factor(parts) + first_;
-  tile.ahead = Ahead(planes_.Blocks(0), planes_.SignBytes());
-  return tile;
-}
-
-Tile PlaneTiles::Whole() {
-  Tile tile = Signs();
-  if (quantizer_.Bits() == 1) return tile;
-  const Rows rest = planes_.Rest().From(first_);
-  tile.codes[0] = {rest};
-  tile.ahead = Ahead(planes_.Rest().data, rest.stride);
-  if (planes_.SplitsCodes()) {
-    for (size_t block = 0; block * kBlockRows < count_; ++block) Unblock(block);
-    tile.codes[0].signs = signs_;
-    return tile;
+void PlaneTiles::Seek(const BlockSet& blocks, const BlockSet& next) {
+  blocks_ = blocks;
+  next_ = next;
+  whole_ = false;
+  tile_.blocks = blocks.count;
+  tile_.next_signs = next_signs_;
+  tile_.ahead = {};
+  for (size_t i = 0; i < kTileBlocks; ++i) {
+    tile_.masks[i] = blocks.masks[i];
+    tile_.signs[0][i] = Block(blocks.numbers[i]);
+    tile_.terms[i] = TermsFrom(view_.terms, blocks.numbers[i] * kBlockRows);
+    next_signs_[i] = Block(i < next.count ? next.numbers[i] : blocks.numbers[0]);
+    unblocked_[i] = false;
+    expected_[i] = 0;
   }
-  tile.blocks[1] = tile.blocks[0];
-  if (quantizer_.Parts().front().codebook->bits == 1) {
-    BlockAndPrefetch(kernels_, rest, count_, rest.stride, signs_.data, tile.ahead);
-    tile.blocks[0] = signs_.data;
+  for (size_t i = 0; i < next.count; ++i) {
+    for (const float* floats : {view_.terms.scales[0], view_.terms.offsets}) {
+      for (size_t row = 0; floats != nullptr && row < kBlockRows;
+           row += kernels::kCacheLine / sizeof(float))
+        __builtin_prefetch(floats + next.numbers[i] * kBlockRows + row, 0, 2);
+    }
   }
-  return tile;
+}
+
+kernels::RowList PlaneTiles::RestOf(size_t block) const {
+  const size_t first = PlaceOf(block * kBlockRows);
+  if (view_.rows != nullptr) return {view_.rest, view_.rows + first};
+  return {view_.rest.From(first)};
+}
+
+const Tile& PlaneTiles::Whole() {
+  if (whole_ || quantizer_.Bits() == 1) return tile_;
+  whole_ = true;
+  for (size_t block = 0; block < blocks_.count; ++block) {
+    if (SplitsCodes(quantizer_)) {
+      Unblock(block);
+      tile_.codes[block] = {RestOf(block), {{Room(block), kPieceBytes}, kSlots.data()}};
+    } else {
+      CopyFirstPart(block);
+    }
+  }
+  if (view_.rows == nullptr && next_.count > 0)
+    tile_.ahead = {view_.rest[next_.numbers[0] * kBlockRows],
+                   next_.count * kBlockRows * view_.rest.stride};
+  return tile_;
+}
+
+// Of qjl. The kernels may read past packed codes, which in the planes could leave a mapped file.
+void PlaneTiles::CopyFirstPart(size_t block) {
+  const MutableRows copy = {Room(block), view_.rest.stride};
+  const kernels::RowList rest = RestOf(block);
+  const size_t rows = std::bit_width(blocks_.masks[block]);
+  for (size_t row = 0; row < rows; ++row) std::memcpy(copy[row], rest[row], copy.stride);
+  tile_.codes[block] = {{copy}};
+  tile_.signs[1][block] = tile_.signs[0][block];
+  if (quantizer_.Bits() > 2) return;
+  kernels_.BlockSigns(copy, rows, bytes_, copy[kBlockRows], {});
+  tile_.signs[0][block] = copy[kBlockRows];
 }
 
 void PlaneTiles::Unblock(size_t block) {
-  if (unblocked_[block]) return;
+  if (!unblocked_[block]) kernels_.UnblockSigns(Block(blocks_.numbers[block]), bytes_, Room(block));
   unblocked_[block] = true;
-  kernels_.UnblockSigns(planes_.Blocks(first_ + block * kBlockRows), kBlockRows, signs_.stride,
-                        signs_.From(block * kBlockRows));
 }
 
-void PlaneTiles::Prefetch(size_t row) const {
-  const MutableRows rest = planes_.Rest().From(first_ + row);
-  for (size_t i = 0; i < rest.stride; i += kernels::kCacheLine)
-    __builtin_prefetch(rest.data + i, 0, 2);
+void PlaneTiles::Expect(size_t block, size_t rows) {
+  if ((expected_[block] += rows) > kGathersPerBlock) Unblock(block);
 }
 
-Tile PlaneTiles::Picked(std::span<const uint32_t> rows) {
-  for (size_t i = 0; i < rows.size(); ++i) {
-    const size_t block = rows[i] / kBlockRows;
-    if (++gathered_[block] > kGathersPerBlock) Unblock(block);
-    if (unblocked_[block]) {
-      std::memcpy(picked_signs_[i], signs_[rows[i]], signs_.stride);
-    } else {
-      planes_.GatherSigns(first_ + rows[i], picked_signs_[i]);
+void PlaneTiles::CopySigns(size_t lane, uint8_t* pieces) const {
+  const size_t block = lane / kBlockRows;
+  const size_t bytes = bytes_;
+  if (unblocked_[block]) {
+    const uint8_t* from = Room(block) + kSlots[lane % kBlockRows] * kPieceBytes;
+    for (size_t at = 0; at < bytes * kBlockRows; at += kPieceStride)
+      std::memcpy(pieces + at, from + at, kPieceBytes);
+    return;
+  }
+  const uint8_t* column =
+      Block(blocks_.numbers[block]) + kernels::BlockedOffset(lane % kBlockRows, 0);
+  for (size_t first = 0; first < bytes; first += kPieceBytes, pieces += kPieceStride) {
+    // A short last piece holds its new bytes at the end.
+    const size_t count = std::min(kPieceBytes, bytes - first);
+    uint8_t* out = pieces + kPieceBytes - count;
+    for (size_t i = 0; i < count; i += 4, column += 4 * kBlockRows) {
+      out[i] = column[0];
+      out[i + 1] = column[kBlockRows];
+      out[i + 2] = column[2 * kBlockRows];
+      out[i + 3] = column[3 * kBlockRows];
     }
   }
-  // Second, which gives the prefetches longer to arrive.
-  for (size_t i = 0; i < rows.size(); ++i) {
-    std::memcpy(picked_rest_[i], planes_.Rest()[first_ + rows[i]], picked_rest_.stride);
-    for (size_t factor = 0; factor < quantizer_.Factors(); ++factor) {
-      picked_factors_[factor * kBlockRows + i] = planes_.Factor(factor)[first_ + rows[i]];
-    }
-  }
-  Tile tile;
-  tile.rows = rows.size();
-  tile.codes[0] = {picked_rest_, picked_signs_};
-  tile.scales[0] = picked_factors_;
-  if (quantizer_.HasOffset()) tile.offsets = picked_factors_ + kBlockRows;
-  return tile;
 }
 
 }  // namespace ftq::core

@@ -1,50 +1,81 @@
 #pragma once
 
-#include "core/index/planes.h"
 #include "core/search/tile_scorer.h"
 
 namespace ftq::core {
 
-// Makes Tiles out of a run of an index's rows, for one thread.
+// Rows laid out for scanning: signs and floats in blocks, and the other bits row-major.
+struct BlockView {
+  const uint8_t* signs;
+  kernels::RowTerms terms;
+  Rows rest;
+  const uint32_t* rows = nullptr;  // the row in each place of each block; null if it is its own
+
+  [[nodiscard]] uint32_t RowAt(size_t place) const { return rows != nullptr ? rows[place] : place; }
+};
+
+// Some blocks of a BlockView, and the rows of each that count.
+struct BlockSet {
+  size_t count = 0;
+  uint32_t numbers[kTileBlocks] = {};
+  uint64_t masks[kTileBlocks] = {};
+
+  void Add(uint32_t number, uint64_t mask) {
+    numbers[count] = number;
+    masks[count++] = mask;
+  }
+};
+
+// Whether an index's signs are the top bits of the codes, and not a part of their own.
+inline bool SplitsCodes(const Quantizer& quantizer) {
+  return quantizer.Parts().back().codebook->bits > 1;
+}
+
+// Makes Tiles out of an index's blocks, for one thread.
 class PlaneTiles {
  public:
-  static constexpr size_t kMaxPicked = 16;
+  PlaneTiles(const KernelTable& kernels, const Quantizer& quantizer, const BlockView& view,
+             Arena& arena);
 
-  PlaneTiles(const KernelTable& kernels, const Quantizer& quantizer, const Planes& planes,
-             size_t total_rows, Arena& arena);
+  // Moves to these blocks. Those of `next`, if any, will follow.
+  void Seek(const BlockSet& blocks, const BlockSet& next);
 
-  // Moves to up to kTileRows rows from the start of a block.
-  void Seek(size_t first, size_t count);
+  // Their signs alone, as one part; and from here on, their whole codes.
+  [[nodiscard]] const Tile& Signs() const { return tile_; }
+  const Tile& Whole();
 
-  // Their signs alone, as one part.
-  [[nodiscard]] Tile Signs() const;
-  // Their whole codes.
-  Tile Whole();
-  // Starts to fetch one row of split codes, counted from the first.
-  void Prefetch(size_t row) const;
-  // The split codes of up to kMaxPicked of the rows.
-  Tile Picked(std::span<const uint32_t> rows);
+  [[nodiscard]] size_t PlaceOf(size_t lane) const {
+    return blocks_.numbers[lane / kBlockRows] * kBlockRows + lane % kBlockRows;
+  }
+
+  // Says that about so many rows of a block will be copied.
+  void Expect(size_t block, size_t rows);
+  // Copies a row's signs as pieces.
+  void CopySigns(size_t lane, uint8_t* pieces) const;
 
  private:
-  static constexpr size_t kBlocks = kTileRows / kernels::kBlockRows;
-
-  [[nodiscard]] Lookahead Ahead(const uint8_t* plane, size_t row_bytes) const;
+  [[nodiscard]] const uint8_t* Block(size_t number) const {
+    return view_.signs + number * kBlockRows * bytes_;
+  }
+  [[nodiscard]] kernels::RowList RestOf(size_t block) const;
+  [[nodiscard]] uint8_t* Room(size_t block) const { return room_ + block * room_bytes_; }
   void Unblock(size_t block);
+  void CopyFirstPart(size_t block);
 
   const KernelTable& kernels_;
   const Quantizer& quantizer_;
-  const Planes& planes_;
-  size_t total_rows_;
-  size_t first_ = 0;
-  size_t count_ = 0;
+  BlockView view_;
+  size_t bytes_;       // of a row's signs
+  size_t room_bytes_;  // for a block's pieces, or for qjl's first part
+  uint8_t* room_;
 
-  MutableRows signs_;  // row-major, for the blocks that are unblocked; or qjl's first part, blocked
-  bool unblocked_[kBlocks] = {};
-  size_t gathered_[kBlocks] = {};
-
-  MutableRows picked_signs_;
-  MutableRows picked_rest_;
-  float* picked_factors_;
+  BlockSet blocks_;
+  BlockSet next_;
+  const uint8_t* next_signs_[kTileBlocks] = {};
+  Tile tile_;
+  bool whole_ = false;
+  bool unblocked_[kTileBlocks] = {};
+  size_t expected_[kTileBlocks] = {};
 };
 
 }  // namespace ftq::core

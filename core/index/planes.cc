@@ -7,8 +7,6 @@
 namespace ftq::core {
 namespace {
 
-using kernels::kBlockRows;
-
 std::shared_ptr<uint8_t> Allocate(size_t bytes) {
   constexpr std::align_val_t kAlignment{kernels::kCacheLine};
   auto* data = static_cast<uint8_t*>(::operator new(bytes, kAlignment));
@@ -53,6 +51,14 @@ void Planes::CopyFrom(const Planes& other, size_t rows) const {
   }
 }
 
+BlockView Planes::View() const {
+  const size_t parts = quantizer_->Parts().size();
+  return {Blocks(0),
+          {{Factor(0), parts > 1 ? Factor(1) : nullptr},
+           quantizer_->HasOffset() ? Factor(parts) : nullptr},
+          Rest()};
+}
+
 void Planes::GatherSigns(size_t row, uint8_t* out) const {
   const uint8_t* column = SignColumn(row);
   const size_t bytes = SignBytes();
@@ -92,7 +98,7 @@ void Planes::Converter::Put(size_t first, size_t count, Rows codes) const {
   const size_t bits = quantizer_.Bits();
   const MutableRows rest = planes_.Rest().From(first);
   for (size_t i = 0; i < count; ++i) {
-    if (planes_.SplitsCodes()) {
+    if (SplitsCodes(quantizer_)) {
       kernels_.UnpackCodes(bits, codes[i], n, unpacked_);
       kernels_.PackCodes(1, bits - 1, unpacked_, n, signs_[i]);
       for (size_t bit = 0; bit + 1 < bits; ++bit)
@@ -106,7 +112,7 @@ void Planes::Converter::Put(size_t first, size_t count, Rows codes) const {
     }
   }
 
-  const Rows signs = planes_.SplitsCodes() ? Rows(signs_) : codes.From(0, rest.stride);
+  const Rows signs = SplitsCodes(quantizer_) ? Rows(signs_) : codes.From(0, rest.stride);
   if (first % kBlockRows == 0) {
     kernels_.BlockSigns(signs, count, signs_.stride, planes_.Blocks(first), {});
     planes_.ClearTail(first + count);
@@ -117,7 +123,7 @@ void Planes::Converter::Put(size_t first, size_t count, Rows codes) const {
 
 void Planes::Converter::Get(size_t row, uint8_t* code) const {
   const MutableRows rest = planes_.Rest().From(row);
-  if (planes_.SplitsCodes()) {
+  if (SplitsCodes(quantizer_)) {
     planes_.GatherSigns(row, signs_.data);
     const size_t n = quantizer_.RotatedDim();
     uint8_t* codes = unpacked_;

@@ -12,8 +12,7 @@
 #include <vector>
 
 #include "core/base/checksum.h"
-#include "core/base/scratch.h"
-#include "core/codec/quantizer.h"
+#include "core/index/plane_tiles.h"
 
 namespace ftq::core {
 
@@ -28,6 +27,7 @@ class Planes {
     return RoundUp(rows, kernels::kBlockRows) * (quantizer.CodeSize() + sizeof(int64_t));
   }
 
+  [[nodiscard]] bool Writable() const { return writable_; }
   [[nodiscard]] bool CanHold(size_t rows) const { return writable_ && rows <= capacity_; }
   [[nodiscard]] uint8_t* Memory() const { return memory_.get(); }
 
@@ -48,8 +48,7 @@ class Planes {
     return {Blocks(capacity_), quantizer_->PackedBytes() - SignBytes()};
   }
 
-  // Whether the signs are the top bits of the codes in Rest(), and not a part of their own.
-  [[nodiscard]] bool SplitsCodes() const { return quantizer_->Parts().back().codebook->bits > 1; }
+  [[nodiscard]] BlockView View() const;
 
   // Copies one row's signs out of its block.
   void GatherSigns(size_t row, uint8_t* out) const;

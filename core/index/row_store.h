@@ -7,34 +7,57 @@
 
 namespace ftq::core {
 
+// A bit for each row.
+using RowBits = std::vector<uint64_t>;
+
+inline bool IsSet(const RowBits& bits, size_t row) { return (bits[row / 64] >> row % 64 & 1) != 0; }
+
+// Rows to be added.
+struct NewRows {
+  // Gives the codes of rows [first, first + count); at most a block at a time.
+  using CodeSource = std::function<Rows(size_t first, size_t count)>;
+
+  Array<int64_t> ids;  // with null data, they count on from the store's NextId()
+  bool replace;        // whether an id may be present, and its old row then goes
+  std::function<CodeSource(Arena&)> make_source;  // one for each thread
+};
+
 // The rows of an index, in the order they were added. A removed row stays in place, unmarked in
 // Live(), until the store is compacted. A call that throws changes nothing.
 class RowStore {
  public:
-  // Gives the codes of rows [first, first + count) of a batch; at most a block at a time.
-  using CodeSource = std::function<Rows(size_t first, size_t count)>;
-  // Makes one for each thread.
-  using MakeCodeSource = std::function<CodeSource(Arena&)>;
-
   explicit RowStore(const Quantizer& quantizer);
 
   // Takes over planes read from a file. Returns nothing if their ids are not distinct and below
   // `next_id`.
-  static std::optional<RowStore> Adopt(const Quantizer& quantizer, Planes planes, size_t rows,
-                                       uint64_t next_id);
+  static std::optional<RowStore> Adopt(const Context& context, const Quantizer& quantizer,
+                                       Planes planes, size_t rows, uint64_t next_id);
 
+  // One that shares no writable memory with this. An Append under way is left out.
+  [[nodiscard]] RowStore Copy() const;
+
+  [[nodiscard]] const Quantizer& GetQuantizer() const { return *quantizer_; }
   [[nodiscard]] const Planes& Data() const { return planes_; }
+  // With the scales that searches use.
+  [[nodiscard]] BlockView View() const;
   [[nodiscard]] size_t Stored() const { return stored_; }  // removed rows included
   [[nodiscard]] size_t Size() const { return stored_ - removed_; }
   [[nodiscard]] uint64_t NextId() const { return next_id_; }
+  [[nodiscard]] bool IdsAreRows() const { return map_.Ascending() && next_id_ == stored_; }
 
-  // A bit for each stored row.
-  [[nodiscard]] const std::vector<uint64_t>& Live() const { return live_; }
-  [[nodiscard]] bool IsLive(size_t row) const { return (live_[row / 64] >> (row % 64) & 1) != 0; }
+  // Lives, and is the same, for as long as each stored row keeps its number and its id.
+  [[nodiscard]] const std::shared_ptr<const void>& Numbering() const { return numbering_; }
+
+  [[nodiscard]] const RowBits& Live() const { return live_; }
   [[nodiscard]] std::optional<size_t> Find(int64_t id) const;
+  // The live rows from `first` on, and their ids.
+  [[nodiscard]] std::vector<uint32_t> LiveRows(size_t first = 0) const;
+  [[nodiscard]] std::vector<int64_t> IdsOf(std::span<const uint32_t> rows) const;
 
-  // With null ids.data, ids count on from NextId().
-  void Append(const Context& context, Array<int64_t> ids, const MakeCodeSource& make_source);
+  void Append(const Context& context, const NewRows& rows);
+  // The same with rows of another store.
+  void AppendFrom(const Context& context, const RowStore& other, std::span<const uint32_t> rows,
+                  const void* ids, bool replace);
 
   size_t Remove(Array<int64_t> ids) noexcept;
 
@@ -43,16 +66,19 @@ class RowStore {
 
  private:
   [[nodiscard]] IdMap::Ids Ids(size_t rows) const { return {planes_.Ids(), rows}; }
-  void CheckNew(IdMap::Ids ids) const;
+  void CheckNew(IdMap::Ids ids, bool replace) const;
   void Reserve(size_t rows);
-  void Write(const Context& context, size_t count, const MakeCodeSource& make_source) const;
+  void Write(const Context& context, const NewRows& rows) const;
+  void Rescale(const Context& context, size_t end);
   // Makes the `count` rows after the stored ones part of the store.
   bool Commit(size_t count) noexcept;
 
   const Quantizer* quantizer_;
   Planes planes_;
+  std::vector<float> scales_;  // for whole blocks, if the quantizer needs a Rescaler
   IdMap map_;
-  std::vector<uint64_t> live_;
+  RowBits live_;
+  std::shared_ptr<const void> numbering_ = std::make_shared<char>();
   size_t stored_ = 0;
   size_t removed_ = 0;
   uint64_t next_id_ = 0;

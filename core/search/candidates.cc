@@ -19,6 +19,20 @@ double ExactKey(ftq_metric metric, const float* q, double q_length, const float*
   return lengths == 0 ? 0 : Dot(q, x, dim) / lengths;
 }
 
+// Writes the best of the hits, and of each row only its best one.
+void WriteDistinct(std::vector<Hit>& hits, size_t query, const Results& results) {
+  std::ranges::sort(hits, [](const Hit& a, const Hit& b) {
+    return a.row != b.row ? a.row < b.row : a.key > b.key;
+  });
+  TopK top;
+  top.Reset(std::min(results.k, hits.size()));
+  for (size_t i = 0; i < hits.size(); ++i) {
+    if (i == 0 || hits[i].row != hits[i - 1].row) top.Push(hits[i]);
+  }
+  results.Write(query, top.Sorted());
+  hits.clear();
+}
+
 }  // namespace
 
 void Rerank(const Context& context, ftq_metric metric, const Vectors& queries,
@@ -31,12 +45,11 @@ void Rerank(const Context& context, ftq_metric metric, const Vectors& queries,
     Scratch scratch;
     auto* q = scratch.Take<float>(dim);
     auto* x = scratch.Take<float>(dim);
-    TopK top(std::min(results.k, count));
+    std::vector<Hit> hits;
     while (const auto query = tasks.Next()) {
       queries.Widen(context.kernels, *query, q);
       const double length = Length(q, dim);
       if (!std::isfinite(length)) queries.Reject(context.kernels, *query, "");
-      top.Clear();
       for (size_t i = 0; i < count; ++i) {
         const int64_t row = candidates[*query * count + i];
         if (row == -1) continue;
@@ -45,27 +58,34 @@ void Rerank(const Context& context, ftq_metric metric, const Vectors& queries,
         originals.Widen(context.kernels, row, x);
         const double key = ExactKey(metric, q, length, x, dim);
         if (!std::isfinite(key)) originals.Reject(context.kernels, row, "");
-        top.Push({static_cast<float>(key), static_cast<float>(key), row});
+        hits.push_back({static_cast<float>(key), static_cast<float>(key), row});
       }
-      results.Write(*query, top);
+      WriteDistinct(hits, *query, results);
     }
   });
 }
 
 void MergeResults(Array<float> scores, Array<int64_t> ids, size_t queries, size_t count,
                   const Results& results) {
-  TopK top(std::min(results.k, count));
+  std::vector<Hit> hits;
+  size_t better = 0;  // than the entry before
+  size_t worse = 0;
   for (size_t query = 0; query < queries; ++query) {
-    top.Clear();
     for (size_t i = query * count; i < (query + 1) * count; ++i) {
       if (ids[i] == -1) continue;
       Require(ids[i] >= 0, "shard_ids: entry ", i, " is negative: ", ids[i]);
       if (std::isnan(scores[i])) Fail(FTQ_ERROR_VALUE, "shard_scores: entry ", i, " is NaN");
       const float key = results.measure == Measure::kDistance ? -scores[i] : scores[i];
-      top.Push({key, key, ids[i]});
+      better += !hits.empty() && key > hits.back().key ? 1 : 0;
+      worse += !hits.empty() && key < hits.back().key ? 1 : 0;
+      hits.push_back({key, key, ids[i]});
     }
-    results.Write(query, top);
+    WriteDistinct(hits, query, results);
   }
+  // Where one list ends is not known here, so it takes more than chance would give.
+  WarnIf(better >= 16 && better >= 3 * worse,
+         "the shards' lists run from worst to best under this metric, so the worst rows are kept; "
+         "pass the metric that they were searched with");
 }
 
 }  // namespace ftq::core

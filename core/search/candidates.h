@@ -1,4 +1,5 @@
 // Narrowing lists of candidates down to a top k. Each query has `count` of them, and -1 is none.
+// One that is listed twice comes back once.
 #pragma once
 
 #include "core/search/top_k.h"

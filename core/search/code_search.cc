@@ -1,5 +1,8 @@
 #include "core/search/code_search.h"
 
+#include <optional>
+
+#include "core/search/rescaler.h"
 #include "core/search/scan.h"
 
 namespace ftq::core {
@@ -13,32 +16,69 @@ class CodeScanner final : public Scanner<Sink> {
       : queries_(queries),
         codes_(codes),
         rotator_(kernels, quantizer, arena),
-        batch_(quantizer.RotatedDim(), quantizer.Parts(), capacity, arena),
+        batch_(quantizer.RotatedDim(), quantizer.Parts(), false, capacity, arena),
         scorer_(kernels, batch_, std::min(capacity, kTileQueries), arena),
-        reader_(kernels, quantizer, arena) {}
+        reader_(kernels, quantizer, arena),
+        keys_(arena.Take<float>(kTileRows)),
+        scales_(arena.Take<float>(kTileRows)) {
+    if (Rescaler::IsNeeded(quantizer)) rescaler_.emplace(kernels, quantizer, false, arena);
+  }
 
-  void Prepare(size_t first, size_t count) override {
+  void Prepare(size_t first, size_t count, Sink sink) override {
     for (size_t i = 0; i < count; ++i) {
       rotator_.Load(queries_, first + i);
       rotator_.PrepareScore(batch_, i);
     }
     group_ = count;
+    sink_ = sink;
   }
 
-  void Scan(size_t first, size_t count, Sink& sink) override {
-    const Lookahead ahead =
-        RowsAhead(codes_.data, first + count, kTileRows, codes_.rows, codes_.size);
-    ScoreGroup(scorer_, reader_.Read(codes_.data.From(first), count, ahead), first, group_, sink);
+  void Scan(size_t first, size_t end) override {
+    for (size_t row = first; row < end; row += kTileRows) {
+      const size_t rows = std::min(kTileRows, end - row);
+      Tile tile =
+          reader_.Read(codes_.data.From(row), rows,
+                       RowsAhead(codes_.data, row + rows, kTileRows, codes_.rows, codes_.size));
+      for (size_t query = 0; query < group_; ++query) {
+        if (query % kTileQueries == 0)
+          scorer_.Sum(tile, query, std::min(kTileQueries, group_ - query));
+        Finish(tile, row, query);
+      }
+    }
   }
 
  private:
+  // Rescaling costs as much as one more query, so it waits until a block has a row within reach.
+  void Finish(Tile& tile, size_t row, size_t query) {
+    const float threshold = sink_.Threshold(query);
+    uint64_t reached[kTileBlocks];
+    if (rescaler_) {
+      scorer_.Finish(tile, query, {threshold, rescaler_->Slack()}, keys_, reached);
+      bool any = false;
+      for (size_t block = 0; block < tile.blocks; ++block) {
+        if (threshold > -INFINITY && (reached[block] & tile.masks[block]) == 0) continue;
+        any = true;
+        float* scales = scales_ + block * kBlockRows;
+        if (tile.terms[block].scales[0] != scales) rescaler_->Rescale(tile, block, scales);
+        tile.terms[block].scales[0] = scales;
+      }
+      if (!any) return;
+    }
+    scorer_.Finish(tile, query, {threshold}, keys_, reached);
+    sink_.Take(query, tile, row, keys_, reached);
+  }
+
   const Vectors& queries_;
   const Codes& codes_;
   QueryRotator rotator_;
   QueryBatch batch_;
   TileScorer scorer_;
   TileReader reader_;
+  std::optional<Rescaler> rescaler_;
+  float* keys_;
+  float* scales_;
   size_t group_ = 0;
+  Sink sink_ = {};
 };
 
 template <class Sink>
@@ -67,7 +107,7 @@ void Score(const Context& context, const Quantizer& quantizer, const Vectors& qu
 void Search(const Context& context, const Quantizer& quantizer, const Vectors& queries,
             const Codes& codes, const Results& results) {
   ScanToResults(context, ShapeOf(quantizer, queries, codes),
-                Scanners<Rankings>(context, quantizer, queries, codes), nullptr, results);
+                Scanners<Rankings>(context, quantizer, queries, codes), results);
 }
 
 }  // namespace ftq::core

@@ -10,12 +10,19 @@ namespace {
 
 using kernels::kSliceBytes;
 using kernels::kSlicedQueries;
+using kernels::kSliceRows;
 using kernels::kSliceRun;
-
-static_assert(kernels::kSliceRows == kTileRows);
 
 // From this many queries on, slicing the rows pays.
 constexpr size_t kFewestSliced = 6;
+
+template <class Sink>
+void TakeKeys(const KernelTable& kernels, const Sink& sink, size_t query, const Tile& tile,
+              size_t first, const float* keys) {
+  uint64_t reached[kTileBlocks];
+  kernels.FindReached(keys, tile.blocks, sink.Threshold(query), reached);
+  sink.Take(query, tile, first, keys, reached);
+}
 
 template <class Sink>
 class RowScanner final : public Scanner<Sink> {
@@ -26,15 +33,21 @@ class RowScanner final : public Scanner<Sink> {
         codes_(codes),
         keys_(arena.TakeZeroed<float>(kTileRows)) {}
 
-  void Prepare(size_t first, size_t count) override {
+  void Prepare(size_t first, size_t count, Sink sink) override {
     group_ = queries_.data.From(first);
     group_size_ = count;
+    sink_ = sink;
   }
 
-  void Scan(size_t first, size_t count, Sink& sink) override {
-    for (size_t query = 0; query < group_size_; ++query) {
-      kernels_.Hamming(group_[query], codes_.data.From(first), count, codes_.size, keys_);
-      sink.Take(query, first, count, keys_);
+  void Scan(size_t first, size_t end) override {
+    Tile tile;
+    for (size_t row = first; row < end; row += kTileRows) {
+      const size_t rows = std::min(kTileRows, end - row);
+      tile.Cover(rows);
+      for (size_t query = 0; query < group_size_; ++query) {
+        kernels_.Hamming(group_[query], codes_.data.From(row), rows, codes_.size, keys_);
+        TakeKeys(kernels_, sink_, query, tile, row, keys_);
+      }
     }
   }
 
@@ -45,6 +58,7 @@ class RowScanner final : public Scanner<Sink> {
   float* keys_;
   Rows group_;
   size_t group_size_ = 0;
+  Sink sink_ = {};
 };
 
 template <class Sink>
@@ -58,12 +72,12 @@ class SliceScanner final : public Scanner<Sink> {
         list_length_(RoundUp(8 * codes.size + 1, kSliceRun)),
         offsets_(arena.Take<uint32_t>(capacity * list_length_)),
         ones_(arena.Take<size_t>(capacity)),
-        blocks_(arena.TakeZeroed<uint8_t>(kTileRows * codes.size)),
+        blocks_(arena.TakeZeroed<uint8_t>(kSliceRows * codes.size)),
         slices_(arena.TakeZeroed<uint8_t>(list_length_ * kSliceBytes)),
-        empty_keys_(arena.Take<float>(kTileRows)),
-        keys_{arena.Take<float>(kSlicedQueries * kTileRows), kTileRows} {}
+        empty_keys_(arena.Take<float>(kSliceRows)),
+        keys_{arena.Take<float>(kSlicedQueries * kSliceRows), kSliceRows} {}
 
-  void Prepare(size_t first, size_t count) override {
+  void Prepare(size_t first, size_t count, Sink sink) override {
     const size_t bits = 8 * codes_.size;
     for (size_t query = 0; query < count; ++query) {
       const uint8_t* code = queries_.data[first + query];
@@ -77,22 +91,33 @@ class SliceScanner final : public Scanner<Sink> {
       ones_[query] = ones;
     }
     group_size_ = count;
+    sink_ = sink;
   }
 
-  void Scan(size_t first, size_t count, Sink& sink) override {
-    Lookahead ahead = RowsAhead(codes_.data, first + count, kTileRows, codes_.rows, codes_.size);
-    BlockAndPrefetch(kernels_, codes_.data.From(first), count, codes_.size, blocks_, ahead);
+  void Scan(size_t first, size_t end) override {
+    for (size_t row = first; row < end; row += kSliceRows)
+      ScanSlices(row, std::min(kSliceRows, end - row));
+  }
+
+ private:
+  void ScanSlices(size_t first, size_t rows) {
+    Lookahead ahead = RowsAhead(codes_.data, first + rows, kSliceRows, codes_.rows, codes_.size);
+    kernels_.BlockSigns(codes_.data.From(first), rows, codes_.size, blocks_, TakeShare(ahead, 2));
     kernels_.SliceBlocks(blocks_, codes_.size, slices_, empty_keys_, ahead);
     const Rows lists = kernels::RowsOf(offsets_, list_length_);
+    Tile tile;
     for (size_t query = 0; query < group_size_; query += kSlicedQueries) {
       const size_t queries = std::min(kSlicedQueries, group_size_ - query);
       kernels_.SlicedHamming(slices_, empty_keys_, lists.From(query), ones_ + query, queries,
                              keys_);
-      for (size_t i = 0; i < queries; ++i) sink.Take(query + i, first, count, keys_[i]);
+      for (size_t row = 0; row < rows; row += kTileRows) {
+        tile.Cover(std::min(kTileRows, rows - row));
+        for (size_t i = 0; i < queries; ++i)
+          TakeKeys(kernels_, sink_, query + i, tile, first + row, keys_[i] + row);
+      }
     }
   }
 
- private:
   const KernelTable& kernels_;
   const Codes& queries_;
   const Codes& codes_;
@@ -104,6 +129,7 @@ class SliceScanner final : public Scanner<Sink> {
   float* empty_keys_;
   kernels::Sums keys_;
   size_t group_size_ = 0;
+  Sink sink_ = {};
 };
 
 template <class Sink>
@@ -130,7 +156,7 @@ void Hamming(const Context& context, const Codes& queries, const Codes& codes, M
 void HammingSearch(const Context& context, const Codes& queries, const Codes& codes,
                    const Results& results) {
   ScanToResults(context, ShapeOf(queries, codes), Scanners<Rankings>(context, queries, codes),
-                nullptr, results);
+                results);
 }
 
 void HammingEstimate(Array<int32_t> distances, int64_t bits, ftq_estimate estimate, void* out) {

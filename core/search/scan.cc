@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "core/base/error.h"
 #include "dispatch/parallel.h"
 
 namespace ftq::core {
@@ -13,6 +14,9 @@ constexpr size_t kMaxGroup = 256;
 
 // With fewer queries than this for each thread, memory is the limit, so threads share out the rows.
 constexpr size_t kQueriesPerThread = 8;
+
+// Between looks at the interrupt hook.
+constexpr size_t kSpanRows = 16 * kTileRows;
 
 // A task is one group of queries against one shard of the rows.
 struct Plan {
@@ -40,97 +44,133 @@ struct Plan {
   }
 };
 
-// Each thread calls make_sink() once, then start and finish(sink, first query, count) around a
-// task.
-template <class Sink, class MakeSink, class Start, class Finish>
-void Run(const Plan& plan, const ScanShape& shape, const MakeScanner<Sink>& make,
-         const MakeSink& make_sink, const Start& start, const Finish& finish) {
-  dispatch::Parallel(plan.groups * plan.shards, plan.threads, [&](dispatch::Tasks& tasks) {
-    Scratch scratch;
-    const auto scanner = make(plan.group, scratch);
-    auto sink = make_sink();
-    while (const auto task = tasks.Next()) {
-      const size_t first = *task / plan.shards * plan.group;
-      const size_t count = std::min(plan.group, shape.queries - first);
-      const size_t begin = *task % plan.shards * plan.shard_rows;
-      const size_t end = std::min(shape.rows, begin + plan.shard_rows);
-      scanner->Prepare(first, count);
-      start(sink, first, count);
-      for (size_t row = begin; row < end; row += kTileRows) {
-        scanner->Scan(row, std::min(kTileRows, end - row), sink);
-        if (row / kTileRows % 16 == 15) tasks.CheckInterrupt();
-      }
-      finish(sink, first, count);
+struct Task {
+  size_t first_query;
+  size_t queries;
+  size_t begin;
+  size_t end;
+
+  Task(const Plan& plan, const ScanShape& shape, size_t number)
+      : first_query(number / plan.shards * plan.group),
+        queries(std::min(plan.group, shape.queries - first_query)),
+        begin(number % plan.shards * plan.shard_rows),
+        end(std::min(shape.rows, begin + plan.shard_rows)) {}
+
+  // Calls `pause` now and then.
+  template <class Sink, class Pause>
+  void ScanRows(Scanner<Sink>& scanner, const Pause& pause) const {
+    for (size_t row = begin; row < end; row += kSpanRows) {
+      if (row > begin) pause();
+      scanner.Scan(row, std::min(end, row + kSpanRows));
     }
-  });
+    scanner.Flush();
+  }
+};
+
+// A large k would admit rows in great numbers until its threshold had risen. So it starts from a
+// floor that a sample says a little over k rows will reach. Of two samples it believes the lower,
+// since rows sorted by topic may put most of a query's neighbours into one.
+void GuessFloors(Scanner<Rankings>& scanner, const Task& task, std::span<TopK> tops, size_t k,
+                 std::span<float> floors) {
+  constexpr size_t kFewestWanted = 64;
+  constexpr size_t kOneTileIn = 32;
+  const size_t rows = task.end - task.begin;
+  if (k < kFewestWanted || 4 * k > rows || rows < kOneTileIn * kTileRows) return;
+  const size_t tiles = std::max<size_t>(1, rows / kTileRows / kOneTileIn / 2);
+  const double expected = static_cast<double>(k * tiles * kTileRows) / static_cast<double>(rows);
+  for (size_t sample = 0; sample < 2; ++sample) {
+    for (TopK& top : tops) top.Reset(static_cast<size_t>(expected + 1.7 * std::sqrt(expected) + 2));
+    for (size_t i = sample; i < 2 * tiles; i += 2) {
+      const size_t first = task.begin + rows / kTileRows * i / (2 * tiles) * kTileRows;
+      scanner.Scan(first, first + kTileRows);
+    }
+    scanner.Flush();
+    for (size_t i = 0; i < tops.size(); ++i)
+      floors[i] = sample == 0 ? tops[i].Threshold() : std::min(floors[i], tops[i].Threshold());
+  }
 }
 
 }  // namespace
 
-void Matrix::Take(size_t query, size_t first, size_t count, const float* keys) const {
+void Matrix::Take(size_t query, const Tile& tile, size_t first, const float* keys,
+                  const uint64_t* /*reached*/) const {
+  const size_t count = (tile.blocks - 1) * kBlockRows + std::bit_width(tile.masks[tile.blocks - 1]);
   uint8_t* row = out[query] + first * sizeof(float);
   const Measure kind = measure;
   for (size_t i = 0; i < count; ++i) StoreKey(kind, keys[i], row, i);
 }
 
-Rankings::Rankings(const KernelTable& kernels, size_t queries, size_t k, const uint64_t* allowed)
-    : kernels_(kernels), allowed_(allowed) {
-  tops_.reserve(queries);
-  while (tops_.size() < queries) tops_.emplace_back(k);
-}
-
-std::span<const uint32_t> Rankings::Select(size_t query, size_t first, size_t count,
-                                           const float* keys) {
-  uint32_t* end = selected_ + kernels_.SelectRows(keys, count, tops_[query].Threshold(), selected_);
-  if (allowed_ != nullptr) {
-    end = std::remove_if(selected_, end, [&](uint32_t i) {
-      return (allowed_[(first + i) / 64] >> ((first + i) % 64) & 1) == 0;
-    });
-  }
-  return {selected_, end};
-}
-
-void Rankings::Take(size_t query, size_t first, size_t count, const float* keys) {
-  for (const uint32_t i : Select(query, first, count, keys)) {
-    tops_[query].Push({keys[i], keys[i], static_cast<int64_t>(first + i)});
-  }
-}
-
 void ScanToMatrix(const Context& context, const ScanShape& shape, const MakeScanner<Matrix>& make,
                   Measure measure, MutableRows out) {
   if (shape.queries == 0) return;
-  Run(
-      Plan(context, shape, 0), shape, make, [&] { return Matrix{measure, {}}; },
-      [&](Matrix& sink, size_t first, size_t /*count*/) { sink.out = out.From(first); },
-      [](Matrix& /*sink*/, size_t /*first*/, size_t /*count*/) {});
+  const Plan plan(context, shape, 0);
+  dispatch::Parallel(plan.groups * plan.shards, plan.threads, [&](dispatch::Tasks& tasks) {
+    Scratch scratch;
+    const auto scanner = make(plan.group, scratch);
+    while (const auto number = tasks.Next()) {
+      const Task task(plan, shape, *number);
+      scanner->Prepare(task.first_query, task.queries, {measure, out.From(task.first_query)});
+      task.ScanRows(*scanner, [&] { tasks.CheckInterrupt(); });
+    }
+  });
 }
 
-void ScanToResults(const Context& context, const ScanShape& shape,
-                   const MakeScanner<Rankings>& make, const uint64_t* allowed,
-                   const Results& results) {
+void ScanToHits(const Context& context, const ScanShape& shape, const MakeScanner<Rankings>& make,
+                Goal goal, const Deliver& deliver) {
   if (shape.queries == 0) return;
-  const size_t k = std::min(results.k, shape.rows);
-  const Plan plan(context, shape, k * sizeof(Hit));
+  const size_t k = std::min(goal.k, shape.rows);
+  const Plan plan(context, shape, goal.k == SIZE_MAX ? 0 : k * sizeof(Hit));
   std::mutex mutex;
-  Rankings merged(context.kernels, plan.shards > 1 ? shape.queries : 0, k, nullptr);
+  std::vector<TopK> merged(plan.shards > 1 ? shape.queries : 0);
+  for (TopK& top : merged) top.Reset(k);
 
-  const auto start = [](Rankings& rankings, size_t /*first*/, size_t count) {
-    for (size_t i = 0; i < count; ++i) rankings[i].Clear();
+  std::atomic<size_t> delivered = 0;
+  const auto count_hits = [&](std::span<const TopK> tops) {
+    size_t hits = 0;
+    for (const TopK& top : tops) hits += top.Size();
+    Require(delivered + hits <= goal.most_hits, "more than ", goal.most_hits,
+            " results reach the threshold; tighten it, send fewer queries or raise max_results");
+    return hits;
   };
-  const auto finish = [&](Rankings& rankings, size_t first, size_t count) {
-    for (size_t i = 0; i < count; ++i) {
-      if (plan.shards == 1) {
-        results.Write(first + i, rankings[i]);
-        continue;
+
+  dispatch::Parallel(plan.groups * plan.shards, plan.threads, [&](dispatch::Tasks& tasks) {
+    Scratch scratch;
+    const auto scanner = make(plan.group, scratch);
+    std::vector<TopK> room(plan.group);
+    auto* floors = scratch.Take<float>(plan.group);
+    while (const auto number = tasks.Next()) {
+      const Task task(plan, shape, *number);
+      const std::span<TopK> tops(room.data(), task.queries);
+      const auto pause = [&] {
+        tasks.CheckInterrupt();
+        count_hits(tops);
+      };
+      scanner->Prepare(task.first_query, task.queries, {tops});
+      std::fill_n(floors, task.queries, goal.floor);
+      GuessFloors(*scanner, task, tops, k, {floors, task.queries});
+      for (size_t i = 0; i < tops.size(); ++i) tops[i].Reset(k, floors[i]);
+      task.ScanRows(*scanner, pause);
+
+      for (size_t i = 0; i < tops.size(); ++i) {
+        if (tops[i].Full() || floors[i] == goal.floor) continue;
+        // The guess was too high.
+        scanner->Prepare(task.first_query + i, 1, {tops.subspan(i, 1)});
+        tops[i].Reset(k, goal.floor);
+        task.ScanRows(*scanner, pause);
       }
-      const std::scoped_lock lock(mutex);
-      for (const Hit& hit : rankings[i].Sorted()) merged[first + i].Push(hit);
+      delivered += count_hits(tops);
+      for (size_t i = 0; i < tops.size(); ++i) {
+        if (plan.shards == 1) {
+          deliver(task.first_query + i, tops[i].Sorted());
+          continue;
+        }
+        const std::scoped_lock lock(mutex);
+        for (const Hit& hit : tops[i].Sorted()) merged[task.first_query + i].Push(hit);
+      }
     }
-  };
-  Run(
-      plan, shape, make, [&] { return Rankings(context.kernels, plan.group, k, allowed); }, start,
-      finish);
-  for (size_t i = 0; plan.shards > 1 && i < shape.queries; ++i) results.Write(i, merged[i]);
+  });
+  count_hits({});
+  for (size_t i = 0; i < merged.size(); ++i) deliver(i, merged[i].Sorted());
 }
 
 }  // namespace ftq::core

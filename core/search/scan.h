@@ -1,4 +1,4 @@
-// Runs queries over rows in tiles, on threads, into a matrix or a top k.
+// Runs queries over rows, on threads, into a matrix or a top k.
 #pragma once
 
 #include <functional>
@@ -9,14 +9,28 @@
 
 namespace ftq::core {
 
-// Writes a group's keys into the caller's matrix. Here and in Rankings, queries are numbered within
-// the group being scanned.
+// Where keys go: here into the caller's matrix, and below into a top k for each query. Queries are
+// numbered within the group being scanned. Take has the keys of a tile whose lane 0 is row `first`,
+// and the bits of those that reach Threshold.
 struct Matrix {
   Measure measure;
   MutableRows out;
 
-  // The keys of rows [first, first + count).
-  void Take(size_t query, size_t first, size_t count, const float* keys) const;
+  static float Threshold(size_t /*query*/) { return -INFINITY; }
+  void Take(size_t query, const Tile& tile, size_t first, const float* keys,
+            const uint64_t* reached) const;
+};
+
+struct Rankings {
+  std::span<TopK> tops;
+
+  [[nodiscard]] float Threshold(size_t query) const { return tops[query].Threshold(); }
+  void Take(size_t query, const Tile& tile, size_t first, const float* keys,
+            const uint64_t* reached) const {
+    ForEachLane(tile, reached, [&](size_t lane) {
+      tops[query].Push({keys[lane], keys[lane], static_cast<int64_t>(first + lane)});
+    });
+  }
 };
 
 // One thread's way through one kind of rows. The Sink is a Matrix or Rankings.
@@ -25,10 +39,16 @@ class Scanner {
  public:
   virtual ~Scanner() = default;
   // Starts a group of queries.
-  virtual void Prepare(size_t first, size_t count) = 0;
-  // Scores the group against up to kTileRows rows, from a multiple of that.
-  virtual void Scan(size_t first, size_t count, Sink& sink) = 0;
+  virtual void Prepare(size_t first, size_t count, Sink sink) = 0;
+  // Scores the group against rows [first, end), from a multiple of kTileRows...
+  virtual void Scan(size_t first, size_t end) = 0;
+  // ...by the time that this returns.
+  virtual void Flush() {}
 };
+
+// Makes a scanner for groups of up to `capacity` queries.
+template <class Sink>
+using MakeScanner = std::function<std::unique_ptr<Scanner<Sink>>(size_t capacity, Arena& arena)>;
 
 struct ScanShape {
   size_t queries;
@@ -37,47 +57,26 @@ struct ScanShape {
   size_t query_bytes;  // held for each query of a group
 };
 
-// A group's top k for each query, with the rows that may enter them.
-class Rankings {
- public:
-  // `allowed` has a bit for each row, or is null for all.
-  Rankings(const KernelTable& kernels, size_t queries, size_t k, const uint64_t* allowed);
-
-  TopK& operator[](size_t query) { return tops_[query]; }
-
-  // The allowed rows, counted from `first`, whose key may enter the query's top k. The list lasts
-  // until the next call.
-  std::span<const uint32_t> Select(size_t query, size_t first, size_t count, const float* keys);
-
-  void Take(size_t query, size_t first, size_t count, const float* keys);
-
- private:
-  const KernelTable& kernels_;
-  const uint64_t* allowed_;
-  std::vector<TopK> tops_;
-  uint32_t selected_[kTileRows] = {};
+// Which hits a search wants: each query's best k among those that reach `floor`.
+struct Goal {
+  size_t k;
+  float floor = -INFINITY;
+  size_t most_hits = SIZE_MAX;  // for all the queries together; more are an error
 };
 
-// Scores a group of queries against a tile, a few at a time, into `sink`.
-template <class Sink>
-void ScoreGroup(TileScorer& scorer, Tile tile, size_t first_row, size_t queries, Sink& sink) {
-  for (size_t first = 0; first < queries; first += kTileQueries) {
-    const size_t count = std::min(kTileQueries, queries - first);
-    const kernels::Sums keys = scorer.Score(tile, first, count);
-    for (size_t i = 0; i < count; ++i) sink.Take(first + i, first_row, tile.rows, keys[i]);
-    tile.ahead = {};
-  }
-}
-
-// Makes a scanner for groups of up to `capacity` queries.
-template <class Sink>
-using MakeScanner = std::function<std::unique_ptr<Scanner<Sink>>(size_t capacity, Arena& arena)>;
+// Takes one query's hits, best first. Threads call it side by side.
+using Deliver = std::function<void(size_t query, std::span<const Hit> hits)>;
 
 void ScanToMatrix(const Context& context, const ScanShape& shape, const MakeScanner<Matrix>& make,
                   Measure measure, MutableRows out);
 
-void ScanToResults(const Context& context, const ScanShape& shape,
-                   const MakeScanner<Rankings>& make, const uint64_t* allowed,
-                   const Results& results);
+void ScanToHits(const Context& context, const ScanShape& shape, const MakeScanner<Rankings>& make,
+                Goal goal, const Deliver& deliver);
+
+inline void ScanToResults(const Context& context, const ScanShape& shape,
+                          const MakeScanner<Rankings>& make, const Results& results) {
+  ScanToHits(context, shape, make, {results.k},
+             [&](size_t query, std::span<const Hit> hits) { results.Write(query, hits); });
+}
 
 }  // namespace ftq::core

@@ -12,40 +12,40 @@ TileScorer::TileScorer(const KernelTable& kernels, const QueryBatch& batch, size
   }
 }
 
-kernels::Sums TileScorer::Score(const Tile& tile, size_t first, size_t count) {
-  Lookahead ahead = tile.ahead;
+void TileScorer::Sum(const Tile& tile, size_t first, size_t count) {
+  first_ = first;
+  // Only a group's first queries prefetch.
+  Lookahead ahead = first == 0 ? tile.ahead : Lookahead();
   for (size_t i = 0; i < batch_.parts; ++i) {
     const Rows queries = batch_.integers[i].From(first);
     if (batch_.codebooks[i]->bits == 1) {
-      kernels_.ScanSigns(tile.blocks[i], tile.rows, batch_.length / 8, queries, count, sums_[i],
-                         std::exchange(ahead, {}));
-    } else {
-      kernels_.LevelDots(*batch_.codebooks[i], tile.codes[i], tile.rows, batch_.length, queries,
-                         count, sums_[i], std::exchange(ahead, {}));
+      const bool streams = first == 0 && i + 1 == batch_.parts;
+      kernels_.ScanSigns(tile.signs[i], streams ? tile.next_signs : nullptr, tile.blocks,
+                         batch_.length / 8, queries, count, sums_[i], std::exchange(ahead, {}));
+      continue;
+    }
+    for (size_t block = 0; block < tile.blocks; ++block) {
+      kernels_.LevelDots(*batch_.codebooks[i], tile.codes[block], std::bit_width(tile.masks[block]),
+                         batch_.length, queries, count,
+                         {sums_[i].data + block * kBlockRows, kTileRows},
+                         TakeShare(ahead, tile.blocks - block));
     }
   }
-  for (size_t query = 0; query < count; ++query) {
-    const kernels::RowTerms terms = {
-        {sums_[0][query], batch_.parts > 1 ? sums_[1][query] : nullptr},
-        {tile.scales[0], tile.scales[1]},
-        tile.offsets};
-    kernels_.FinishScores(batch_.terms[first + query], terms, tile.rows, sums_[0][query]);
-  }
-  return sums_[0];
 }
 
 FactorReader::FactorReader(const Quantizer& quantizer, Arena& arena)
     : quantizer_(quantizer), factors_(arena.TakeZeroed<float>(quantizer.Factors() * kTileRows)) {}
 
-void FactorReader::Read(Rows codes, Tile& tile) const {
+kernels::RowTerms FactorReader::Read(Rows codes, size_t rows) const {
   const Rows tails = codes.From(0, quantizer_.PackedBytes());
-  const size_t rows = tile.rows;
+  kernels::RowTerms terms = {};
   for (size_t factor = 0; factor < quantizer_.Factors(); ++factor) {
     float* array = factors_ + factor * kTileRows;
 #pragma GCC unroll 8
     for (size_t row = 0; row < rows; ++row) array[row] = LoadAt<float>(tails[row], factor);
-    (factor < quantizer_.Parts().size() ? tile.scales[factor] : tile.offsets) = array;
+    (factor < quantizer_.Parts().size() ? terms.scales[factor] : terms.offsets) = array;
   }
+  return terms;
 }
 
 TileReader::TileReader(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena)
@@ -57,25 +57,25 @@ TileReader::TileReader(const KernelTable& kernels, const Quantizer& quantizer, A
 }
 
 Tile TileReader::Read(Rows codes, size_t rows, Lookahead ahead) const {
+  const size_t bytes = quantizer_.RotatedDim() / 8;
+  const auto parts = quantizer_.Parts();
   Tile tile;
-  tile.rows = rows;
-  tile.ahead = ahead;
-  for (size_t i = 0; i < quantizer_.Parts().size(); ++i) {
-    tile.codes[i] = {codes.From(0, quantizer_.Parts()[i].first_byte)};
-    tile.blocks[i] = blocks_[i];
+  tile.Cover(rows);
+  for (size_t i = 0; i < parts.size(); ++i) {
     if (blocks_[i] == nullptr) continue;
-    BlockAndPrefetch(kernels_, tile.codes[i].codes, rows, quantizer_.RotatedDim() / 8, blocks_[i],
-                     tile.ahead);
+    // The transposition takes about as long as the scan, so it prefetches half.
+    kernels_.BlockSigns(codes.From(0, parts[i].first_byte), rows, bytes, blocks_[i],
+                        TakeShare(ahead, 2));
+    for (size_t block = 0; block < tile.blocks; ++block)
+      tile.signs[i][block] = blocks_[i] + block * kBlockRows * bytes;
   }
-  factors_.Read(codes, tile);
+  const kernels::RowTerms terms = factors_.Read(codes, rows);
+  for (size_t block = 0; block < tile.blocks; ++block) {
+    tile.codes[block] = {{codes.From(block * kBlockRows)}};
+    tile.terms[block] = TermsFrom(terms, block * kBlockRows);
+  }
+  tile.ahead = ahead;
   return tile;
-}
-
-void BlockAndPrefetch(const KernelTable& kernels, Rows signs, size_t rows, size_t bytes,
-                      uint8_t* blocks, Lookahead& ahead) {
-  const size_t half = ahead.bytes / 2;
-  kernels.BlockSigns(signs, rows, bytes, blocks, {ahead.data, half});
-  ahead = {static_cast<const uint8_t*>(ahead.data) + half, ahead.bytes - half};
 }
 
 }  // namespace ftq::core

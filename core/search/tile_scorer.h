@@ -1,35 +1,75 @@
 // Scores a few queries against a few hundred rows, all within the nearest caches.
 #pragma once
 
+#include <bit>
+
 #include "core/search/queries.h"
 
 namespace ftq::core {
 
-inline constexpr size_t kTileRows = 256;
+using kernels::kBlockRows;
+using kernels::kTileBlocks;
+
+inline constexpr size_t kTileRows = kTileBlocks * kBlockRows;
 inline constexpr size_t kTileQueries = 32;
 
-// Up to kTileRows rows, in the forms that the kernels read.
+// A bit for each of the first rows of a block.
+inline uint64_t FirstRows(size_t rows) {
+  return rows < kBlockRows ? (uint64_t{1} << rows) - 1 : UINT64_MAX;
+}
+
+// Up to kTileBlocks blocks of rows, in the forms that the kernels read. Row r of block b is the
+// tile's lane b × kBlockRows + r.
 struct Tile {
-  size_t rows = 0;
-  const uint8_t* blocks[kernels::kMaxParts] = {};  // for a part of one bit
-  kernels::CodeRows codes[kernels::kMaxParts];     // for a wider one
-  const float* scales[kernels::kMaxParts] = {};
-  const float* offsets = nullptr;
+  size_t blocks = 0;
+  uint64_t masks[kTileBlocks] = {};                            // the rows that count
+  const uint8_t* signs[kernels::kMaxParts][kTileBlocks] = {};  // for a part of one bit
+  kernels::CodeRows codes[kTileBlocks];                        // for a wider one
+  kernels::RowTerms terms[kTileBlocks] = {};
+
+  // What to prefetch: the blocks that follow the last part's, or else other memory.
+  const uint8_t* const* next_signs = nullptr;
   Lookahead ahead;
+
+  // Sets `blocks` and `masks` for that many rows from the first.
+  void Cover(size_t rows) {
+    blocks = DivideUp(rows, kBlockRows);
+    for (size_t i = 0; i < blocks; ++i) masks[i] = FirstRows(rows - i * kBlockRows);
+  }
 };
+
+// Calls visit(lane) for the rows that count among those whose bit is set.
+template <class Visit>
+void ForEachLane(const Tile& tile, const uint64_t* bits, const Visit& visit) {
+  for (size_t block = 0; block < tile.blocks; ++block) {
+    for (uint64_t left = bits[block] & tile.masks[block]; left != 0; left &= left - 1)
+      visit(block * kBlockRows + std::countr_zero(left));
+  }
+}
 
 class TileScorer {
  public:
   // It will score up to `queries` of `batch` at a time.
   TileScorer(const KernelTable& kernels, const QueryBatch& batch, size_t queries, Arena& arena);
 
-  // The keys of queries [first, first + count). They last until the next call.
-  kernels::Sums Score(const Tile& tile, size_t first, size_t count);
+  // The first step, for queries [first, first + count).
+  void Sum(const Tile& tile, size_t first, size_t count);
+
+  // The first part's sums for one of those queries, by lane.
+  [[nodiscard]] float* SumsOf(size_t query) const { return sums_[0][query - first_]; }
+
+  // The second step: writes its keys, which may replace SumsOf(query), and a word for each block.
+  void Finish(const Tile& tile, size_t query, kernels::Reach reach, float* keys,
+              uint64_t* reached) const {
+    const float* sums[] = {SumsOf(query), batch_.parts > 1 ? sums_[1][query - first_] : nullptr};
+    kernels_.FinishScores(batch_.terms[query], sums, tile.terms, tile.blocks, reach, keys, reached);
+  }
 
  private:
   const KernelTable& kernels_;
   const QueryBatch& batch_;
   kernels::Sums sums_[kernels::kMaxParts] = {};
+  size_t first_ = 0;
 };
 
 // Copies the floats that follow each row's packed bits into an array for each.
@@ -37,8 +77,8 @@ class FactorReader {
  public:
   FactorReader(const Quantizer& quantizer, Arena& arena);
 
-  // Sets the tile's scales and offsets.
-  void Read(Rows codes, Tile& tile) const;
+  // Each array is readable to the end of its last block.
+  kernels::RowTerms Read(Rows codes, size_t rows) const;
 
  private:
   const Quantizer& quantizer_;
@@ -59,9 +99,17 @@ class TileReader {
   uint8_t* blocks_[kernels::kMaxParts] = {};
 };
 
-// Transposes rows of sign bits into `blocks`. That and the scan take about as long as each other,
-// so it prefetches half of `ahead` and leaves the rest there.
-void BlockAndPrefetch(const KernelTable& kernels, Rows signs, size_t rows, size_t bytes,
-                      uint8_t* blocks, Lookahead& ahead);
+// The terms of the rows from `first` on.
+inline kernels::RowTerms TermsFrom(const kernels::RowTerms& terms, size_t first) {
+  const auto from = [&](const float* array) { return array != nullptr ? array + first : nullptr; };
+  return {{terms.scales[0] + first, from(terms.scales[1])}, from(terms.offsets)};
+}
+
+// Takes the first of `shares` equal shares off a Lookahead without picks.
+inline Lookahead TakeShare(Lookahead& ahead, size_t shares) {
+  const Lookahead share = {ahead.data, ahead.bytes / shares};
+  ahead = {static_cast<const uint8_t*>(ahead.data) + share.bytes, ahead.bytes - share.bytes};
+  return share;
+}
 
 }  // namespace ftq::core

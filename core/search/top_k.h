@@ -18,30 +18,35 @@ struct Hit {
 // The k hits of highest rank, ties to the lower row, whatever order they arrive in.
 class TopK {
  public:
-  explicit TopK(size_t k) : k_(k) { heap_.reserve(k); }
+  // Forgets its hits, and from now on takes none below `floor`.
+  void Reset(size_t k, float floor = -INFINITY) {
+    constexpr size_t kMostReserved = 4096;
+    heap_.clear();
+    heap_.reserve(std::min(k, kMostReserved));
+    k_ = k;
+    threshold_ = floor;
+  }
 
-  void Clear() { heap_.clear(); }
+  [[nodiscard]] size_t Size() const { return heap_.size(); }
+  [[nodiscard]] bool Full() const { return heap_.size() == k_; }
 
   // No hit of a lower rank can enter.
-  [[nodiscard]] float Threshold() const {
-    return heap_.size() < k_ || k_ == 0 ? -INFINITY : heap_.front().rank;
-  }
-
-  [[nodiscard]] bool Admits(float rank, int64_t row) const {
-    return heap_.size() < k_ || (k_ > 0 && Outranks({rank, rank, row}, heap_.front()));
-  }
+  [[nodiscard]] float Threshold() const { return threshold_; }
 
   void Push(const Hit& hit) {
-    if (std::isnan(hit.rank) || !Admits(hit.rank, hit.row)) return;
-    if (heap_.size() < k_) {
+    if (!(hit.rank >= threshold_)) return;
+    if (!Full()) {
       heap_.push_back(hit);
-      std::ranges::push_heap(heap_, Outranks);
+      if (!Full()) return;
+      std::ranges::make_heap(heap_, Outranks);
     } else {
+      if (k_ == 0 || !Outranks(hit, heap_.front())) return;
       ReplaceWorst(hit);
     }
+    threshold_ = heap_.front().rank;
   }
 
-  // Best first. Only Clear may follow.
+  // Best first. Only Reset may follow.
   std::span<const Hit> Sorted() {
     std::ranges::sort(heap_, [](const Hit& a, const Hit& b) {
       return a.key != b.key ? a.key > b.key : a.row < b.row;
@@ -51,7 +56,10 @@ class TopK {
 
  private:
   static constexpr auto Outranks = [](const Hit& a, const Hit& b) {
-    return a.rank != b.rank ? a.rank > b.rank : a.row < b.row;
+    // Ties are rare, so only the first comparison need be a branch.
+    if (a.rank == b.rank) [[unlikely]]
+      return a.row < b.row;
+    return a.rank > b.rank;
   };
 
   // One pass down the heap, where pop_heap and push_heap would take two.
@@ -65,8 +73,9 @@ class TopK {
     heap_[hole] = hit;
   }
 
-  size_t k_;
-  std::vector<Hit> heap_;  // the worst on top
+  size_t k_ = 0;
+  float threshold_ = -INFINITY;
+  std::vector<Hit> heap_;  // once it is full, with the worst on top
 };
 
 // What a key means to the caller.
@@ -76,12 +85,13 @@ inline Measure MeasureOf(ftq_metric metric) {
   return metric == FTQ_METRIC_L2 ? Measure::kDistance : Measure::kSimilarity;
 }
 
-// Writes one entry of an array of scores or, for kHamming, of 32-bit distances.
+// Writes one entry of an array of scores or, for kHamming, of 32-bit distances. An estimate of a
+// squared distance can be negative; it ranks as it is, and is cut at zero only here.
 inline void StoreKey(Measure measure, float key, void* out, size_t index) {
   if (measure == Measure::kHamming) {
     StoreAt(out, index, std::isinf(key) ? INT32_MAX : static_cast<int32_t>(-key));
   } else {
-    StoreAt(out, index, measure == Measure::kDistance ? 0 - key : key);
+    StoreAt(out, index, measure != Measure::kDistance ? key : key > 0 ? 0 : 0 - key);
   }
 }
 
@@ -91,10 +101,9 @@ struct Results {
   size_t k;
   void* scores;
   void* ids;
-  const int64_t* id_of_row = nullptr;  // null if rows are their own ids
 
-  void Write(size_t query, TopK& top) const {
-    const std::span<const Hit> hits = top.Sorted();
+  // Without `id_of_row`, rows are their own ids.
+  void Write(size_t query, std::span<const Hit> hits, const int64_t* id_of_row = nullptr) const {
     for (size_t i = 0; i < k; ++i) {
       const Hit hit = i < hits.size() ? hits[i] : Hit{-INFINITY, -INFINITY, -1};
       StoreKey(measure, hit.key, scores, query * k + i);

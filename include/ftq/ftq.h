@@ -7,10 +7,11 @@
  * Memory   The caller owns every buffer, and none is used after the call. Arrays may have any
  *          alignment, and may be NULL when empty. Outputs must not overlap inputs.
  * Strides  A stride is the distance in bytes from one row to the next; 0 means packed rows.
- * Threads  `threads` is the most to use; 0 means OpenMP's default. Small batches, and calls made
- *          inside a parallel region, stay on the calling thread. Allow 256 KiB of stack.
- * Results  They are the same to the bit on every ISA, thread count and batch size. Only attention
- *          may differ, by rounding.
+ * Threads  `threads` is the most to use; 0 means OpenMP's default, within a container's CPU quota.
+ *          Small batches, and calls made inside a parallel region, stay on the calling thread.
+ *          Allow 100 KiB of stack, and 170 for a caller of attention on several threads.
+ * Results  They are the same to the bit on every ISA, thread count and batch size, whatever the
+ *          caller's floating-point mode. Only attention may differ, by rounding.
  * Range    A row must be finite, with a length of 0 or from 2^-100 to 2^100; for FTQ_METRIC_L2,
  *          from 2^-60 to 2^60. With a centre, this is its distance from the centre.
  * Options  A struct of options starts with its own size. Initialise it with its _INIT macro.
@@ -29,6 +30,7 @@
 #define FTQ_MAX_FWHT_LENGTH 1048576 /* 2^20 */
 #define FTQ_MAX_K 16777216          /* results for one query */
 #define FTQ_MAX_INDEX_ROWS 4000000000
+#define FTQ_DEFAULT_MAX_RESULTS 50000000 /* of one range search */
 
 #ifdef __GNUC__
 #define FTQ_API __attribute__((visibility("default")))
@@ -58,6 +60,10 @@ enum {
 /* The message of this thread's last failed call. Valid until its next failure; never NULL. */
 FTQ_API const char* ftq_last_error(void);
 
+/* NULL, unless this thread's last call that returned a status did what is almost surely a mistake.
+ * Then it names the mistake and its cure. The text lasts for ever. */
+FTQ_API const char* ftq_last_warning(void);
+
 /* The library's version, such as "0.1.0". */
 FTQ_API const char* ftq_version(void);
 
@@ -73,14 +79,29 @@ FTQ_API ftq_status ftq_isa(const char** name);
 FTQ_API ftq_status ftq_set_isa(const char* name);
 
 /* Long calls made from this thread ask `requested`, on this thread and many times a second, and
- * fail with FTQ_ERROR_INTERRUPTED once it returns non-zero. It must not use the index that the call
- * is working on. NULL removes it. */
+ * fail with FTQ_ERROR_INTERRUPTED once it returns non-zero. It may call anything but a _free of
+ * what the call is using. A search or a save then goes on with the rows that it began with, and an
+ * add takes effect after what the hook did; that can cost a copy of the index. NULL removes it. */
 FTQ_API void ftq_set_interrupt(int (*requested)(void* context), void* context);
 
 /* ---- Views of the caller's memory ---------------------------------------------------------- */
 
 typedef int32_t ftq_dtype;
-enum { FTQ_F32 = 0, FTQ_F16 = 1, FTQ_BF16 = 2 };
+enum {
+  FTQ_F32 = 0,
+  FTQ_F16 = 1,
+  FTQ_BF16 = 2,
+  FTQ_READER = 3 /* `data` points at an ftq_reader, and strides are ignored */
+};
+
+/* Vectors of any other type or layout, converted a row at a time. `read` writes one row's floats
+ * and returns 0; anything else fails the call with FTQ_ERROR_IO. The call's threads use it side by
+ * side, in any order and perhaps twice for a row, and it must not call ftq. Token t of head h of a
+ * KV tensor is row h × tokens + t. */
+typedef struct ftq_reader {
+  int (*read)(void* context, int64_t row, float* out);
+  void* context;
+} ftq_reader;
 
 /* `rows` vectors of `dim` numbers. For packed floats, {data, rows, dim, 0, FTQ_F32}. */
 typedef struct ftq_vectors {
@@ -130,6 +151,10 @@ enum {
   FTQ_METRIC_L2 = 2      /* squared distance, never negative; the lowest is best */
 };
 
+/* The centre that suits a metric, as x.dim floats: the mean of the rows, or for FTQ_METRIC_COSINE
+ * of the rows scaled to length 1. There must be a row. */
+FTQ_API ftq_status ftq_center(ftq_vectors x, ftq_metric metric, float* out, int32_t threads);
+
 typedef struct ftq_quantizer_options {
   size_t size;
   int64_t dim;             /* 1 to FTQ_MAX_DIM; no default */
@@ -137,7 +162,7 @@ typedef struct ftq_quantizer_options {
   ftq_rotation rotation;   /* default FTQ_ROTATION_COMPACT */
   ftq_estimator estimator; /* default FTQ_ESTIMATOR_SCALED */
   ftq_metric metric;       /* default FTQ_METRIC_IP */
-  const float* center;     /* `dim` floats, such as the rows' mean; copied; default NULL, none */
+  const float* center;     /* `dim` floats, as from ftq_center; copied; default NULL, none */
   uint64_t seed;           /* the same seed is the same rotation everywhere; default 0 */
 } ftq_quantizer_options;
 #define FTQ_QUANTIZER_OPTIONS_INIT {sizeof(ftq_quantizer_options), 0, 1, 0, 0, 0, NULL, 0}
@@ -181,6 +206,11 @@ FTQ_API ftq_status ftq_encode(const ftq_quantizer* quantizer, ftq_vectors x, uin
 FTQ_API ftq_status ftq_decode(const ftq_quantizer* quantizer, ftq_codes codes, float* out,
                               int64_t out_stride, int32_t threads);
 
+/* The reconstruction that keeps inner products, which is a little longer. Use it to move codes to
+ * other settings. */
+FTQ_API ftq_status ftq_decode_unbiased(const ftq_quantizer* quantizer, ftq_codes codes, float* out,
+                                       int64_t out_stride, int32_t threads);
+
 /* ---- Scoring and search over the caller's codes -------------------------------------------- */
 
 /* Estimates the metric for every pair: a row of codes.rows floats for each query. */
@@ -189,7 +219,8 @@ FTQ_API ftq_status ftq_score(const ftq_quantizer* quantizer, ftq_vectors queries
 
 /* The k best of ftq_score for each query, best first, ties to the earlier row. `scores` and `rows`
  * hold queries.rows × k packed entries. An unfilled slot has row -1 and the worst score: minus
- * infinity, or plus infinity for FTQ_METRIC_L2. */
+ * infinity, or plus infinity for FTQ_METRIC_L2. Distances that were cut at 0 keep the order that
+ * their estimates had. */
 FTQ_API ftq_status ftq_search(const ftq_quantizer* quantizer, ftq_vectors queries, ftq_codes codes,
                               int64_t k, float* scores, int64_t* rows, int32_t threads);
 
@@ -213,14 +244,15 @@ FTQ_API ftq_status ftq_hamming_estimate(const int32_t* distances, int64_t count,
                                         int64_t rotated_dim, ftq_estimate estimate, float* out);
 
 /* Scores `count` packed candidates for each query exactly, and keeps the best k, as ftq_search
- * would. A candidate is a row of `originals`, or -1 to be skipped. Only those rows are read, so
- * `originals` may be a mapped file. */
+ * would. A candidate is a row of `originals`, or -1 to be skipped. One that is repeated comes
+ * back once. Only those rows are read, so `originals` may be a mapped file. */
 FTQ_API ftq_status ftq_rerank(ftq_metric metric, ftq_vectors queries, ftq_vectors originals,
                               const int64_t* candidates, int64_t count, int64_t k, float* scores,
                               int64_t* ids, int32_t threads);
 
 /* Merges the results of shards into the best k. The inputs hold `count` packed entries for each
- * query, the shards' lists side by side. Ties go to the lower id, and id -1 is skipped. */
+ * query, the shards' lists side by side. Ties go to the lower id, and id -1 is skipped. An id that
+ * is repeated comes back once, with its best score. */
 FTQ_API ftq_status ftq_merge_results(ftq_metric metric, const float* shard_scores,
                                      const int64_t* shard_ids, int64_t queries, int64_t count,
                                      int64_t k, float* scores, int64_t* ids);
@@ -247,6 +279,17 @@ FTQ_API ftq_status ftq_index_add(ftq_index* index, ftq_vectors x, const int64_t*
 FTQ_API ftq_status ftq_index_add_codes(ftq_index* index, ftq_codes codes, const int64_t* ids,
                                        int32_t threads);
 
+/* The same with `ids`, which may be in the index already: their old rows then go, in the same step.
+ */
+FTQ_API ftq_status ftq_index_replace(ftq_index* index, ftq_vectors x, const int64_t* ids,
+                                     int32_t threads);
+FTQ_API ftq_status ftq_index_replace_codes(ftq_index* index, ftq_codes codes, const int64_t* ids,
+                                           int32_t threads);
+
+/* Writes 1 for each id that is in the index, and 0 for the others. */
+FTQ_API ftq_status ftq_index_contains(const ftq_index* index, const int64_t* ids, int64_t count,
+                                      uint8_t* out);
+
 /* Removes the rows with these ids, and ignores unknown ones. `removed` may be NULL. */
 FTQ_API ftq_status ftq_index_remove(ftq_index* index, const int64_t* ids, int64_t count,
                                     int64_t* removed);
@@ -260,6 +303,19 @@ FTQ_API ftq_status ftq_index_ids(const ftq_index* index, int64_t* out, int64_t c
 FTQ_API ftq_status ftq_index_codes(const ftq_index* index, const int64_t* ids, int64_t count,
                                    uint8_t* out, int64_t out_stride);
 
+/* Ids to filter searches by, prepared once. It never changes, so any threads and indexes may share
+ * it, and it stays valid while they change. It takes 8 bytes for each id, and a bit for each row of
+ * each index that it has filtered. */
+typedef struct ftq_id_set ftq_id_set;
+
+/* The ids may be in any order, and repeated. The caller frees the result; _free accepts NULL. */
+FTQ_API ftq_status ftq_id_set_create(const int64_t* ids, int64_t count, ftq_id_set** set);
+FTQ_API void ftq_id_set_free(ftq_id_set* set);
+
+/* Its distinct ids in ascending order, which it owns; and their `count`, unless that is NULL. */
+FTQ_API const int64_t* ftq_id_set_ids(const ftq_id_set* set, int64_t* count);
+
+/* A row is returned only if it passes every filter that is given. */
 typedef struct ftq_search_options {
   size_t size;
   /* Non-zero scores every row in full, with the results of ftq_search. Default 0: at 2 bits and
@@ -269,16 +325,39 @@ typedef struct ftq_search_options {
   int32_t filtered;
   const int64_t* allow;
   int64_t allow_count;
+  /* Ids never to return. Default none. */
+  const int64_t* deny;
+  int64_t deny_count;
+  /* The same two filters as sets, whatever `filtered` is. Default NULL. */
+  const ftq_id_set* allow_set;
+  const ftq_id_set* deny_set;
 } ftq_search_options;
-#define FTQ_SEARCH_OPTIONS_INIT {sizeof(ftq_search_options), 0, 0, NULL, 0}
+#define FTQ_SEARCH_OPTIONS_INIT {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL}
 
 /* Like ftq_search, with ids for rows. Ties go to the row added first. `options` may be NULL. */
 FTQ_API ftq_status ftq_index_search(const ftq_index* index, ftq_vectors queries, int64_t k,
                                     const ftq_search_options* options, float* scores, int64_t* ids,
                                     int32_t threads);
 
+/* Query q has entries offsets[q] to offsets[q + 1] - 1 of `scores` and `ids`, best first. */
+typedef struct ftq_matches {
+  int64_t queries;
+  const int64_t* offsets;
+  const float* scores;
+  const int64_t* ids;
+} ftq_matches;
+
+/* Every row whose score is at least `threshold`, or for FTQ_METRIC_L2 at most. It fails with
+ * FTQ_ERROR_ARGUMENT as soon as all the queries together have more than `max_results`, for which 0
+ * means FTQ_DEFAULT_MAX_RESULTS. The caller frees the result; _free accepts NULL. */
+FTQ_API ftq_status ftq_index_search_range(const ftq_index* index, ftq_vectors queries,
+                                          float threshold, int64_t max_results,
+                                          const ftq_search_options* options, int32_t threads,
+                                          ftq_matches** matches);
+FTQ_API void ftq_matches_free(ftq_matches* matches);
+
 /* Replaces the file atomically and durably: after any failure or crash, `path` is whole, old or
- * new. */
+ * new. It keeps the file's permissions and, if this user may, its owner; it follows links. */
 FTQ_API ftq_status ftq_index_save(const ftq_index* index, const char* path);
 
 enum { FTQ_LOAD_MMAP = 1 };

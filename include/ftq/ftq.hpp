@@ -29,6 +29,11 @@ inline void check(ftq_status status) {
   if (status != FTQ_OK) throw Error(status, ftq_last_error());
 }
 
+// A likely mistake in this thread's last call, and its cure; or empty.
+inline std::string last_warning() {
+  return ftq_last_warning() != nullptr ? ftq_last_warning() : "";
+}
+
 enum class Rotation : ftq_rotation { compact = FTQ_ROTATION_COMPACT, paper = FTQ_ROTATION_PAPER };
 enum class Estimator : ftq_estimator { scaled = FTQ_ESTIMATOR_SCALED, qjl = FTQ_ESTIMATOR_QJL };
 enum class Metric : ftq_metric {
@@ -120,6 +125,12 @@ inline std::vector<float> fwht(ftq_vectors x, int threads = 0) {
   return out;
 }
 
+inline std::vector<float> center(ftq_vectors x, Metric metric = Metric::ip, int threads = 0) {
+  auto out = detail::matrix<float>(1, x.dim <= FTQ_MAX_DIM ? x.dim : 0);
+  check(ftq_center(x, static_cast<ftq_metric>(metric), out.data(), threads));
+  return out;
+}
+
 struct QuantizerOptions {
   int64_t dim = 0;
   int bits = 1;
@@ -182,6 +193,9 @@ class Quantizer {
   }
   [[nodiscard]] std::vector<float> decode(ftq_codes rows, int threads = 0) const {
     return map_rows<float>(ftq_decode, rows, dim(), threads);
+  }
+  [[nodiscard]] std::vector<float> decode_unbiased(ftq_codes rows, int threads = 0) const {
+    return map_rows<float>(ftq_decode_unbiased, rows, dim(), threads);
   }
 
   // Into the caller's packed rows, without allocating.
@@ -293,10 +307,40 @@ inline Results<float> merge_results(std::span<const Results<float>> shards, int6
   return out;
 }
 
+// Copies share one immutable set.
+class IdSet {
+ public:
+  explicit IdSet(std::span<const int64_t> ids) {
+    ftq_id_set* handle = nullptr;
+    check(ftq_id_set_create(ids.data(), std::ssize(ids), &handle));
+    handle_.reset(handle, ftq_id_set_free);
+  }
+
+  [[nodiscard]] const ftq_id_set* get() const noexcept { return handle_.get(); }
+  [[nodiscard]] std::span<const int64_t> ids() const noexcept {
+    int64_t count = 0;
+    const int64_t* first = ftq_id_set_ids(get(), &count);
+    return {first, static_cast<size_t>(count)};
+  }
+
+ private:
+  std::shared_ptr<ftq_id_set> handle_;
+};
+
 struct SearchOptions {
   std::optional<std::span<const int64_t>> allow = {};
   bool exhaustive = false;
   int threads = 0;
+  std::span<const int64_t> deny = {};
+  const IdSet* allow_set = nullptr;
+  const IdSet* deny_set = nullptr;
+};
+
+// Query q has entries offsets[q] to offsets[q + 1] - 1, best first.
+struct Matches {
+  std::vector<int64_t> offsets;
+  std::vector<float> scores;
+  std::vector<int64_t> ids;
 };
 
 class Index {
@@ -332,6 +376,12 @@ class Index {
   void add_codes(ftq_codes rows, std::span<const int64_t> ids = {}, int threads = 0) {
     check(ftq_index_add_codes(get(), rows, ids_for(rows.rows, ids), threads));
   }
+  void replace(ftq_vectors x, std::span<const int64_t> ids, int threads = 0) {
+    check(ftq_index_replace(get(), x, ids_for(x.rows, ids), threads));
+  }
+  void replace_codes(ftq_codes rows, std::span<const int64_t> ids, int threads = 0) {
+    check(ftq_index_replace_codes(get(), rows, ids_for(rows.rows, ids), threads));
+  }
   // Returns how many it found.
   int64_t remove(std::span<const int64_t> ids) {
     int64_t removed = 0;
@@ -339,6 +389,11 @@ class Index {
     return removed;
   }
 
+  [[nodiscard]] bool contains(int64_t id) const {
+    uint8_t found = 0;
+    check(ftq_index_contains(get(), &id, 1, &found));
+    return found != 0;
+  }
   [[nodiscard]] std::vector<int64_t> ids() const {
     return detail::sized<int64_t>([&](auto... out) { return ftq_index_ids(get(), out...); });
   }
@@ -351,16 +406,38 @@ class Index {
 
   [[nodiscard]] Results<float> search(ftq_vectors queries, int64_t k,
                                       const SearchOptions& options = {}) const {
-    const std::span<const int64_t> allow = options.allow.value_or(std::span<const int64_t>());
-    const ftq_search_options c_options = {sizeof(ftq_search_options), options.exhaustive ? 1 : 0,
-                                          options.allow ? 1 : 0, allow.data(), std::ssize(allow)};
+    const ftq_search_options c_options = in_c(options);
     Results<float> out(queries.rows, k);
     check(ftq_index_search(get(), queries, k, &c_options, out.scores.data(), out.ids.data(),
                            options.threads));
     return out;
   }
 
+  [[nodiscard]] Matches search_range(ftq_vectors queries, float threshold,
+                                     const SearchOptions& options = {},
+                                     int64_t max_results = 0) const {
+    const ftq_search_options c_options = in_c(options);
+    ftq_matches* found = nullptr;
+    check(ftq_index_search_range(get(), queries, threshold, max_results, &c_options,
+                                 options.threads, &found));
+    const std::unique_ptr<ftq_matches, decltype(&ftq_matches_free)> owner(found, ftq_matches_free);
+    const int64_t count = found->offsets[found->queries];
+    return {{found->offsets, found->offsets + found->queries + 1},
+            {found->scores, found->scores + count},
+            {found->ids, found->ids + count}};
+  }
+
  private:
+  static ftq_search_options in_c(const SearchOptions& options) {
+    const std::span<const int64_t> allow = options.allow.value_or(std::span<const int64_t>());
+    const auto set = [](const IdSet* ids) { return ids != nullptr ? ids->get() : nullptr; };
+    return {sizeof(ftq_search_options), options.exhaustive ? 1 : 0,
+            options.allow ? 1 : 0,      allow.data(),
+            std::ssize(allow),          options.deny.data(),
+            std::ssize(options.deny),   set(options.allow_set),
+            set(options.deny_set)};
+  }
+
   struct Free {
     void operator()(ftq_index* index) const { ftq_index_free(index); }
   };

@@ -12,9 +12,9 @@ inline constexpr float kLowestExponent = -40;
 
 namespace FTQ_TARGET {
 
-// Adds `mask` (any alignment, or null) to the logits and returns the largest. Minus infinity
-// replaces even a NaN. Both this and SoftmaxWeights may use the arrays of floats up to a multiple
-// of kBlockRows.
+// Adds `mask` (any alignment, or null) to the logits and returns the largest, or NaN if one is NaN
+// or +∞. Minus infinity in the mask replaces even a NaN. Both this and SoftmaxWeights may use the
+// arrays of floats up to a multiple of kBlockRows.
 float MaskLogits(float* logits, const void* mask, size_t tokens);
 
 // Stores exp(logit - largest) × scale for each token, and returns the sum of the exponentials.

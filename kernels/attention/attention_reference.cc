@@ -11,6 +11,7 @@ float MaskLogits(float* logits, const void* mask, size_t tokens) {
   for (size_t token = 0; token < tokens; ++token) {
     const float added = mask != nullptr ? LoadAt<float>(mask, token) : 0;
     logits[token] = added == -INFINITY ? added : logits[token] + added;
+    if (!(logits[token] < INFINITY)) return NAN;
     largest = std::max(largest, logits[token]);
   }
   return largest;

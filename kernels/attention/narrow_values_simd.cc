@@ -124,8 +124,12 @@ template <size_t kBits>
 void Add(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
          size_t heads, float* out, Lookahead ahead) {
   constexpr size_t kMost = kMaxHeads<kBits>;
-  Prefetcher prefetcher(
-      ahead, DivideUp(heads, kRegisters / 8) * DivideUp(length, kVectorBytes) * tokens / 2);
+  // Passes take kMost heads and then two, and a step is a pair of tokens in one column.
+  const size_t columns =
+      kCanShufflePairs<kBits>
+          ? heads / kMost * length / 16 + DivideUp(heads % kMost, 2) * length / 32
+          : (heads / kMost + DivideUp(heads % kMost, 2)) * DivideUp(length, kVectorBytes);
+  Prefetcher prefetcher(ahead, columns * DivideUp(tokens, 2));
   RoundedWeights rounded[kMost];
   for (size_t token = 0; token < tokens; token += kTokens) {
     const size_t run = HWY_MIN(kTokens, tokens - token);

@@ -42,8 +42,13 @@ float MaskLogits(float* logits, const void* mask, size_t tokens) {
   }
   for (size_t i = tokens; i % kLanes != 0; ++i) logits[i] = kMinusInfinity;
   auto largest = hn::Set(kF32, kMinusInfinity);
-  for (size_t i = 0; i < tokens; i += kLanes)
-    largest = hn::Max(largest, hn::LoadU(kF32, logits + i));
+  auto valid = hn::Eq(largest, largest);  // ISAs differ in what Max does with a NaN
+  for (size_t i = 0; i < tokens; i += kLanes) {
+    const auto logit = hn::LoadU(kF32, logits + i);
+    largest = hn::Max(largest, logit);
+    valid = hn::And(valid, hn::Lt(logit, hn::Set(kF32, -kMinusInfinity)));
+  }
+  if (!hn::AllTrue(kF32, valid)) return __builtin_nanf("");
   return hn::GetLane(hn::MaxOfLanes(kF32, largest));
 }
 

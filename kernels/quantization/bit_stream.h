@@ -32,9 +32,22 @@ struct Windows {
 template <size_t kBits>
 inline constexpr Windows<kBits> kWindows;
 
+// Sixteen codes out of each 128-bit block. load(table) reads a table of Windows, which has a byte
+// for each code, at the places of those codes.
+template <size_t kBits, class V, class Load>
+FTQ_INLINE V CutWindows(V loaded, const Load& load) {
+  const hn::DFromV<V> d;
+  const hn::Repartition<uint16_t, decltype(d)> d16;
+  const auto at_top = [&](size_t odd) FTQ_INLINE_LAMBDA {
+    const auto windows = hn::TableLookupBytes(loaded, load(kWindows<kBits>.bytes[odd]));
+    return hn::Mul(hn::BitCast(d16, windows), hn::BitCast(d16, load(kWindows<kBits>.factors[odd])));
+  };
+  return hn::BitCast(d, hn::OrAnd(hn::ShiftRight<16 - kBits>(at_top(0)),
+                                  hn::ShiftRight<8 - kBits>(at_top(1)), hn::Set(d16, 0xFF00)));
+}
+
 template <size_t kBits, class D>
 FTQ_INLINE hn::Vec<D> LoadStraddlingCodes(D d, const uint8_t* granule, size_t first) {
-  const hn::Repartition<uint16_t, D> d16;
   const auto loaded = FromBlocks(d, [&](size_t block) {
     const size_t half = block + first / 16;
     const uint8_t* at = granule + half / 2 * 4 * kBits + half % 2 * Windows<kBits>::kSecondLoad;
@@ -42,14 +55,7 @@ FTQ_INLINE hn::Vec<D> LoadStraddlingCodes(D d, const uint8_t* granule, size_t fi
     if (Windows<kBits>::kLoaded == 16) return hn::LoadU(d128, at);
     return hn::BitCast(d128, hn::Set(hn::Full128<uint64_t>(), LoadAt<uint64_t>(at)));
   });
-  const auto at_top = [&](size_t odd) {
-    const auto windows =
-        hn::TableLookupBytes(loaded, hn::LoadU(d, kWindows<kBits>.bytes[odd] + first));
-    return hn::Mul(hn::BitCast(d16, windows),
-                   hn::LoadU(d16, kWindows<kBits>.factors[odd] + first / 2));
-  };
-  return hn::BitCast(d, hn::OrAnd(hn::ShiftRight<16 - kBits>(at_top(0)),
-                                  hn::ShiftRight<8 - kBits>(at_top(1)), hn::Set(d16, 0xFF00)));
+  return CutWindows<kBits>(loaded, [&](const void* table) { return LoadFrom(d, table, first); });
 }
 
 // The codes from `first` (0, or 16 on NEON) of the granule that starts at `granule`.
@@ -71,32 +77,6 @@ FTQ_INLINE hn::Vec<D> LoadCodes(D d, const uint8_t* granule, size_t first) {
     return hn::LoadU(d, at);
   } else {
     return LoadStraddlingCodes<kBits>(d, granule, first);
-  }
-}
-
-// The same codes in QueryOrder: for 2 and 4 bits, a granule's bytes repeated once for each field.
-template <size_t kBits, class D>
-FTQ_INLINE hn::Vec<D> LoadFields(D d, const uint8_t* granule, size_t first) {
-  if constexpr (kBits == 2 || kBits == 4) {
-    const auto repeated = [](auto part, const uint8_t* at) {
-      if constexpr (kBits == 4) return hn::LoadDup128(part, at);
-      const hn::Repartition<uint64_t, decltype(part)> words;
-      return hn::BitCast(part, hn::Set(words, LoadAt<uint64_t>(at)));
-    };
-    hn::Vec<D> bytes;
-    if constexpr (kLanesOf<D> > kGranule) {
-      const hn::Half<D> half;
-      bytes = hn::Combine(d, repeated(half, granule + 4 * kBits), repeated(half, granule));
-    } else {
-      bytes = repeated(d, granule);
-    }
-    const hn::Repartition<uint64_t, D> d64;
-    const auto shifts =
-        hn::And(hn::ShiftLeft<1>(hn::Iota(d64, first / 8)), hn::Set(d64, 8 - kBits));
-    return hn::And(hn::BitCast(d, hn::Shr(hn::BitCast(d64, bytes), shifts)),
-                   hn::Set(d, (1 << kBits) - 1));
-  } else {
-    return LoadCodes<kBits>(d, granule, first);
   }
 }
 
@@ -135,15 +115,11 @@ FTQ_INLINE void ForEachCodeVector(size_t length, const Visit& visit) {
   }
 }
 
-// Stores the levels of a vector of codes: `byte_levels` of narrow ones, or words.
-template <size_t kBits, class V>
-FTQ_INLINE void StoreLevels(const Codebook& codebook, V byte_levels, V codes, uint8_t* out) {
-  if constexpr (kBits <= kNarrowBits) {
-    StoreTo(hn::TableLookupBytes(byte_levels, codes), out);
-  } else {
-    StoreSignedWords<size_t{1} << (kBits - 1)>(codes, codebook.magnitudes, codebook.low_bytes,
-                                               codebook.high_bytes, out);
-  }
+// The levels of wide codes: those of the even ones, then those of the odd ones.
+template <size_t kBits>
+FTQ_INLINE void WideLevels(const Codebook& codebook, Vector<uint8_t> codes, Vector<int16_t>* out) {
+  LookUpSignedWords<size_t{1} << (kBits - 1)>(codes, codebook.magnitudes, codebook.low_bytes,
+                                              codebook.high_bytes, out);
 }
 
 template <size_t kBits>
@@ -170,7 +146,7 @@ FTQ_INLINE void StoreCodes(V codes, uint8_t* out) {
     StoreTo(codes, out);
   } else if constexpr (kBits == 1) {
     const hn::DFromV<V> d;
-    hn::StoreMaskBits(d, hn::TestBit(codes, hn::Set(d, 1)), out);
+    StoreBits(d, hn::TestBit(codes, hn::Set(d, 1)), out);
   } else if constexpr (kBits == 4) {
     store_low_bytes(JoinFields<uint16_t, 4>(codes));
   } else if constexpr (kBits == 2) {

@@ -4,6 +4,20 @@
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
+// Stores the levels of a vector of codes: `byte_levels` of narrow ones, or words.
+template <size_t kBits, class V>
+FTQ_INLINE void StoreLevels(const Codebook& codebook, V byte_levels, V codes, uint8_t* out) {
+  if constexpr (kBits <= kNarrowBits) {
+    StoreTo(hn::TableLookupBytes(byte_levels, codes), out);
+  } else {
+    Vector<int16_t> levels[2];
+    WideLevels<kBits>(codebook, ToFullWidth(codes), levels);
+    InterleaveWords(levels);
+    StoreTo(levels[0], out);
+    if (sizeof(V) == kVectorBytes) StoreTo(levels[1], out + kVectorBytes);
+  }
+}
+
 // Column by column, so that short rows make one tight loop.
 template <size_t kBits>
 HWY_NOINLINE void Unpack(const Codebook& codebook, const Rows in, size_t rows, size_t length,

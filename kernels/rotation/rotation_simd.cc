@@ -197,7 +197,7 @@ struct StoreSigns {
     uint8_t* at = bits + first / 8;
     FTQ_UNROLL
     for (size_t j = 0; j < count; ++j) {
-      hn::StoreMaskBits(kF32, hn::Lt(v[j], hn::Zero(kF32)), at + j * (gap / 8));
+      StoreBits(kF32, hn::Lt(v[j], hn::Zero(kF32)), at + j * (gap / 8));
     }
   }
 };

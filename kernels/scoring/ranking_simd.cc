@@ -1,54 +1,64 @@
 // From sums to scores, and from scores to the few rows that may enter a top k.
 #include "kernels/scoring/scoring.h"
-#include "kernels/simd/vectors.h"
+#include "kernels/simd/isa_ops.h"
 
 namespace ftq::kernels::FTQ_TARGET {
+namespace {
 
-void FinishScores(const QueryTerms& query, const RowTerms& terms, size_t rows, float* scores) {
-  // Copies, which the compiler knows that `scores` cannot overwrite.
+// A bit for each row of a block whose score(row) reaches the threshold. Most blocks have none.
+template <class Score>
+FTQ_INLINE uint64_t Reached(float threshold, const Score& score) {
+  hn::Mask<Tag<float>> reaches[kBlockRows / kLanes];
+  FTQ_UNROLL
+  for (size_t i = 0; i < kBlockRows; i += kLanes)
+    reaches[i / kLanes] = hn::Ge(score(i), hn::Set(kF32, threshold));
+  return BitsOfMasks(reaches);
+}
+
+// It works on copies of the terms, which the compiler knows that `scores` cannot overwrite.
+template <bool kTwoParts, bool kOffsets, bool kSlack>
+HWY_NOINLINE void Finish(const QueryTerms& query, const float* const* sums, const RowTerms* blocks,
+                         size_t count, const Reach reach, float* scores, uint64_t* reached) {
   const QueryTerms q = query;
-  const RowTerms t = terms;
-  for (size_t row = 0; row < rows; row += kLanes) {
-    const auto load = [&](const float* array) { return hn::LoadU(kF32, array + row); };
-    auto score = hn::Set(kF32, q.bias);
-    FTQ_UNROLL
-    for (size_t part = 0; part < kMaxParts; ++part) {
-      if (t.sums[part] == nullptr) break;
-      const auto dot = hn::Mul(hn::Add(load(t.sums[part]), hn::Set(kF32, q.shift[part])),
-                               hn::Set(kF32, q.step[part]));
-      score = hn::Add(score, hn::Mul(dot, load(t.scales[part])));
-    }
-    if (t.offsets != nullptr)
-      score = hn::Add(score, hn::Mul(hn::Set(kF32, q.weight), load(t.offsets)));
-    const auto cap = hn::Set(kF32, q.cap);
-    hn::StoreU(hn::IfThenElse(hn::Gt(score, cap), cap, score), kF32, scores + row);
+  const float* const parts[] = {sums[0], sums[kTwoParts ? 1 : 0]};
+  for (size_t block = 0, row = 0; block < count; ++block, row += kBlockRows) {
+    const RowTerms terms = blocks[block];
+    reached[block] = Reached(reach.threshold, [&](size_t i) FTQ_INLINE_LAMBDA {
+      const auto product = [&](size_t part) FTQ_INLINE_LAMBDA {
+        const auto sum =
+            hn::Add(hn::LoadU(kF32, parts[part] + row + i), hn::Set(kF32, q.shift[part]));
+        return hn::Mul(hn::Mul(sum, hn::Set(kF32, q.step[part])),
+                       hn::LoadU(kF32, terms.scales[part] + i));
+      };
+      const auto first = product(0);
+      auto score = hn::Add(hn::Set(kF32, q.bias), first);
+      if (kTwoParts) score = hn::Add(score, product(1));
+      if (kOffsets)
+        score =
+            hn::Add(score, hn::Mul(hn::Set(kF32, q.weight), hn::LoadU(kF32, terms.offsets + i)));
+      hn::StoreU(score, kF32, scores + row + i);
+      return kSlack ? hn::Add(score, hn::Mul(hn::Set(kF32, reach.slack), hn::Abs(first))) : score;
+    });
   }
 }
 
-size_t SelectRows(const float* scores, size_t rows, float threshold, uint32_t* selected) {
-  size_t count = 0;
-  for (size_t first = 0; first < rows; first += kGranule) {
-    const auto reaches = [&](size_t i) {
-      return hn::Ge(hn::LoadU(kF32, scores + first + i), hn::Set(kF32, threshold));
-    };
-    auto any = reaches(0);
-    FTQ_UNROLL
-    for (size_t i = kLanes; i < kGranule; i += kLanes) any = hn::Or(any, reaches(i));
-    if (HWY_LIKELY(hn::AllFalse(kF32, any))) continue;
+template <bool kTwoParts, bool kSlack>
+constexpr decltype(&FinishScores) kByOffsets[] = {Finish<kTwoParts, false, kSlack>,
+                                                  Finish<kTwoParts, true, kSlack>};
 
-    uint32_t found = 0;
-    FTQ_UNROLL
-    for (size_t i = 0; i < kGranule; i += kLanes) {
-      uint8_t bits[8] = {};
-      hn::StoreMaskBits(kF32, reaches(i), bits);
-      found |= LoadAt<uint32_t>(bits) << i;
-    }
-    for (; found != 0; found &= found - 1) {
-      const size_t row = first + __builtin_ctz(found);
-      if (row < rows) selected[count++] = row;
-    }
-  }
-  return count;
+}  // namespace
+
+void FinishScores(const QueryTerms& query, const float* const* sums, const RowTerms* blocks,
+                  size_t count, Reach reach, float* scores, uint64_t* reached) {
+  const auto* variants = blocks->scales[1] != nullptr ? kByOffsets<true, false>
+                         : reach.slack != 0           ? kByOffsets<false, true>
+                                                      : kByOffsets<false, false>;
+  variants[blocks->offsets != nullptr ? 1 : 0](query, sums, blocks, count, reach, scores, reached);
+}
+
+void FindReached(const float* scores, size_t count, float threshold, uint64_t* reached) {
+  for (size_t block = 0; block < count; ++block, scores += kBlockRows)
+    reached[block] = Reached(threshold, [&](size_t i) { return hn::LoadU(kF32, scores + i); });
 }
 
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -1,8 +1,8 @@
 // The scan of blocked sign bits: one byte shuffle looks up a nibble of every row in a vector.
 // Entries are added as bytes for as long as they fit, then as 16-bit words, then as floats.
 #include "kernels/scoring/scoring.h"
+#include "kernels/simd/isa_ops.h"
 #include "kernels/simd/prefetcher.h"
-#include "kernels/simd/sums.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
@@ -14,6 +14,37 @@ constexpr size_t kStreamVectors = 4;
 
 // Columns whose entries fit a 16-bit sum.
 constexpr size_t kWordColumns = 512;
+
+// Sums of the even and the odd bytes of vectors. The odd ones are left in the total of the words,
+// where they wrap harmlessly, and taken out once at the end.
+struct WordSums {
+  Vector<uint16_t> words;
+  Vector<uint16_t> odd;
+
+  FTQ_INLINE void Clear() { words = odd = hn::Zero(kU16); }
+
+  FTQ_INLINE void Add(Vector<uint8_t> bytes) {
+    words = hn::Add(words, hn::BitCast(kU16, bytes));
+    odd = hn::Add(odd, hn::ShiftRight<8>(hn::BitCast(kU16, bytes)));
+    KeepInRegister(words);
+    KeepInRegister(odd);
+  }
+
+  // Stores, or adds, the sums as two vectors of floats for each kind of byte.
+  template <bool kAdd>
+  FTQ_INLINE void Store(float* evens, float* odds) const {
+    const hn::Half<Tag<uint16_t>> half;
+    const auto store = [&](auto v, float* out) {
+      const auto wide = hn::ConvertTo(kF32, hn::PromoteTo(kI32, v));
+      hn::StoreU(kAdd ? hn::Add(wide, hn::LoadU(kF32, out)) : wide, kF32, out);
+    };
+    const auto even = hn::Sub(words, hn::ShiftLeft<8>(odd));
+    store(hn::LowerHalf(half, even), evens);
+    store(hn::UpperHalf(half, even), evens + kLanes);
+    store(hn::LowerHalf(half, odd), odds);
+    store(hn::UpperHalf(half, odd), odds + kLanes);
+  }
+};
 
 // Adds two columns, whose four entries fit a byte, to sums[query][vector], for kVectors from
 // `first`.
@@ -45,35 +76,37 @@ FTQ_INLINE void AddColumns(const uint8_t* const* lines, size_t first, Rows table
   }
 }
 
-// With kStreaming, the blocks go on in memory, and each is a stream that runs on into the block
-// that its vector takes next.
-template <size_t kQueries, size_t kVectors, bool kStreaming = false>
-HWY_NOINLINE Prefetcher Scan(const uint8_t* blocks, size_t rows, size_t bytes, const Rows tables,
-                             const Sums out, Prefetcher prefetcher) {
-  const size_t lanes = RoundUp(rows, kBlockRows);
-  for (size_t lane = 0; lane < lanes; lane += kVectors * kVectorBytes) {
+// The blocks that kVectors vectors of rows lie in, or part of one.
+template <size_t kVectors>
+constexpr size_t kBlocksOf = DivideUp(kVectors * kVectorBytes, kBlockRows);
+
+// `count` is a multiple of kBlocksOf. With `next`, each block is a stream that runs on into the one
+// that takes its place.
+template <size_t kQueries, size_t kVectors>
+HWY_NOINLINE Prefetcher Scan(const uint8_t* const* blocks, const uint8_t* const* next, size_t count,
+                             size_t bytes, const Rows tables, const Sums out,
+                             Prefetcher prefetcher) {
+  constexpr size_t kBlocks = kBlocksOf<kVectors>;
+  const size_t size = bytes * kBlockRows;
+  const size_t near = HWY_MIN(kNearBytes, size);
+  for (size_t lane = 0; lane < count * kBlockRows; lane += kVectors * kVectorBytes) {
     const uint8_t* lines[kVectors];
-    size_t first_rows[kVectors];
     FTQ_UNROLL
-    for (size_t v = 0; v < kVectors; ++v) {
-      const size_t at = HWY_MIN(lane + v * kVectorBytes, lanes - kVectorBytes);  // the last, twice
-      first_rows[v] = at / kBlockRows * kBlockRows + at % kBlockRows / 2;
-      lines[v] = blocks + BlockedOffset(first_rows[v], bytes);
-    }
+    for (size_t v = 0, at = lane; v < kVectors; ++v, at += kVectorBytes)
+      lines[v] = blocks[at / kBlockRows] + at % kBlockRows;
     for (size_t first = 0; first < bytes; first += kWordColumns) {
       WordSums sums[kQueries][kVectors];
       FTQ_UNROLL
       for (size_t i = 0; i < kQueries * kVectors; ++i) sums[i / kVectors][i % kVectors].Clear();
       const size_t end = HWY_MIN(bytes, first + kWordColumns);
       for (size_t column = first; column < end; column += 2) {
-        constexpr size_t kBlocks = DivideUp(kVectors * kVectorBytes, kBlockRows);
-        if constexpr (kStreaming) {
-          const size_t near = column * kBlockRows + kNearBytes;
-          const size_t ahead =
-              near < bytes * kBlockRows ? near : near + (kBlocks - 1) * bytes * kBlockRows;
+        if (next != nullptr) {
+          const size_t at = column * kBlockRows + near;
+          const size_t block = lane / kBlockRows + (at < size ? 0 : kBlocks);
+          const uint8_t* const* streams = block < count ? blocks + block : next + (block - count);
           FTQ_UNROLL
           for (size_t i = 0; i < 2 * kBlocks; ++i)
-            PrefetchNear(lines[i / 2 * kVectors / kBlocks], ahead + i % 2 * kBlockRows);
+            PrefetchNear(streams[i / 2], (at < size ? at : at - size) + i % 2 * kBlockRows);
         } else {
           prefetcher.Step(2 * kBlocks);
         }
@@ -85,29 +118,40 @@ HWY_NOINLINE Prefetcher Scan(const uint8_t* blocks, size_t rows, size_t bytes, c
       }
       FTQ_UNROLL
       for (size_t i = 0; i < kQueries * kVectors; ++i) {
-        const size_t v = i % kVectors;
-        if (v > 0 && lines[v] == lines[v - 1]) continue;
-        float* even = out[i / kVectors] + first_rows[v];
-        sums[i / kVectors][v].Store(1, first != 0, even, even + kBlockRows / 2);
+        const size_t at = lane + i % kVectors * kVectorBytes;
+        float* even = out[i / kVectors] + at / kBlockRows * kBlockRows + at % kBlockRows / 2;
+        const WordSums& sum = sums[i / kVectors][i % kVectors];
+        first == 0 ? sum.Store<false>(even, even + kBlockRows / 2)
+                   : sum.Store<true>(even, even + kBlockRows / 2);
       }
     }
   }
   return prefetcher;
 }
 
+// As many blocks as it can with kVectors, and the others with fewer.
+template <size_t kQueries, size_t kVectors>
+FTQ_INLINE void ScanBlocks(const uint8_t* const* blocks, const uint8_t* const* next, size_t count,
+                           size_t bytes, Rows tables, Sums out, Prefetcher& prefetcher) {
+  const size_t whole = count / kBlocksOf<kVectors> * kBlocksOf<kVectors>;
+  if (whole > 0)
+    prefetcher = Scan<kQueries, kVectors>(blocks, next, whole, bytes, tables, out, prefetcher);
+  if constexpr (kBlocksOf<kVectors> > 1) {
+    if (whole == count) return;
+    ScanBlocks<kQueries, kVectors / 2>(blocks + whole, next, count - whole, bytes, tables,
+                                       {out.data + whole * kBlockRows, out.stride}, prefetcher);
+  }
+}
+
 }  // namespace
 
-void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, size_t queries,
-               Sums sums, Lookahead ahead) {
-  if (queries == 1 && ahead.data == blocks + rows * bytes) {
-    Scan<1, kStreamVectors, true>(blocks, rows, bytes, tables, sums, {});
-    return;
-  }
-  Prefetcher prefetcher(ahead, DivideUp(queries, kMaxQueries) * rows * bytes / kCacheLine);
-  for (size_t query = 0; query < queries; query += kMaxQueries) {
-    WithConstant<1, kMaxQueries>(HWY_MIN(kMaxQueries, queries - query), [&](auto count) {
-      prefetcher = Scan<count, kBatchVectors>(blocks, rows, bytes, tables.From(query),
-                                              {sums[query], sums.stride}, prefetcher);
+void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* next, size_t count, size_t bytes,
+               Rows tables, size_t queries, Sums sums, Lookahead ahead) {
+  Prefetcher prefetcher(ahead, DivideUp(queries, kMaxQueries) * count * bytes);
+  for (size_t query = 0; query < queries; query += kMaxQueries, next = nullptr) {
+    WithConstant<1, kMaxQueries>(HWY_MIN(kMaxQueries, queries - query), [&](auto group) {
+      ScanBlocks<group, group == 1 ? kStreamVectors : kBatchVectors>(
+          blocks, next, count, bytes, tables.From(query), {sums[query], sums.stride}, prefetcher);
     });
   }
 }

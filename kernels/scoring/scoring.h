@@ -16,6 +16,25 @@ FTQ_INLINE constexpr size_t BlockedOffset(size_t row, size_t bytes) {
   return row / kBlockRows * kBlockRows * bytes + row % 32 * 2 + row / 32 % 2;
 }
 
+// A kernel takes up to this many blocks at once. They need not be neighbours.
+inline constexpr size_t kTileBlocks = 4;
+
+// Out of its block, a row's signs are pieces of 16 bytes. All the rows' first pieces come first,
+// each in its slot, then their second ones, and so on. The last piece ends where the row ends, so
+// it may overlap the one before, or start with bytes of no meaning.
+inline constexpr size_t kPieceBytes = 16;
+inline constexpr size_t kPieceStride = kBlockRows * kPieceBytes;
+
+FTQ_INLINE constexpr ptrdiff_t PieceStart(size_t piece, size_t bytes) {
+  const size_t end = (piece + 1) * kPieceBytes;
+  return static_cast<ptrdiff_t>(end < bytes ? end : bytes) - ptrdiff_t{kPieceBytes};
+}
+
+// The slots are in the order that a transposition leaves the rows.
+FTQ_INLINE constexpr size_t SlotOf(size_t row) {
+  return BlockedOffset(row, 0) % 16 * 4 + BlockedOffset(row, 0) / 16;
+}
+
 // For Hamming distances in a batch, four blocks are cut further: slice i has bit i of all their
 // rows.
 inline constexpr size_t kSliceRows = 4 * kBlockRows;
@@ -36,33 +55,48 @@ inline constexpr size_t kTableBytes = 32;
 // The largest table entry. Four of them fit a byte.
 inline constexpr int kWeightLimit = 63;
 
+// The sum of the entries that one row selects. `column` is its first byte in its block.
+FTQ_INLINE int SumEntries(const uint8_t* column, size_t bytes, const uint8_t* tables) {
+  int sum = 0;
+  for (size_t i = 0; i < bytes; ++i, tables += kTableBytes) {
+    const uint8_t byte = column[i * kBlockRows];
+    sum += tables[byte % 16] + tables[16 + byte / 16];
+  }
+  return sum;
+}
+
 // Levels are summed exactly over a slab of coordinates, and the slabs' sums are added as floats.
 // The query must keep a slab's sum within 32 bits.
-inline constexpr size_t kSlab = 1024;
+inline constexpr size_t kSlab = 512;
 
-// Rows to be scored. If `signs` has data, they are bit planes instead of packed codes: `signs` has
-// the top bit of every code, and `codes` a plane for each other bit, lowest first.
+// Rows to be scored. They are packed codes, each with 4 readable bytes after it. Or, if `signs` has
+// data, they are bit planes: `signs` gives the first piece of the codes' top bits, and `codes` has
+// a plane for each other bit, lowest first, with 12 readable bytes before it.
 struct CodeRows {
-  Rows codes;
-  Rows signs = {};
+  RowList codes;
+  RowList signs = {};
+
+  [[nodiscard]] FTQ_INLINE bool ArePlanes() const { return signs.rows.data != nullptr; }
 };
 
 // Bytes that hold several codes, or several bits of a plane, unpack fastest one field at a time. A
 // query is reordered to match: in each span, the coordinates that are 0 modulo `fields`, then 1...
+// A last, short span ends where the query ends, and starts with zeros.
 struct QueryOrder {
   size_t span;
   size_t fields;
 
   FTQ_INLINE static constexpr QueryOrder For(size_t bits, bool planes) {
-    if (planes) return {kSlab, 8};
-    return {kGranule, bits == 2 || bits == 4 ? 8 / bits : 1};
+    if (planes) return {8 * kPieceBytes, bits <= kNarrowBits ? size_t{8} : 16};
+    return {bits <= kNarrowBits ? kGranule : 16, bits == 2 ? size_t{4} : 2};
   }
 
-  // The coordinate that stands at `index`.
+  // The coordinate that stands at `index`, or `length` for one of those zeros.
   [[nodiscard]] FTQ_INLINE constexpr size_t Coordinate(size_t index, size_t length) const {
     const size_t first = index / span * span;
-    const size_t bytes = (length - first < span ? length - first : span) / fields;
-    return first + (index - first) % bytes * fields + (index - first) / bytes;
+    const size_t zeros = first + span > length ? first + span - length : 0;
+    const size_t within = index % (span / fields) * fields + index % span / (span / fields);
+    return within < zeros ? length : first + within - zeros;
   }
 };
 
@@ -74,8 +108,8 @@ struct Sums {
   FTQ_INLINE float* operator[](size_t query) const { return data + query * stride; }
 };
 
-// A score is bias + Σ (sum + shift) × step × scale + weight × offset, and at most `cap`. The sum
-// runs over a code's parts. These are the query's numbers...
+// A score is bias + Σ (sum + shift) × step × scale + weight × offset. The sum runs over a code's
+// parts. These are the query's numbers...
 inline constexpr size_t kMaxParts = 2;
 
 struct QueryTerms {
@@ -83,14 +117,24 @@ struct QueryTerms {
   float step[kMaxParts];
   float weight;
   float bias;
-  float cap;
+
+  // For a code of one part. A row without an offset has 0.
+  [[nodiscard]] FTQ_INLINE float Score(float sum, float scale, float offset) const {
+    return bias + (sum + shift[0]) * step[0] * scale + weight * offset;
+  }
 };
 
-// ...and these the rows', in arrays readable up to a multiple of kBlockRows. Null means absent.
+// ...and these a block's, in arrays of kBlockRows. Null means absent.
 struct RowTerms {
-  const float* sums[kMaxParts];
   const float* scales[kMaxParts];
   const float* offsets;
+};
+
+// Which rows to report: those whose score would be at least `threshold` if their first scale grew
+// or shrank by the share `slack`. Codes of two parts have no slack.
+struct Reach {
+  float threshold;
+  float slack = 0;
 };
 
 namespace FTQ_TARGET {
@@ -108,25 +152,33 @@ void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* em
 void SlicedHamming(const uint8_t* slices, const float* empty_keys, Rows offsets, const size_t* ones,
                    size_t queries, Sums keys);
 
-// Rows of `bytes` bytes to whole blocks, with zeros after the last row; and back.
+// Rows of `bytes` bytes to whole blocks, with zeros after the last row.
 void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead ahead);
-void UnblockSigns(const uint8_t* blocks, size_t rows, size_t bytes, MutableRows out);
 
-// For each query's tables, the sum of the entries that each row's nibbles select. `bytes` is even.
-void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, size_t queries,
-               Sums sums, Lookahead ahead);
+// One block to its rows' pieces.
+void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces);
 
-// The inner products of rows of levels with integer queries in QueryOrder, padded with zeros to
-// whole cache lines. Narrow codes take int8_t queries and Codebook::biased_bytes, wide ones
-// int16_t.
-void LevelDots(const Codebook& codebook, CodeRows in, size_t rows, size_t length, Rows integers,
-               size_t queries, Sums sums, Lookahead ahead);
+// For each query's tables, SumEntries for every row of `count` blocks. `bytes` is even. Blocks that
+// come from memory name the kTileBlocks that will follow them in `next`; otherwise that is null.
+void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* next, size_t count, size_t bytes,
+               Rows tables, size_t queries, Sums sums, Lookahead ahead);
 
-// Writes the scores of `rows` rows; `scores` has room for a multiple of kBlockRows.
-void FinishScores(const QueryTerms& query, const RowTerms& terms, size_t rows, float* scores);
+// The inner products of rows of levels with integer queries in QueryOrder. Narrow codes take int8_t
+// queries and Codebook::biased_bytes, wide ones int16_t.
+void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
+               Rows integers, size_t queries, Sums sums, Lookahead ahead);
 
-// Lists, in order, the rows whose score is at least `threshold`, and returns how many there are.
-size_t SelectRows(const float* scores, size_t rows, float threshold, uint32_t* selected);
+// The same for each row with a query of its own. `sums` has room for a multiple of 16.
+void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
+              RowList integers, float* sums, Lookahead ahead);
+
+// Turns each part's sums for `count` blocks into scores, which may take the place of the first's.
+// `reached` gets a word for each block, with a bit for each row.
+void FinishScores(const QueryTerms& query, const float* const* sums, const RowTerms* blocks,
+                  size_t count, Reach reach, float* scores, uint64_t* reached);
+
+// The same words for scores that are ready.
+void FindReached(const float* scores, size_t count, float threshold, uint64_t* reached);
 
 }  // namespace FTQ_TARGET
 }  // namespace ftq::kernels

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <bit>
+#include <cmath>
 
 #include "kernels/quantization/bit_stream_reference.h"
 #include "kernels/scoring/scoring.h"
@@ -8,11 +9,38 @@ namespace ftq::kernels::scalar {
 
 namespace {
 
-size_t ReadPlanes(CodeRows in, size_t row, size_t bits, size_t length, size_t index) {
-  size_t code = ReadCode(in.signs[row], 1, index) << (bits - 1);
+size_t ReadPlanes(const CodeRows& in, size_t row, size_t bits, size_t length, size_t index) {
+  const size_t piece = index / 8 / kPieceBytes;
+  const uint8_t* signs = in.signs[row] + piece * kPieceStride;
+  size_t code = ReadCode(signs, 1, index - 8 * PieceStart(piece, length / 8)) << (bits - 1);
   for (size_t bit = 0; bit + 1 < bits; ++bit)
     code |= ReadCode(in.codes[row], 1, bit * length + index) << bit;
   return code;
+}
+
+void DotsOfRow(const Codebook& codebook, const CodeRows& in, size_t row, size_t length,
+               Rows integers, size_t queries, Sums sums) {
+  const QueryOrder order = QueryOrder::For(codebook.bits, in.ArePlanes());
+  for (size_t first = 0; first < length; first += kSlab) {
+    const size_t count = std::min(kSlab, RoundUp(length - first, order.span));
+    int levels[kSlab] = {};
+    for (size_t i = 0; i < count; ++i) {
+      const size_t at = order.Coordinate(first + i, length);
+      if (at == length) continue;
+      const size_t code = in.ArePlanes() ? ReadPlanes(in, row, codebook.bits, length, at)
+                                         : ReadCode(in.codes[row], codebook.bits, at);
+      levels[i] = codebook.Narrow() ? codebook.biased_bytes[code] : codebook.Level(code);
+    }
+    for (size_t query = 0; query < queries; ++query) {
+      int64_t sum = 0;
+      for (size_t i = 0; i < count; ++i) {
+        sum +=
+            int64_t{levels[i]} * (codebook.Narrow() ? LoadAt<int8_t>(integers[query], first + i)
+                                                    : LoadAt<int16_t>(integers[query], first + i));
+      }
+      sums[query][row] = (first == 0 ? 0 : sums[query][row]) + static_cast<float>(sum);
+    }
+  }
 }
 
 }  // namespace
@@ -60,73 +88,62 @@ void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead /
   }
 }
 
-void UnblockSigns(const uint8_t* blocks, size_t rows, size_t bytes, MutableRows out) {
-  for (size_t row = 0; row < rows; ++row) {
-    for (size_t i = 0; i < bytes; ++i)
-      out[row][i] = blocks[BlockedOffset(row, bytes) + i * kBlockRows];
+void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces) {
+  for (size_t row = 0; row < kBlockRows; ++row) {
+    for (size_t i = 0; i < bytes; ++i) {
+      const size_t piece = i / kPieceBytes;
+      pieces[piece * kPieceStride + SlotOf(row) * kPieceBytes + i - PieceStart(piece, bytes)] =
+          block[BlockedOffset(row, bytes) + i * kBlockRows];
+    }
   }
 }
 
-void ScanSigns(const uint8_t* blocks, size_t rows, size_t bytes, Rows tables, size_t queries,
-               Sums sums, Lookahead /*ahead*/) {
+void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* /*next*/, size_t count,
+               size_t bytes, Rows tables, size_t queries, Sums sums, Lookahead /*ahead*/) {
   for (size_t query = 0; query < queries; ++query) {
-    for (size_t row = 0; row < rows; ++row) {
-      int sum = 0;
-      for (size_t i = 0; i < bytes; ++i) {
-        const uint8_t byte = blocks[BlockedOffset(row, bytes) + i * kBlockRows];
-        const uint8_t* table = tables[query] + i * kTableBytes;
-        sum += table[byte % 16] + table[16 + byte / 16];
-      }
-      sums[query][row] = static_cast<float>(sum);
+    for (size_t row = 0; row < count * kBlockRows; ++row) {
+      const uint8_t* column = blocks[row / kBlockRows] + BlockedOffset(row % kBlockRows, bytes);
+      sums[query][row] = static_cast<float>(SumEntries(column, bytes, tables[query]));
     }
   }
 }
 
-void LevelDots(const Codebook& codebook, CodeRows in, size_t rows, size_t length, Rows integers,
-               size_t queries, Sums sums, Lookahead /*ahead*/) {
-  const bool planes = in.signs.data != nullptr;
-  const QueryOrder order = QueryOrder::For(codebook.bits, planes);
-  for (size_t row = 0; row < rows; ++row) {
-    for (size_t first = 0; first < length; first += kSlab) {
-      const size_t count = std::min(kSlab, length - first);
-      int levels[kSlab];
-      for (size_t i = 0; i < count; ++i) {
-        const size_t at = order.Coordinate(first + i, length);
-        const size_t code = planes ? ReadPlanes(in, row, codebook.bits, length, at)
-                                   : ReadCode(in.codes[row], codebook.bits, at);
-        levels[i] = codebook.Narrow() ? codebook.biased_bytes[code] : codebook.Level(code);
-      }
-      for (size_t query = 0; query < queries; ++query) {
-        int64_t sum = 0;
-        for (size_t i = 0; i < count; ++i) {
-          sum += int64_t{levels[i]} * (codebook.Narrow()
-                                           ? LoadAt<int8_t>(integers[query], first + i)
-                                           : LoadAt<int16_t>(integers[query], first + i));
-        }
-        sums[query][row] = (first == 0 ? 0 : sums[query][row]) + static_cast<float>(sum);
-      }
-    }
+void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
+               Rows integers, size_t queries, Sums sums, Lookahead /*ahead*/) {
+  for (size_t row = 0; row < rows; ++row)
+    DotsOfRow(codebook, in, row, length, integers, queries, sums);
+}
+
+void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
+              RowList integers, float* sums, Lookahead /*ahead*/) {
+  for (size_t row = 0; row < rows; ++row)
+    DotsOfRow(codebook, in, row, length, {integers[row]}, 1, {sums, 0});
+}
+
+void FinishScores(const QueryTerms& query, const float* const* sums, const RowTerms* blocks,
+                  size_t count, Reach reach, float* scores, uint64_t* reached) {
+  std::fill_n(reached, count, 0);
+  for (size_t row = 0; row < count * kBlockRows; ++row) {
+    const RowTerms& terms = blocks[row / kBlockRows];
+    const size_t at = row % kBlockRows;
+    const auto product = [&](size_t part) {
+      return (sums[part][row] + query.shift[part]) * query.step[part] * terms.scales[part][at];
+    };
+    const float first = product(0);
+    float score = query.bias + first;
+    if (terms.scales[1] != nullptr) score += product(1);
+    if (terms.offsets != nullptr) score += query.weight * terms.offsets[at];
+    scores[row] = score;
+    if (reach.slack != 0) score += reach.slack * std::abs(first);
+    if (score >= reach.threshold) reached[row / kBlockRows] |= uint64_t{1} << at;
   }
 }
 
-void FinishScores(const QueryTerms& query, const RowTerms& terms, size_t rows, float* scores) {
-  for (size_t row = 0; row < rows; ++row) {
-    float score = query.bias;
-    for (size_t part = 0; part < kMaxParts && terms.sums[part] != nullptr; ++part) {
-      const float dot = (terms.sums[part][row] + query.shift[part]) * query.step[part];
-      score += dot * terms.scales[part][row];
-    }
-    if (terms.offsets != nullptr) score += query.weight * terms.offsets[row];
-    scores[row] = score > query.cap ? query.cap : score;
+void FindReached(const float* scores, size_t count, float threshold, uint64_t* reached) {
+  std::fill_n(reached, count, 0);
+  for (size_t row = 0; row < count * kBlockRows; ++row) {
+    if (scores[row] >= threshold) reached[row / kBlockRows] |= uint64_t{1} << row % kBlockRows;
   }
-}
-
-size_t SelectRows(const float* scores, size_t rows, float threshold, uint32_t* selected) {
-  size_t count = 0;
-  for (size_t row = 0; row < rows; ++row) {
-    if (scores[row] >= threshold) selected[count++] = row;
-  }
-  return count;
 }
 
 }  // namespace ftq::kernels::scalar

@@ -58,6 +58,19 @@ FTQ_INLINE void DeinterleaveBlocks(V& a, V& b) {
   a = even;
 }
 
+// A vector whose 128-bit block number i is word(i), twice.
+template <class Word>
+FTQ_INLINE Vector<uint64_t> BlocksOfWords(const Word& word) {
+  auto v = hn::Set(kU64, word(0));
+#if defined(__AVX512F__)
+  FTQ_UNROLL
+  for (size_t i = 1; i < 4; ++i) v.raw = _mm512_mask_set1_epi64(v.raw, 3 << (2 * i), word(i));
+#elif defined(__AVX2__)
+  v = hn::ConcatUpperLower(kU64, hn::Set(kU64, word(1)), v);
+#endif
+  return v;
+}
+
 // Lane i of the result is lane i ^ kGap of `v`.
 template <size_t kGap, class V>
 FTQ_INLINE V SwapLanes(V v) {
@@ -79,6 +92,10 @@ FTQ_INLINE V SelectBits(V mask, V yes, V no) {
   // With the mask last, the instruction overwrites `yes` and the mask needs no copy.
   if constexpr (sizeof(V) == 64)
     return V{_mm512_ternarylogic_epi32(yes.raw, no.raw, mask.raw, 0xE4)};
+#elif defined(__aarch64__)
+  const hn::DFromV<V> d;
+  const auto bytes = [](V v) { return hn::BitCast(kU8, v).raw; };
+  return hn::BitCast(d, Vector<uint8_t>(vbslq_u8(bytes(mask), bytes(yes), bytes(no))));
 #endif
   return hn::Xor(no, hn::And(hn::Xor(yes, no), mask));
 }
@@ -129,6 +146,35 @@ FTQ_INLINE V AddWhere(hn::Mask<hn::DFromV<V>> mask, V v, hn::TFromV<V> value) {
 #endif
 }
 
+// Stores a bit for each lane and not a byte more. Highway's StoreMaskBits may write eight.
+template <class D>
+FTQ_INLINE void StoreBits(D d, hn::Mask<D> mask, uint8_t* out) {
+  uint8_t word[8];
+  hn::StoreMaskBits(d, mask, word);
+  std::memcpy(out, word, DivideUp(kLanesOf<D>, 8));
+}
+
+// The bits of 64 lanes of floats, few of which are set.
+FTQ_INLINE uint64_t BitsOfMasks(const hn::Mask<Tag<float>>* masks) {
+#ifdef __AVX512F__
+  return _cvtmask64_u64(_mm512_kunpackd(_mm512_kunpackw(masks[3].raw, masks[2].raw),
+                                        _mm512_kunpackw(masks[1].raw, masks[0].raw)));
+#else
+  auto any = masks[0];
+  FTQ_UNROLL
+  for (size_t i = 1; i < 64 / kLanes; ++i) any = hn::Or(any, masks[i]);
+  if (HWY_LIKELY(hn::AllFalse(kF32, any))) return 0;
+  uint64_t bits = 0;
+  FTQ_UNROLL
+  for (size_t i = 0; i < 64 / kLanes; ++i) {
+    uint8_t byte = 0;
+    StoreBits(kF32, masks[i], &byte);
+    bits |= uint64_t{byte} << (i * kLanes);
+  }
+  return bits;
+#endif
+}
+
 // Stores one bit for each of 32 floats, set where the value is negative.
 FTQ_INLINE void StoreNegativeBits(const float* values, uint8_t* bits) {
 #ifdef __aarch64__
@@ -147,7 +193,7 @@ FTQ_INLINE void StoreNegativeBits(const float* values, uint8_t* bits) {
 #else
   FTQ_UNROLL
   for (size_t i = 0; i < 32; i += kLanes) {
-    hn::StoreMaskBits(kF32, hn::Gt(hn::Zero(kF32), hn::LoadU(kF32, values + i)), bits + i / 8);
+    StoreBits(kF32, hn::Gt(hn::Zero(kF32), hn::LoadU(kF32, values + i)), bits + i / 8);
   }
 #endif
 }
@@ -223,6 +269,10 @@ FTQ_INLINE V LookUpBytes(const uint8_t* table, V index) {
 #ifdef __aarch64__
   if constexpr (kEntries == 32) return V(vqtbl2q_u8(vld1q_u8_x2(table), index.raw));
   if constexpr (kEntries == 64) return V(vqtbl4q_u8(vld1q_u8_x4(table), index.raw));
+  if constexpr (kEntries == 128) {
+    return V(vqtbx4q_u8(vqtbl4q_u8(vld1q_u8_x4(table), index.raw), vld1q_u8_x4(table + 64),
+                        veorq_u8(index.raw, vdupq_n_u8(64))));
+  }
 #endif
   if constexpr (kEntries == 16) {
     return hn::TableLookupBytes(hn::LoadDup128(d, table), index);
@@ -235,45 +285,68 @@ FTQ_INLINE V LookUpBytes(const uint8_t* table, V index) {
   }
 }
 
-// Stores, for each code, the 16-bit magnitude that its low bits index, negated if bit kEntries is
-// set. The table is given both as words and as their low and high bytes.
-template <size_t kEntries, class V>
-FTQ_INLINE void StoreSignedWords(V codes, [[maybe_unused]] const int16_t* words,
-                                 const uint8_t* low_bytes, const uint8_t* high_bytes,
-                                 uint8_t* out) {
-  const hn::DFromV<V> d;
+// For each code, the 16-bit magnitude that its low bits index, negated if bit kEntries is set:
+// those of the even bytes in out[0], and of the odd ones in out[1]. The table is given both as
+// words and as their low and high bytes.
+template <size_t kEntries>
+FTQ_INLINE void LookUpSignedWords(Vector<uint8_t> codes, [[maybe_unused]] const int16_t* words,
+                                  [[maybe_unused]] const uint8_t* low_bytes,
+                                  [[maybe_unused]] const uint8_t* high_bytes,
+                                  Vector<int16_t>* out) {
 #ifdef __AVX512F__
-  if constexpr (kLanesOf<decltype(d)> == 64) {
-    const hn::Half<decltype(d)> half;
-    StoreSignedWords<kEntries>(hn::LowerHalf(half, codes), words, low_bytes, high_bytes, out);
-    StoreSignedWords<kEntries>(hn::UpperHalf(half, codes), words, low_bytes, high_bytes, out + 64);
-    return;
-  } else if constexpr (kLanesOf<decltype(d)> == 32) {
-    const auto wide = hn::PromoteTo(kI16, codes);
-    const auto index = hn::And(wide, hn::Set(kI16, kEntries - 1));
-    const auto part = [&](size_t i) { return _mm512_loadu_si512(words + 32 * i); };
-    Vector<int16_t> v{kEntries <= 32 ? _mm512_permutexvar_epi16(index.raw, part(0))
-                                     : _mm512_permutex2var_epi16(part(0), wide.raw, part(1))};
-    if constexpr (kEntries == 128) {
-      const Vector<int16_t> upper{_mm512_permutex2var_epi16(part(2), wide.raw, part(3))};
-      v = hn::IfThenElse(hn::TestBit(wide, hn::Set(kI16, 64)), upper, v);
+  const auto part = [&](size_t i) { return _mm512_loadu_si512(words + 32 * i); };
+  FTQ_UNROLL
+  for (size_t odd = 0; odd < 2; ++odd) {
+    // The permutes ignore an index's high bits.
+    const auto index = hn::BitCast(kI16, hn::ShiftRightSame(hn::BitCast(kU16, codes), 8 * odd));
+    __m512i v;
+    if constexpr (kEntries == 16) {
+      v = _mm512_permutexvar_epi16(index.raw,
+                                   _mm512_broadcast_i64x4(_mm512_castsi512_si256(part(0))));
+    } else if constexpr (kEntries == 32) {
+      v = _mm512_permutexvar_epi16(index.raw, part(0));
+    } else {
+      v = _mm512_permutex2var_epi16(part(0), index.raw, part(1));
     }
-    StoreTo(hn::IfThenElse(hn::TestBit(wide, hn::Set(kI16, kEntries)), hn::Neg(v), v), out);
-    return;
+    // Through a word's top bit, since testing a bit would take the port that the permutes need.
+    const auto bit = [&](int number) {
+      return _mm512_movepi16_mask(
+          hn::ShiftLeftSame(hn::BitCast(kI16, codes), 15 - 8 * odd - number).raw);
+    };
+    if constexpr (kEntries == 128)
+      v = _mm512_mask_mov_epi16(v, bit(6), _mm512_permutex2var_epi16(part(2), index.raw, part(3)));
+    out[odd] = {_mm512_mask_sub_epi16(v, bit(__builtin_ctz(kEntries)), _mm512_setzero_si512(), v)};
+  }
+#else
+  const auto index = hn::And(codes, hn::Set(kU8, kEntries - 1));
+  const auto low = hn::BitCast(kU16, LookUpBytes<kEntries>(low_bytes, index));
+  const auto high = hn::BitCast(kU16, LookUpBytes<kEntries>(high_bytes, index));
+  const auto low_byte = hn::Set(kU16, 0xFF);
+  const Vector<uint16_t> sizes[] = {hn::Or(hn::And(low, low_byte), hn::ShiftLeft<8>(high)),
+                                    hn::Or(hn::ShiftRight<8>(low), hn::AndNot(low_byte, high))};
+  FTQ_UNROLL
+  for (size_t odd = 0; odd < 2; ++odd) {
+    const auto minus = hn::ShiftRight<15>(
+        hn::ShiftLeftSame(hn::BitCast(kI16, codes), 15 - 8 * odd - __builtin_ctz(kEntries)));
+    out[odd] = hn::Sub(hn::Xor(hn::BitCast(kI16, sizes[odd]), minus), minus);
   }
 #endif
-  const hn::Repartition<int16_t, decltype(d)> d16;
-  const V index = hn::And(codes, hn::Set(d, kEntries - 1));
-  const V low = LookUpBytes<kEntries>(low_bytes, index);
-  const V high = LookUpBytes<kEntries>(high_bytes, index);
-  const V minus = hn::VecFromMask(d, hn::TestBit(codes, hn::Set(d, kEntries)));
-  const auto with_sign = [&](V size, V sign) {
-    return hn::Sub(hn::BitCast(d16, hn::Xor(size, sign)), hn::BitCast(d16, sign));
-  };
-  const auto a = with_sign(hn::InterleaveLower(d, low, high), hn::InterleaveLower(d, minus, minus));
-  const auto b = with_sign(hn::InterleaveUpper(d, low, high), hn::InterleaveUpper(d, minus, minus));
-  StoreBlocks(hn::BitCast(d, a), [&](size_t block) { return out + 32 * block; });
-  StoreBlocks(hn::BitCast(d, b), [&](size_t block) { return out + 32 * block + 16; });
+}
+
+// The inverse of that split: the two vectors' words by turns.
+FTQ_INLINE void InterleaveWords(Vector<int16_t>* v) {
+  const auto lower = hn::InterleaveLower(kI16, v[0], v[1]);
+  const auto upper = hn::InterleaveUpper(kI16, v[0], v[1]);
+#if defined(__AVX512F__)
+  v[0] = {
+      _mm512_permutex2var_epi64(lower.raw, _mm512_setr_epi64(0, 1, 8, 9, 2, 3, 10, 11), upper.raw)};
+  v[1] = {_mm512_permutex2var_epi64(lower.raw, _mm512_setr_epi64(4, 5, 12, 13, 6, 7, 14, 15),
+                                    upper.raw)};
+#else
+  v[0] = lower;
+  v[1] = upper;
+  if constexpr (kVectorBytes == 32) DeinterleaveBlocks(v[0], v[1]);
+#endif
 }
 
 // table[index] for a table of up to 128 floats, with at least one vector of it readable.

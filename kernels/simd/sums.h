@@ -63,37 +63,4 @@ FTQ_INLINE Vector<int32_t> SumEach(const Vector<int32_t>* v) {
   }
 }
 
-// Sums of the even and the odd bytes of vectors. The odd ones are left in the total of the words,
-// where they wrap harmlessly, and taken out once at the end.
-struct WordSums {
-  Vector<uint16_t> words;
-  Vector<uint16_t> odd;
-
-  FTQ_INLINE void Clear() { words = odd = hn::Zero(kU16); }
-
-  FTQ_INLINE void Add(Vector<uint8_t> bytes) {
-    words = hn::Add(words, hn::BitCast(kU16, bytes));
-    odd = hn::Add(odd, hn::ShiftRight<8>(hn::BitCast(kU16, bytes)));
-    KeepInRegister(words);
-    KeepInRegister(odd);
-  }
-
-  // Stores, or adds, gain × the sums as two vectors of floats for each kind of byte.
-  FTQ_INLINE void Store(float gain, bool add, float* evens, float* odds) const {
-    const hn::Half<Tag<uint16_t>> half;
-    const auto store = [&](auto v, float* out) {
-      const auto wide = hn::ConvertTo(kF32, hn::PromoteTo(kI32, v));
-      hn::StoreU(hn::MulAdd(wide, hn::Set(kF32, gain), add ? hn::LoadU(kF32, out) : hn::Zero(kF32)),
-                 kF32, out);
-    };
-    const auto even = hn::Sub(words, hn::ShiftLeft<8>(odd));
-    store(hn::LowerHalf(half, even), evens);
-    store(hn::UpperHalf(half, even), evens + kLanes);
-    store(hn::LowerHalf(half, odd), odds);
-    store(hn::UpperHalf(half, odd), odds + kLanes);
-  }
-};
-
-FTQ_INLINE int32_t SumOf(Vector<int32_t> v) { return hn::GetLane(hn::SumOfLanes(kI32, v)); }
-
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -75,6 +75,20 @@ FTQ_INLINE void StoreBlocks(V v, const Address& address, size_t first = 0) {
   }
 }
 
+// Interleaves the lanes of the first half of the vectors with those of the second, in each block.
+template <size_t kCount, class V>
+FTQ_INLINE void PerfectShuffle(V* v) {
+  const hn::DFromV<V> d;
+  V next[kCount];
+  FTQ_UNROLL
+  for (size_t i = 0; i < kCount / 2; ++i) {
+    next[2 * i] = hn::InterleaveLower(d, v[i], v[i + kCount / 2]);
+    next[2 * i + 1] = hn::InterleaveUpper(d, v[i], v[i + kCount / 2]);
+  }
+  FTQ_UNROLL
+  for (size_t i = 0; i < kCount; ++i) v[i] = next[i];
+}
+
 // Calls body(Constant<value>), which turns a run-time value in [kLow, kHigh] into a template one.
 template <size_t kValue>
 using Constant = std::integral_constant<size_t, kValue>;

@@ -7,18 +7,21 @@ result has no row axis. `threads=0` means OpenMP's default.
 from . import _native
 from ._attention import attention, kv_encode, merge_attention
 from ._hamming import hamming, hamming_estimate, hamming_search
+from ._id_set import IdSet
 from ._index import Index
 from ._isa import isa, set_isa, supported_isas
-from ._quantizer import Quantizer
+from ._quantizer import Quantizer, center
 from ._results import merge_results, rerank
 from ._transform import fwht
 
 __version__: str = _native.version
 
 __all__ = [
+    "IdSet",
     "Index",
     "Quantizer",
     "attention",
+    "center",
     "fwht",
     "hamming",
     "hamming_estimate",

@@ -2,8 +2,9 @@
 
 import operator
 import os
+import warnings
 from collections.abc import Callable, Iterable, Iterator, Set
-from typing import Any, Literal, SupportsIndex, get_args
+from typing import Any, Literal, Protocol, SupportsFloat, SupportsIndex, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
@@ -21,8 +22,6 @@ PathLike = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 Metric = Literal["ip", "cosine", "l2"]
 METRICS: tuple[Metric, ...] = get_args(Metric)
 
-_F32 = np.dtype(np.float32)
-_F16 = np.dtype(np.float16)
 _INT32_MAX = 2**31 - 1
 _INT64_MAX = 2**63 - 1
 
@@ -35,6 +34,12 @@ def integer(name: str, value: SupportsIndex, low: int, high: int) -> int:
     if not low <= number <= high:
         raise ValueError(f"{name} must be from {low} to {high}, not {number}")
     return number
+
+
+def real(name: str, value: float) -> float:
+    if not isinstance(value, SupportsFloat) or np.ndim(value) != 0:
+        raise TypeError(f"{name} must be one number, not {type(value).__name__}")
+    return float(value)
 
 
 def thread_count(threads: int) -> int:
@@ -70,11 +75,6 @@ def is_addressable(array: Array) -> bool:
     return True
 
 
-def is_native(array: Array) -> bool:
-    """Whether the library reads its type as it is."""
-    return array.dtype in (_F32, _F16) or array.dtype.name == "bfloat16"
-
-
 def as_array(name: str, value: ArrayLike) -> Array:
     try:
         return np.asarray(value)
@@ -82,20 +82,10 @@ def as_array(name: str, value: ArrayLike) -> Array:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
 
 
-def packed_floats(name: str, value: ArrayLike) -> Floats:
-    array = as_array(name, value)
-    if array.dtype.kind not in "fiub" and not is_native(array):
-        raise TypeError(f"{name} must hold real numbers, not {array.dtype}")
-    with np.errstate(over="ignore"):  # the library names the value that became infinite
-        return np.require(array, np.float32, ["C", "A"])
-
-
-def floats(name: str, value: ArrayLike) -> Array:
-    """float32, float16, or bfloat16 viewed as uint16."""
-    array = as_array(name, value)
-    if not is_native(array) or not is_addressable(array):
-        return packed_floats(name, array)
-    return array if array.dtype in (_F32, _F16) else array.view(np.uint16)
+def warn(message: str | None, depth: int = 0) -> None:
+    """Of a likely mistake, at the line that called the function `depth` above the caller."""
+    if message:
+        warnings.warn(message, stacklevel=3 + depth)
 
 
 def codes(name: str, value: ArrayLike) -> Bytes:
@@ -120,9 +110,23 @@ def ids(name: str, value: IdsLike) -> Ids:
     return np.require(array, np.int64, ["C", "A"])
 
 
-def check_shape(name: str, array: Array, *expected: int | str) -> None:
+def as_id(value: object) -> int | None:
+    """None if no id could equal it."""
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        value = int(value)
+    if not isinstance(value, int | np.integer):
+        return None
+    return int(value) if -_INT64_MAX <= int(value) <= _INT64_MAX else None
+
+
+class Shaped(Protocol):
+    @property
+    def shape(self) -> tuple[int, ...]: ...
+
+
+def check_shape(name: str, array: Shaped, *expected: int | str) -> None:
     """A string in `expected` names an axis of any length."""
-    if array.ndim != len(expected) or any(
+    if len(array.shape) != len(expected) or any(
         isinstance(want, int) and want != got
         for want, got in zip(expected, array.shape, strict=True)
     ):
@@ -138,10 +142,12 @@ def rows(name: str, array: Array, width: int | None) -> tuple[Array, slice | int
         return array[np.newaxis], 0
     if array.shape == (0,) and width is not None:
         return array.reshape(0, width), slice(None)
+    raise not_rows(name, array.shape, width)
+
+
+def not_rows(name: str, shape: tuple[int, ...], width: int | None) -> ValueError:
     size = width or "size"
-    raise ValueError(
-        f"{name} has shape {array.shape}, and should have shape (n, {size}) or ({size},)"
-    )
+    return ValueError(f"{name} has shape {shape}, and should have shape (n, {size}) or ({size},)")
 
 
 def check_out(out: Array, dtype: DTypeLike, shape: tuple[int, ...]) -> None:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from . import _arguments as args
 from . import _native
+from . import _vectors as vectors
 from ._arguments import Bytes, Floats
 from ._quantizer import Quantizer, check_quantizer
 
@@ -27,14 +28,16 @@ def kv_encode(
         out: where to write, such as `cache[:, start:end]`.
     """
     check_quantizer("quantizer", quantizer)
-    array = args.floats("x", x)
+    array = vectors.reals("x", x)
     args.check_shape("x", array, "heads", "tokens", quantizer.dim)
     shape = (*array.shape[:2], quantizer.code_size)
     if out is None:
         out = np.empty(shape, np.uint8)
     args.check_out(out, np.uint8, shape)
     shifts = _centers("centers", centers, len(array), quantizer.dim)
-    _native.kv_encode(quantizer._native, array, shifts, out, args.thread_count(threads))
+    _native.kv_encode(
+        quantizer._native, vectors.source(array), shifts, out, args.thread_count(threads)
+    )
     return out
 
 
@@ -114,12 +117,13 @@ def attention(
         lse,
         args.thread_count(threads),
     )
+    args.warn(_native.last_warning())
     return (out[form], lse[form]) if return_lse else out[form]
 
 
 def merge_attention(parts: Iterable[tuple[ArrayLike, ArrayLike]]) -> tuple[Floats, Floats]:
     """The (output, log-sum-exp) over all tokens, from those over separate sets of them."""
-    arrays = [(args.packed_floats("out", o), args.packed_floats("lse", s)) for o, s in parts]
+    arrays = [(vectors.packed("out", o), vectors.packed("lse", s)) for o, s in parts]
     if not arrays:
         raise ValueError("parts is empty")
     args.check_shape("out", arrays[0][0], "heads", "dim")
@@ -135,7 +139,7 @@ def merge_attention(parts: Iterable[tuple[ArrayLike, ArrayLike]]) -> tuple[Float
 def _centers(name: str, centers: ArrayLike | None, heads: int, dim: int) -> Floats | None:
     if centers is None:
         return None
-    array = args.packed_floats(name, centers)
+    array = vectors.packed(name, centers)
     args.check_shape(name, array, heads, dim)
     return array
 
@@ -145,7 +149,7 @@ def _mask(mask: ArrayLike, heads: int, tokens: int) -> Floats:
         raise TypeError(
             "mask is added to the logits; for booleans, pass np.where(visible, 0, -np.inf)"
         )
-    array, _ = args.rows("mask", args.packed_floats("mask", mask), tokens)
+    array, _ = args.rows("mask", vectors.packed("mask", mask), tokens)
     if len(array) != 1:
         args.check_shape("mask", array, heads, tokens)
     return array

@@ -8,13 +8,16 @@ from numpy.typing import ArrayLike
 from . import _arguments as args
 from . import _native
 from ._arguments import Bytes, Floats, Ids, IdsLike, PathLike
+from ._id_set import IdSet
 from ._quantizer import Quantizer, check_quantizer
 
 
 class Index:
     """Codes with 64-bit ids, laid out for scanning. Threads may share it.
 
-    A call that fails or is interrupted leaves it as it was.
+    A change is all or nothing, and one that fails leaves it as it was. So does one that Ctrl-C
+    stops, but a signal that comes too late to stop it is raised after it has taken effect; `len`
+    or `in` tells which. A signal handler may call any method.
     """
 
     __slots__ = ("_native", "_quantizer")
@@ -40,19 +43,34 @@ class Index:
     def __len__(self) -> int:
         return self._native.size()
 
-    def add(self, x: ArrayLike, ids: IdsLike | None = None, *, threads: int = 0) -> None:
+    def __contains__(self, value: object) -> bool:
+        number = args.as_id(value)
+        return number is not None and self._native.contains(number)
+
+    def add(
+        self, x: ArrayLike, ids: IdsLike | None = None, replace: bool = False, *, threads: int = 0
+    ) -> None:
         """Encode and add all the rows, or none.
 
-        An id must not be negative, repeated or present. By default ids count on from the highest
-        that the index has ever held, or from 0.
+        Args:
+            ids: not negative or repeated. By default they count on from the highest that the
+                index has ever held, or from 0.
+            replace: let an id be present already. Its old row then goes, in the same step.
         """
         rows, _ = self._quantizer._vectors("x", x)
-        self._native.add(rows, _ids_for(len(rows), ids), args.thread_count(threads))
+        self._native.add(rows, *_ids_for(len(rows), ids, replace), args.thread_count(threads))
 
-    def add_codes(self, codes: ArrayLike, ids: IdsLike | None = None, *, threads: int = 0) -> None:
+    def add_codes(
+        self,
+        codes: ArrayLike,
+        ids: IdsLike | None = None,
+        replace: bool = False,
+        *,
+        threads: int = 0,
+    ) -> None:
         """Like `add`, for rows that an equal quantizer has encoded."""
         rows, _ = self._quantizer._codes(codes)
-        self._native.add_codes(rows, _ids_for(len(rows), ids), args.thread_count(threads))
+        self._native.add_codes(rows, *_ids_for(len(rows), ids, replace), args.thread_count(threads))
 
     def remove(self, ids: IdsLike) -> int:
         """Remove these ids, ignoring unknown ones, and return how many were found."""
@@ -73,23 +91,52 @@ class Index:
         self,
         queries: ArrayLike,
         k: int,
-        allow: IdsLike | None = None,
+        allow: IdsLike | IdSet | None = None,
         exhaustive: bool = False,
         *,
+        deny: IdsLike | IdSet | None = None,
         threads: int = 0,
     ) -> tuple[Floats, Ids]:
         """The k best scores and their ids, each (nq, k). Unfilled slots have id -1.
 
         Args:
-            allow: the only ids to return.
+            allow: the only ids to return, for all the queries. An `IdSet` is faster to reuse.
+            deny: ids never to return, likewise.
             exhaustive: score every row in full. Otherwise, at 2 bits and more, rows whose signs
                 put them far out of reach are skipped.
         """
         q, form = self._quantizer._vectors("queries", queries)
-        allowed = None if allow is None else args.ids("allow", allow).reshape(-1)
+        options = _filter("allow", allow, len(q)), _filter("deny", deny, len(q)), bool(exhaustive)
         scores, ids = args.new_results(len(q), k)
-        self._native.search(q, allowed, bool(exhaustive), scores, ids, args.thread_count(threads))
+        self._native.search(q, options, scores, ids, args.thread_count(threads))
         return scores[form], ids[form]
+
+    def search_range(
+        self,
+        queries: ArrayLike,
+        threshold: float,
+        allow: IdsLike | IdSet | None = None,
+        exhaustive: bool = False,
+        *,
+        deny: IdsLike | IdSet | None = None,
+        max_results: int = _native.DEFAULT_MAX_RESULTS,
+        threads: int = 0,
+    ) -> tuple[Ids, Floats, Ids]:
+        """Every row whose score is at least `threshold`, or for "l2" at most.
+
+        Returns offsets (nq + 1), scores and ids. Query i has `ids[offsets[i] : offsets[i + 1]]`,
+        best first. More than `max_results` for all the queries together are a ValueError.
+        """
+        q, _ = self._quantizer._vectors("queries", queries)
+        options = _filter("allow", allow, len(q)), _filter("deny", deny, len(q)), bool(exhaustive)
+        most = args.integer("max_results", max_results, 1, 2**40)
+        found = self._native.search_range(
+            q, args.real("threshold", threshold), most, options, args.thread_count(threads)
+        )
+        offsets = np.empty(len(q) + 1, np.int64)
+        scores, ids = np.empty(found.size(), np.float32), np.empty(found.size(), np.int64)
+        found.copy(offsets, scores, ids)
+        return offsets, scores, ids
 
     def save(self, path: PathLike) -> None:
         """Replace the file atomically and durably."""
@@ -118,9 +165,26 @@ class Index:
 Index.__module__ = "ftq"
 
 
-def _ids_for(rows: int, ids: IdsLike | None) -> Ids | None:
+def _ids_for(rows: int, ids: IdsLike | None, replace: bool) -> tuple[Ids | None, bool]:
     if ids is None:
-        return None
+        if replace:
+            raise ValueError("replace needs the ids to replace")
+        return None, False
     array = np.atleast_1d(args.ids("ids", ids))
     args.check_shape("ids", array, rows)
-    return array
+    return array, bool(replace)
+
+
+def _filter(name: str, ids: IdsLike | IdSet | None, queries: int) -> Ids | _native.IdSet | None:
+    if ids is None:
+        return None
+    if isinstance(ids, IdSet):
+        return ids._native
+    array = args.ids(name, ids)
+    if array.ndim > 1 and len(array) == queries > 1:
+        args.warn(
+            f"{name} has a row for each query, but its ids are pooled for all of them; search one "
+            "query at a time, or flatten it if pooling is meant",
+            depth=1,
+        )
+    return array.reshape(-1)

@@ -1,14 +1,16 @@
 """Rotating, encoding and scoring."""
 
 from collections.abc import Callable
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _arguments as args
 from . import _native
+from . import _vectors as vectors
 from ._arguments import METRICS, Array, Bytes, Floats, Ids, Metric
+from ._vectors import Source
 
 Rotation = Literal["compact", "paper"]
 Estimator = Literal["scaled", "qjl"]
@@ -25,8 +27,7 @@ class Quantizer:
         rotation: "compact", or the paper's single round padded to a power of two.
         estimator: "scaled", or TurboQuant's two-stage "qjl".
         metric: inner product, cosine, or squared distance.
-        center: subtracted from rows before encoding. Their mean raises recall; for "cosine", take
-            the mean of the rows scaled to length 1.
+        center: subtracted from rows before encoding. `ftq.center(x, metric)` raises recall.
         seed: picks the rotation.
     """
 
@@ -44,20 +45,20 @@ class Quantizer:
     ) -> None:
         dim = args.integer("dim", dim, 1, 65536)
         if center is not None:
-            center = args.packed_floats("center", center)
+            center = vectors.packed("center", center)
             if center.shape != (1, dim):
                 args.check_shape("center", center, dim)
-        self._adopt(
-            _native.Quantizer.create(
-                dim,
-                args.integer("bits", bits, 1, 8),
-                args.choice("rotation", rotation, _ROTATIONS),
-                args.choice("estimator", estimator, _ESTIMATORS),
-                args.choice("metric", metric, METRICS),
-                center,
-                args.integer("seed", seed, 0, 2**64 - 1),
-            )
+        native = _native.Quantizer.create(
+            dim,
+            args.integer("bits", bits, 1, 8),
+            args.choice("rotation", rotation, _ROTATIONS),
+            args.choice("estimator", estimator, _ESTIMATORS),
+            args.choice("metric", metric, METRICS),
+            center,
+            args.integer("seed", seed, 0, 2**64 - 1),
         )
+        args.warn(_native.last_warning())
+        self._adopt(native)
 
     def _adopt(self, native: _native.Quantizer) -> "Quantizer":
         self._native = native
@@ -113,7 +114,7 @@ class Quantizer:
 
     def unrotate(self, y: ArrayLike, *, threads: int = 0) -> Floats:
         """The inverse of `rotate`: (n, dim)."""
-        rows = args.rows("y", args.floats("y", y), self._rotated_dim)
+        rows = vectors.rows("y", y, self._rotated_dim)
         return _map(self._native.unrotate, rows, self._dim, np.float32, threads)
 
     def signs(self, x: ArrayLike, *, threads: int = 0) -> Bytes:
@@ -126,9 +127,15 @@ class Quantizer:
         """(n, code_size)."""
         return _map(self._native.encode, self._vectors("x", x), self._code_size, np.uint8, threads)
 
-    def decode(self, codes: ArrayLike, *, threads: int = 0) -> Floats:
-        """The reconstruction of least error: (n, dim)."""
-        return _map(self._native.decode, self._codes(codes), self._dim, np.float32, threads)
+    def decode(self, codes: ArrayLike, unbiased: bool = False, *, threads: int = 0) -> Floats:
+        """The reconstruction of least error: (n, dim).
+
+        Args:
+            unbiased: the slightly longer one that keeps inner products. Use it to move codes to
+                other settings.
+        """
+        decode = self._native.decode_unbiased if unbiased else self._native.decode
+        return _map(decode, self._codes(codes), self._dim, np.float32, threads)
 
     def score(self, queries: ArrayLike, codes: ArrayLike, *, threads: int = 0) -> Floats:
         """The estimated metric of every pair: (nq, n)."""
@@ -171,8 +178,8 @@ class Quantizer:
             f"center={'None' if self.center is None else '[...]'}, seed={self.seed})"
         )
 
-    def _vectors(self, name: str, x: ArrayLike) -> tuple[Array, slice | int]:
-        return args.rows(name, args.floats(name, x), self._dim)
+    def _vectors(self, name: str, x: ArrayLike) -> tuple[Source, slice | int]:
+        return vectors.rows(name, x, self._dim)
 
     def _codes(self, codes: ArrayLike) -> tuple[Array, slice | int]:
         return args.rows("codes", args.codes("codes", codes), self._code_size)
@@ -182,14 +189,22 @@ class Quantizer:
 Quantizer.__module__ = "ftq"
 
 
+def center(x: ArrayLike, metric: Metric = "ip", *, threads: int = 0) -> Floats:
+    """The centre that suits a metric: the mean of the rows, scaled to length 1 for "cosine"."""
+    rows, _ = vectors.rows("x", x, None)
+    out = np.empty(rows.shape[1], np.float32)
+    _native.center(rows, args.choice("metric", metric, METRICS), out, args.thread_count(threads))
+    return out
+
+
 def check_quantizer(name: str, quantizer: Quantizer) -> None:
     if not isinstance(quantizer, Quantizer):
         raise TypeError(f"{name} must be an ftq.Quantizer, not {type(quantizer).__name__}")
 
 
 def _map(
-    function: Callable[[Array, Array, int], None],
-    given: tuple[Array, slice | int],
+    function: Callable[[Any, Array, int], None],
+    given: tuple[Source, slice | int],
     width: int,
     dtype: DTypeLike,
     threads: int,

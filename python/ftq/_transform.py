@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from . import _arguments as args
 from . import _native
+from . import _vectors as vectors
 from ._arguments import Floats
 
 
@@ -13,7 +14,7 @@ def fwht(x: ArrayLike, *, out: Floats | None = None, threads: int = 0) -> Floats
 
     `out` is a C-contiguous float32 array of the same shape. It may be `x` itself.
     """
-    array = args.floats("x", x)
+    array = vectors.reals("x", x)
     if array.ndim == 0 or array.shape[-1] == 0:
         raise ValueError(f"x has shape {array.shape}, and should have shape (..., 2**k)")
     if out is None:
@@ -25,5 +26,7 @@ def fwht(x: ArrayLike, *, out: Floats | None = None, threads: int = 0) -> Floats
         if out is not x and np.may_share_memory(array, out):
             array = array.copy()
     length = array.shape[-1]
-    _native.fwht(array.reshape(-1, length), out.reshape(-1, length), args.thread_count(threads))
+    flat = array.ndim <= 2 or array.flags.c_contiguous
+    rows = vectors.source(array.reshape(-1, length)) if flat else vectors.Converted(array)
+    _native.fwht(rows, out.reshape(-1, length), args.thread_count(threads))
     return out

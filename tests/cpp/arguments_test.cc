@@ -45,6 +45,56 @@ TEST(Arguments, OptionsOfALaterVersionWorkWhileTheirNewFieldsAreZero) {
   EXPECT_EQ(quantizer, nullptr);
 }
 
+TEST(Arguments, SearchOptionsOfTheFirstReleaseStillWork) {
+  Index index(Quantizer({.dim = 1}));
+  index.add(vectors(Floats{3, 2, 1}, 1));
+  const int64_t allowed = 1;
+  ftq_search_options options = FTQ_SEARCH_OPTIONS_INIT;
+  options.size = offsetof(ftq_search_options, deny);
+  options.filtered = 1;
+  options.allow = &allowed;
+  options.allow_count = 1;
+  const Spaced old(1, options.size, 0, &options);  // and nothing readable after them
+  float score = 0;
+  int64_t id = 0;
+  check(ftq_index_search(index.get(), vectors(Floats{1}, 1), 1, old.Data<ftq_search_options>(),
+                         &score, &id, 1));
+  EXPECT_EQ(id, 1);
+}
+
+TEST(Arguments, AReaderStandsForAnyVectors) {
+  const int64_t dim = 20;
+  Floats x = Random(1).Normal(6 * dim);
+  const auto read = [](void* context, int64_t row, float* out) {
+    if (row == 6) return 1;
+    std::ranges::copy(RowOf(*static_cast<Floats*>(context), row, dim), out);
+    return 0;
+  };
+  const ftq_reader reader = {read, &x};
+  const Quantizer q({.dim = dim, .bits = 3});
+  const Bytes expected = q.encode(vectors(x, dim));
+  EXPECT_EQ(q.encode({&reader, 6, dim, 0, FTQ_READER}), expected);
+  EXPECT_EQ(kv_encode({&reader, 2, 3, dim, 0, 0, FTQ_READER}, q), expected);
+  EXPECT_TRUE(
+      Fails([&] { return q.encode({&reader, 7, dim, 0, FTQ_READER}); }, FTQ_ERROR_IO, "row 6"));
+  EXPECT_TRUE(Fails([&] { return q.encode({nullptr, 7, dim, 0, FTQ_READER}); }, FTQ_ERROR_ARGUMENT,
+                    "reader is null"));
+}
+
+TEST(Arguments, TheCentreSuitsTheMetricAndAWrongOneIsNoticed) {
+  const Floats x = {3, 4, 0, 0, 0, 8};
+  const Floats mean = center(vectors(x, 2));
+  EXPECT_EQ(mean, (Floats{1, 4}));
+  const Floats directions = center(vectors(x, 2), Metric::cosine);
+  EXPECT_LT(SquaredDistance(directions, Floats{0.2F, 0.6F}), 1e-12);
+  const Quantizer wrong({.dim = 2, .metric = Metric::cosine, .center = mean});
+  EXPECT_NE(last_warning().find("ftq_center"), std::string::npos);
+  const Quantizer right({.dim = 2, .metric = Metric::cosine, .center = directions});
+  EXPECT_EQ(last_warning(), "");
+  EXPECT_TRUE(Fails([] { return center(vectors({}, 2)); }, FTQ_ERROR_ARGUMENT, "no rows"));
+  EXPECT_TRUE(Fails([] { return center(vectors(Floats{1, NAN}, 1)); }, FTQ_ERROR_VALUE, "row 1 "));
+}
+
 TEST(Arguments, ViewsAndOutputs) {
   const Quantizer q({.dim = 4});
   const Floats x(8, 1);

@@ -220,12 +220,30 @@ TEST_P(Attending, MaskedTokensCountForNothingWhateverTheyHold) {
 
     EXPECT_TRUE(Fails([&] { return OnCodes(queries, cache, cache); }, FTQ_ERROR_VALUE,
                       "head 0 is not finite"));
-    for (const float bad : {NAN, INFINITY}) {
-      mask[295] = bad;
+    for (const uint32_t bad : {0x7F800000U, 0x7FC00000U, 0x7FC00001U, 0xFFC001FFU, 0x7F800123U}) {
+      mask[295] = std::bit_cast<float>(bad);
       EXPECT_TRUE(
           Fails([&] { return OnCodes(queries, cache, cache, options); }, FTQ_ERROR_VALUE, "mask"));
     }
   }
+}
+
+TEST_P(Attending, SkippingHiddenBlocksLosesNoHeadsTokens) {
+  const Shape s = {3, 1, 1500, 32};
+  const Floats queries = Random(9).Normal(s.heads * s.dim);
+  const Cache cache(s, Random(10).Normal(s.tokens * s.dim), {.dim = s.dim, .bits = 8});
+  Floats mask(s.heads * s.tokens, -INFINITY);
+  for (const int64_t token : {63, 700, 1500 + 320, 1500 + 1499, 3000 + 1025}) mask[token] = 0;
+  ftq_attention_options options = {sizeof options, 0, mask.data(), 4 * s.tokens, nullptr};
+  const Floats x = cache.Unbiased();
+  EXPECT_LT(SquaredDistance(OnCodes(queries, cache, cache, options).out,
+                            Exact(s, queries, x, x, mask).out),
+            1e-4);
+  EXPECT_EQ(last_warning(), "");
+
+  std::ranges::replace(mask, -INFINITY, 1.0F);
+  OnCodes(queries, cache, cache, options);
+  EXPECT_NE(last_warning().find("hides nothing"), std::string::npos);
 }
 
 // With a query of zeros the logits are the mask, so the log-sum-exp shows the exponential alone.

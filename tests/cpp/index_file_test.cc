@@ -104,5 +104,28 @@ TEST(IndexFile, SavingKeepsPermissionsAndLinks) {
             fs::perms::owner_read | fs::perms::owner_write);
 }
 
+TEST(IndexFile, SavingFollowsADanglingLinkAndRefusesALoop) {
+  namespace fs = std::filesystem;
+  const TemporaryFolder folder;
+  fs::create_symlink("second", folder / "first");
+  fs::create_symlink("index", folder / "second");
+  SmallIndex(2).save(folder / "first");
+  EXPECT_TRUE(fs::is_symlink(folder / "first") && fs::is_symlink(folder / "second"));
+  EXPECT_EQ(Index::load(folder / "index").size(), 2);
+  fs::create_symlink("loop", folder / "loop");
+  EXPECT_TRUE(Fails([&] { SmallIndex(1).save(folder / "loop"); }, FTQ_ERROR_IO, "loop'"));
+}
+
+TEST(IndexFile, SavingKeepsTheOwner) {
+  const TemporaryFolder folder;
+  SmallIndex(1).save(folder / "index");
+  if (chown((folder / "index").c_str(), 1234, 4321) != 0)
+    GTEST_SKIP() << "only root can give a file away";
+  SmallIndex(2).save(folder / "index");
+  struct stat status = {};
+  ASSERT_EQ(stat((folder / "index").c_str(), &status), 0);
+  EXPECT_EQ(std::pair(status.st_uid, status.st_gid), std::pair(uid_t{1234}, gid_t{4321}));
+}
+
 }  // namespace
 }  // namespace ftq::test

@@ -24,11 +24,14 @@ struct Model {
     }
   }
 
-  // The ids and codes of the rows in `allow`, or of all.
-  [[nodiscard]] std::pair<Ids, Bytes> Select(const Ids* allow) const {
+  // The ids and codes of the rows that pass the filters.
+  [[nodiscard]] std::pair<Ids, Bytes> Select(const SearchOptions& options = {}) const {
     std::pair<Ids, Bytes> out;
     for (const auto& [id, code] : rows) {
-      if (allow != nullptr && std::ranges::count(*allow, id) == 0) continue;
+      const auto in = [&](std::span<const int64_t> ids) { return std::ranges::count(ids, id) > 0; };
+      if ((options.allow && !in(*options.allow)) || in(options.deny)) continue;
+      if (options.allow_set != nullptr && !in(options.allow_set->ids())) continue;
+      if (options.deny_set != nullptr && in(options.deny_set->ids())) continue;
       out.first.push_back(id);
       out.second.insert(out.second.end(), code.begin(), code.end());
     }
@@ -45,26 +48,48 @@ Ids RandomIds(Random& random, int64_t count) {
 void RandomAdd(Random& random, const Quantizer& q, Index& index, Model& model) {
   Ids ids = RandomIds(random, random.OneOf({0, 1, 5, 64, 150}));
   std::set<int64_t> seen;
-  std::erase_if(ids, [&](int64_t id) { return model.Has(id) || !seen.insert(id).second; });
-  const bool automatic = random.Below(3) > 0;
+  const bool replace = random.Below(3) == 0;
+  std::erase_if(ids,
+                [&](int64_t id) { return (!replace && model.Has(id)) || !seen.insert(id).second; });
+  const bool automatic = !replace && random.Below(3) > 0;
   if (automatic) ids = Sequence(model.next_id, std::ssize(ids));
   const Floats x = random.Normal(std::ssize(ids) * q.dim());
   const Bytes encoded = q.encode(vectors(x, q.dim()));
   const std::span<const int64_t> given = std::span(ids).first(automatic ? 0 : ids.size());
-  random.Below(2) == 0 ? index.add(vectors(x, q.dim()), given)
-                       : index.add_codes(codes(encoded, q.code_size()), given);
+  if (replace) {
+    random.Below(2) == 0 ? index.replace(vectors(x, q.dim()), given)
+                         : index.replace_codes(codes(encoded, q.code_size()), given);
+    std::erase_if(model.rows, [&](const auto& row) { return seen.contains(row.first); });
+  } else {
+    random.Below(2) == 0 ? index.add(vectors(x, q.dim()), given)
+                         : index.add_codes(codes(encoded, q.code_size()), given);
+  }
   model.Add(ids, encoded, q.code_size());
 }
 
-void RandomSearch(Random& random, const Quantizer& q, const Index& index, const Model& model) {
+void RandomSearch(Random& random, const Quantizer& q, const Index& index, const Model& model,
+                  const IdSet& set) {
   const Floats queries = random.Normal(3 * q.dim());
   const Ids allow = RandomIds(random, random.OneOf({0, 3, 300}));
   SearchOptions options = {.exhaustive = true};
   if (random.Below(2) == 0) options.allow = allow;
-  const auto [ids, rows] = model.Select(options.allow ? &allow : nullptr);
+  const Ids deny = RandomIds(random, random.OneOf({0, 0, 2, 300}));
+  options.deny = deny;
+  if (random.Below(3) > 0) (random.Below(2) == 0 ? options.allow_set : options.deny_set) = &set;
+  const auto [ids, rows] = model.Select(options);
   Results<float> expected = ByScoring(q, vectors(queries, q.dim()), rows, 7);
   for (int64_t& id : expected.ids) id = id < 0 ? id : ids[id];
   ASSERT_TRUE(Same(index.search(vectors(queries, q.dim()), 7, options), expected));
+
+  // A range that ends at the first query's third score.
+  if (expected.ids[2] >= 0 && expected.scores[2] != expected.scores[3]) {
+    const Matches range =
+        index.search_range(vectors(queries, q.dim()), expected.scores[2], options);
+    ASSERT_EQ(range.offsets[1], 3);
+    ASSERT_EQ(range.offsets.back(), std::ssize(range.ids));
+    ASSERT_TRUE(std::equal(&range.ids[0], &range.ids[2] + 1, expected.ids.begin()));
+    ASSERT_TRUE(std::equal(&range.scores[0], &range.scores[2] + 1, expected.scores.begin()));
+  }
 
   // With room for every row, the shortlist can skip none.
   options.exhaustive = false;
@@ -81,6 +106,7 @@ TEST_P(Indexing, RandomSequencesAgreeWithAPlainList) {
     const Quantizer q(RandomOptions(random, random.OneOf({20, 96, 256}), center));
     Index index(q);
     Model model;
+    const IdSet set(RandomIds(random, 500));
     for (int step = 0; step < 30; ++step) {
       const int64_t action = random.Below(8);
       if (action < 3) {
@@ -91,12 +117,13 @@ TEST_P(Indexing, RandomSequencesAgreeWithAPlainList) {
             model.rows, [&](const auto& row) { return std::ranges::count(ids, row.first) > 0; });
         ASSERT_EQ(index.remove(ids), erased);
       } else if (action < 7) {
-        RandomSearch(random, q, index, model);
+        RandomSearch(random, q, index, model, set);
       } else {
         index.save(folder / "index");
         index = Index::load(folder / "index", random.Below(2) == 0);
       }
-      const auto [ids, rows] = model.Select(nullptr);
+      const auto [ids, rows] = model.Select();
+      ASSERT_EQ(index.contains(step), model.Has(step));
       ASSERT_EQ(index.size(), std::ssize(ids));
       ASSERT_EQ(index.ids(), ids);
       ASSERT_EQ(index.codes(ids), rows);
@@ -127,6 +154,10 @@ TEST_P(Indexing, AFailedAddLeavesEveryByteAsItWas) {
   EXPECT_TRUE(Fails([&] { index.add(two); }, FTQ_ERROR_ARGUMENT, "none left"));
   EXPECT_TRUE(
       Fails([&] { return index.codes(Ids{3}); }, FTQ_ERROR_ARGUMENT, "3 is not in the index"));
+  EXPECT_TRUE(Fails([&] { index.replace(vectors(x, dim), Sequence(0, 80000)); }, FTQ_ERROR_VALUE,
+                    "row 70001 "));
+  EXPECT_TRUE(Fails([&] { index.replace(two, Ids{10, 10}); }, FTQ_ERROR_ARGUMENT, "duplicate"));
+  EXPECT_TRUE(Fails([&] { index.replace(two, {}); }, FTQ_ERROR_ARGUMENT, "ids is null"));
   EXPECT_EQ(index.to_bytes(), before);
   index.add(two, Ids{3, 11});
   EXPECT_EQ(index.ids(), (Ids{10, INT64_MAX, 3, 11}));
@@ -143,6 +174,54 @@ TEST_P(Indexing, ANarrowFilterStillFillsTheResults) {
   EXPECT_EQ(found[0], 0);
   std::ranges::sort(found);
   EXPECT_EQ(found, allow);
+}
+
+TEST_P(Indexing, AnIdSetFollowsSeveralIndexesRowByRow) {
+  const int64_t dim = 8;
+  const Floats x = Random(3).Normal(dim);
+  Ids thirds;
+  for (int64_t id = 600; id >= 0; id -= 3) thirds.insert(thirds.end(), {id, id});
+  const IdSet set(thirds);
+  EXPECT_EQ(set.ids().size(), 201);
+  Index indexes[] = {Index(Quantizer({.dim = dim})), Index(Quantizer({.dim = dim}))};
+  for (int64_t row = 0; row < 140; ++row) {
+    for (int64_t i = 0; i < 2; ++i) {
+      indexes[i].add(vectors(x, dim), Ids{row + i});
+      Ids expected = indexes[i].ids();
+      std::erase_if(expected, [](int64_t id) { return id % 3 != 0; });
+      ASSERT_EQ(indexes[i].search_range(vectors(x, dim), 0, {.allow_set = &set}).ids, expected);
+    }
+  }
+}
+
+TEST_P(Indexing, ARangeHasEveryRowThatReachesItUpToALimit) {
+  const int64_t dim = 64;
+  const int64_t n = 5000;
+  const Floats x = Random(4).Normal(n * dim);
+  const ftq_vectors queries = {x.data(), 3, dim, 0, FTQ_F32};
+  for (const auto& [metric, threshold] : {std::pair{Metric::ip, 15.0F}, {Metric::l2, 90.0F}}) {
+    Index index(Quantizer({.dim = dim, .bits = 3, .metric = metric}));
+    index.add(vectors(x, dim));
+    const Results<float> all = index.search(queries, n);
+    Matches expected = {{0}, {}, {}};
+    for (size_t i = 0; i < all.ids.size(); ++i) {
+      if (metric == Metric::l2 ? all.scores[i] <= threshold : all.scores[i] >= threshold)
+        expected.ids.push_back(all.ids[i]);
+      if ((i + 1) % n == 0) expected.offsets.push_back(std::ssize(expected.ids));
+    }
+    const int64_t count = expected.offsets.back();
+    EXPECT_GT(count, 100);
+    for (const int threads : {1, 2}) {
+      const Matches found = index.search_range(queries, threshold, {.threads = threads}, count);
+      EXPECT_EQ(found.ids, expected.ids);
+      EXPECT_EQ(found.offsets, expected.offsets);
+      EXPECT_TRUE(Fails(
+          [&] { return index.search_range(queries, threshold, {.threads = threads}, count - 1); },
+          FTQ_ERROR_ARGUMENT, "max_results"));
+    }
+    EXPECT_EQ(index.search_range(queries, -INFINITY).ids.size(), metric == Metric::l2 ? 0 : 3 * n);
+    EXPECT_TRUE(Fails([&] { return index.search_range(queries, NAN); }, FTQ_ERROR_ARGUMENT, "NaN"));
+  }
 }
 
 }  // namespace

@@ -123,6 +123,17 @@ TEST_P(Quantizing, EveryMetricAndEstimatorApproachesTheTruth) {
   }
 }
 
+TEST_P(Quantizing, AnUnbiasedDecodeKeepsInnerProducts) {
+  const Floats x = Random(9).Normal(int64_t{100} * 256);
+  for (const Estimator estimator : {Estimator::scaled, Estimator::qjl}) {
+    for (const int bits : {1, 2, 5}) {
+      const Quantizer q({.dim = 256, .bits = bits, .estimator = estimator});
+      const Floats decoded = q.decode_unbiased(codes(q.encode(vectors(x, 256)), q.code_size()));
+      EXPECT_NEAR(Dot(decoded, x) / Dot(x, x), 1, 0.005) << bits;
+    }
+  }
+}
+
 TEST_P(Quantizing, ZeroRowsQueriesAndRowsAtTheCentre) {
   Random random(5);
   for (int trial = 0; trial < 60; ++trial) {

@@ -76,12 +76,17 @@ Outputs RunAll(uint64_t seed, int64_t dim, int64_t gap, int threads) {
   ftq_codes query_signs = signs.AsCodes();
   query_signs.rows = queries.rows;
   Keep(outputs, "hamming", hamming_search(query_signs, signs.AsCodes(), k, threads));
+  // On one thread, enough queries stay together to be sliced.
+  query_signs.rows = std::min<int64_t>(rows, 9);
+  outputs["sliced"] = BytesOf(hamming(query_signs, signs.AsCodes(), 1));
   Keep(outputs, "search", q.search(queries, encoded.AsCodes(), k, threads));
   Index index(q);
   index.add(x, {}, threads);
   outputs["index file"] = index.to_bytes();
   EXPECT_EQ(index.codes(index.ids()), outputs["encode"]);
   Keep(outputs, "index", index.search(queries, k, {.threads = threads}));
+  Keep(outputs, "shortlist", index.search(queries, 1, {.threads = threads}));
+  Keep(outputs, "picked", index.search(queries, k, {Ids{0, 2, 70, 300}, true, threads}));
   Keep(outputs, "exhaustive", index.search(queries, k, {.exhaustive = true, .threads = threads}));
   EXPECT_EQ(outputs["exhaustive scores"], outputs["search scores"]);
   EXPECT_EQ(outputs["exhaustive ids"], outputs["search ids"]);
@@ -119,7 +124,7 @@ TEST_P(SameBits, GoldenHashes) {
                                                   {"encode", 6581915835601595855U},
                                                   {"rotate", 5962100809038869647U},
                                                   {"decode", 17786163531273900289U},
-                                                  {"score", 17887680280501683299U}};
+                                                  {"score", 11839754807405533472U}};
   std::map<std::string, uint64_t> hashes;
   for (uint64_t seed = 0; seed < 32; ++seed) {
     const Outputs outputs = RunAll(1000 + seed, std::array{50, 200, 600, 1536}[seed % 4], 0, 1);

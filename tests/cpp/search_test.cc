@@ -97,7 +97,7 @@ TEST_P(Searching, AnswersDependOnNeitherBatchNorThreadsNorTheQuerysScale) {
 
 TEST(Shortlist, MissesAlmostNothingOnGaussianRows) {
   const int64_t dim = 256;
-  const Floats x = Random(5).Normal(3000 * dim);
+  const Floats x = Random(5).Normal(8000 * dim);
   const Floats queries = Random(6).Normal(60 * dim);
   for (const int bits : {2, 4, 8}) {
     Index index(Quantizer({.dim = dim, .bits = bits}));
@@ -111,6 +111,103 @@ TEST(Shortlist, MissesAlmostNothingOnGaussianRows) {
     }
     EXPECT_LE(missed, 6) << bits;  // one in a thousand
   }
+}
+
+// A batch scores whole tiles where one query picks rows, and a large k starts from a guess.
+TEST_P(Searching, EveryWayThroughTheShortlistGivesTheSameAnswer) {
+  const int64_t n = 9000;
+  for (const auto& [dim, bits] : {std::pair{32, 2}, {80, 3}, {160, 5}}) {
+    Floats x = Random(dim).Normal(n * dim);
+    // The first query's neighbours are just where both samples look, so its guess is too high.
+    for (int64_t i = 0; i < 20 * dim; ++i) {
+      for (const int64_t row : {1, 17 * 256}) x[row * dim + i] += 4 * x[i % dim];
+    }
+    Index index(Quantizer({.dim = dim, .bits = bits}));
+    index.add(vectors(x, dim));
+    const ftq_vectors queries = {x.data(), 6, dim, 0, FTQ_F32};
+    const Bytes rows = index.codes(index.ids());
+    for (const int64_t k : {3, 100}) {
+      EXPECT_TRUE(Same(index.search(queries, k, {.exhaustive = true}),
+                       ByScoring(index.quantizer(), queries, rows, k)));
+      const Results<float> all = index.search(queries, k, {.threads = 1});
+      EXPECT_EQ(std::ranges::count(all.ids, -1), 0);
+      for (int64_t i = 0; i < queries.rows; ++i) {
+        const Results<float> one = index.search(vectors(RowOf(x, i, dim), dim), k, {.threads = 2});
+        EXPECT_TRUE(std::ranges::equal(one.ids, std::span(all.ids).subspan(i * k, k))) << dim;
+        EXPECT_TRUE(std::ranges::equal(one.scores, std::span(all.scores).subspan(i * k, k))) << dim;
+      }
+    }
+  }
+}
+
+TEST_P(Searching, DistancesCutAtZeroKeepTheOrderOfTheirEstimates) {
+  const int64_t dim = 64;
+  const Floats query = Random(8).Normal(dim);
+  Floats x = Scaled(Random(9).Normal(200 * dim), 0.02F);
+  for (size_t i = 0; i < x.size(); ++i) x[i] += query[i % dim];
+  const Floats near = [&] {
+    Floats moved = Scaled(Random(10).Normal(dim), 0.03F);
+    for (int64_t i = 0; i < dim; ++i) moved[i] += query[i];
+    return moved;
+  }();
+  const Quantizer q({.dim = dim, .bits = 2, .metric = Metric::l2, .seed = 1});
+  Index forwards(q);
+  Index backwards(q);
+  forwards.add(vectors(x, dim));
+  for (int64_t row = 199; row >= 0; --row)
+    backwards.add(vectors(RowOf(x, row, dim), dim), Ids{row});
+  int64_t zeros = 0;
+  for (const Floats& probe : {near, query}) {
+    const Results<float> found = forwards.search(vectors(probe, dim), 5);
+    zeros += std::ranges::count(found.scores, 0.0F);
+    EXPECT_GE(found.scores[0], 0);
+    EXPECT_TRUE(Same(found, backwards.search(vectors(probe, dim), 5)));
+  }
+  EXPECT_GE(zeros, 5);
+}
+
+// Rows at every angle to the centre; queries that are those rows, and queries unlike any.
+TEST_P(Searching, ACentreSuitsBothCloseNeighboursAndStrangers) {
+  const int64_t dim = 128;
+  const int64_t n = 200;
+  const Floats direction = Random(11).Normal(dim);
+  Floats x = Random(12).Normal(n * dim);
+  for (int64_t i = 0; i < n * dim; ++i)
+    x[i] += static_cast<float>(i / dim % 4) * direction[i % dim];
+  const Floats strangers = Scaled(Random(13).Normal(n * dim), 0.01F);
+  const Floats mean = center(vectors(x, dim));
+  for (const auto& [bits, distortion] : {std::pair{1, 0.571}, {4, 0.0096}, {6, 0.00065}}) {
+    const Quantizer q({.dim = dim, .bits = bits, .center = mean});
+    const Bytes rows = q.encode(vectors(x, dim));
+    // The mean squared error of row i against query i, over what theory gives unrelated vectors.
+    const auto error = [&](const Floats& queries) {
+      const Floats scores = q.score(vectors(queries, dim), codes(rows, q.code_size()));
+      double sum = 0;
+      for (int64_t i = 0; i < n; ++i) {
+        const auto query = RowOf(queries, i, dim);
+        const double across = Dot(query, query) - std::pow(Dot(query, mean), 2) / Dot(mean, mean);
+        sum += std::pow(scores[i * n + i] - Dot(query, RowOf(x, i, dim)), 2) / across /
+               SquaredDistance(RowOf(x, i, dim), mean);
+      }
+      return sum / n * dim / distortion;
+    };
+    EXPECT_LT(error(x), 0.08) << bits;
+    EXPECT_LT(error(strangers), 1.2) << bits;
+  }
+}
+
+TEST(Merge, RepeatedIdsComeBackOnceAndBackwardListsAreNoticed) {
+  Results<float> a(1, 20);
+  a.ids = Sequence(0, 20);
+  std::iota(a.scores.begin(), a.scores.end(), 0.0F);
+  Results<float> b = a;
+  b.scores[0] = -5;
+  const Results<float> merged = merge_results({{a, b}}, 3, Metric::l2);
+  EXPECT_EQ(last_warning(), "");
+  EXPECT_EQ(merged.ids, (Ids{0, 1, 2}));
+  EXPECT_EQ(merged.scores[1], 1);
+  EXPECT_EQ(merge_results({{a, b}}, 2).ids, (Ids{19, 18}));
+  EXPECT_NE(last_warning().find("worst to best"), std::string::npos);
 }
 
 TEST(Merge, ShardsEqualOneIndex) {
@@ -139,6 +236,7 @@ TEST(Rerank, ScoresExactlyAndSkipsEmptySlots) {
   };
   EXPECT_EQ(best(Metric::ip, {2, -1, 0, 3}).ids, (Ids{3, 0, 2, -1}));
   EXPECT_EQ(best(Metric::ip, {2, -1, 0, 3}).scores, (Floats{4, 1, -3, -INFINITY}));
+  EXPECT_EQ(best(Metric::ip, {0, 3, 0, 3}).ids, (Ids{3, 0, -1, -1}));
   EXPECT_EQ(best(Metric::l2, {3, 2, 1}).scores, (Floats{5, 16, 25, INFINITY}));
   EXPECT_EQ(best(Metric::cosine, {0, 1, 2, 3}).scores, (Floats{1, std::sqrt(0.5F), 0, -1}));
   EXPECT_TRUE(

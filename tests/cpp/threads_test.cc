@@ -1,8 +1,12 @@
 #include <sys/wait.h>
 
 #include <atomic>
+#include <cfenv>
+#include <fstream>
+#include <functional>
 #include <thread>
 
+#include "os/cpu_quota.h"
 #include "support.h"
 
 namespace ftq::test {
@@ -73,6 +77,90 @@ TEST(Threads, TheInterruptHookStopsACallAndLeavesTheIndex) {
   ftq_set_interrupt(nullptr, nullptr);
   EXPECT_EQ(index.to_bytes(), before);
   EXPECT_EQ(folder.Entries(), 0);
+}
+
+// Runs `call`, and `inner` from its interrupt hook, once.
+void Interrupting(const std::function<void()>& call, std::function<void()> inner) {
+  const auto hook = [](void* context) {
+    if (const auto once = std::exchange(*static_cast<std::function<void()>*>(context), nullptr))
+      once();
+    return 0;
+  };
+  ftq_set_interrupt(hook, &inner);
+  call();
+  ftq_set_interrupt(nullptr, nullptr);
+  EXPECT_FALSE(inner);
+}
+
+TEST(Threads, TheInterruptHookMayCallAnythingOnTheIndex) {
+  const int64_t dim = 32;
+  const int64_t n = 40000;
+  const Floats x = Random(4).Normal(n * dim);
+  const Quantizer q({.dim = dim, .bits = 2, .center = RowOf(x, 7, dim)});
+  const ftq_vectors few = {x.data(), 70, dim, 0, FTQ_F32};
+  Index index(q);
+  Index expected(q);
+  const auto change = [&](Index& target) {
+    EXPECT_EQ(Index::from_bytes(target.to_bytes()).ids(), target.ids());
+    target.remove(Sequence(0, n / 2));
+    target.add(few);
+    EXPECT_TRUE(target.contains(target.search(few, 1).ids[0]));
+  };
+  for (Index* target : {&index, &expected}) target->add(few);
+
+  Interrupting([&] { index.add(vectors(x, dim), {}, 1); }, [&] { change(index); });
+  change(expected);
+  expected.add(vectors(x, dim));
+  EXPECT_EQ(index.to_bytes(), expected.to_bytes());
+
+  const Results<float> before = expected.search(few, 3);
+  Interrupting([&] { EXPECT_TRUE(Same(index.search(few, 3, {.threads = 1}), before)); }, [&] { change(index); });
+  change(expected);
+  EXPECT_EQ(index.to_bytes(), expected.to_bytes());
+  EXPECT_EQ(index.size(), expected.size());
+}
+
+TEST(Threads, TheCallersRoundingModeChangesNothingAndIsKept) {
+  const int64_t dim = 100;
+  const Floats x = Random(5).Normal(5000 * dim);
+  const auto run = [&] {
+    const Floats mean = center(vectors(x, dim), Metric::cosine);
+    Index index(Quantizer({.dim = dim, .bits = 3, .metric = Metric::cosine, .center = mean}));
+    index.add(vectors(x, dim), {}, 2);
+    return std::pair(index.to_bytes(), index.search({x.data(), 20, dim, 0, FTQ_F32}, 5).scores);
+  };
+  const auto expected = run();
+  for (const int mode : {FE_UPWARD, FE_TOWARDZERO}) {
+    // A new thread, whose workers inherit its mode.
+    std::jthread([&] {
+      std::fesetround(mode);
+      EXPECT_TRUE(run() == expected);
+      volatile float tiny = 1e-20F;
+      EXPECT_NE(mode == FE_UPWARD ? 1 + tiny : 1 - tiny, 1);
+    });
+  }
+}
+
+TEST(Threads, TheCpuQuotaIsTheLeastOfAllTheControlGroupsAbove) {
+  const auto quota = [](std::initializer_list<std::pair<const char*, const char*>> files) {
+    const TemporaryFolder root;
+    for (const auto& [name, text] : files) {
+      std::filesystem::create_directories((root / name).parent_path());
+      std::ofstream(root / name) << text;
+    }
+    return os::CpuQuota((root / ".").c_str());
+  };
+  EXPECT_EQ(quota({}), SIZE_MAX);
+  EXPECT_EQ(quota({{"proc/self/cgroup", "0::/\n"}, {"sys/fs/cgroup/cpu.max", "max 100000\n"}}),
+            SIZE_MAX);
+  EXPECT_EQ(quota({{"proc/self/cgroup", "0::/pod/box\n"},
+                   {"sys/fs/cgroup/pod/cpu.max", "250000 100000\n"},
+                   {"sys/fs/cgroup/pod/box/cpu.max", "800000 100000\n"}}),
+            3);
+  EXPECT_EQ(quota({{"proc/self/cgroup", "3:cpuset:/other\n2:cpu,cpuacct:/docker/abc\n"},
+                   {"sys/fs/cgroup/cpu/cpu.cfs_quota_us", "50000\n"},
+                   {"sys/fs/cgroup/cpu/cpu.cfs_period_us", "100000\n"}}),
+            1);
 }
 
 }  // namespace

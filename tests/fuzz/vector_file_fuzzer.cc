@@ -3,7 +3,8 @@
 #include "tools/io/vector_file.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
-  for (const char* name : {"x.npy", "x.fvecs", "x.bvecs", "x.fbin"}) {
+  for (const char* name :
+       {"x.npy", "x.fvecs", "x.bvecs", "x.fbin", "x.f16bin", "x.u8bin", "x.i8bin"}) {
     try {
       ftq::io::VectorFile file(std::make_unique<std::istringstream>(std::string(data, data + size)),
                                name);

@@ -84,6 +84,10 @@ def test_a_c99_program_builds_against_the_installed_library(tmp_path):
     (tmp_path / "CMakeLists.txt").write_text((ROOT / "tests/consumer/CMakeLists.txt").read_text())
     run("cmake", "-S", tmp_path, "-B", tmp_path / "build", f"-DCMAKE_PREFIX_PATH={prefix}")
     run("cmake", "--build", tmp_path / "build")
+    # A static link takes only what is called, so it is told to take everything.
+    everything = [
+        f"-Wl,-u,{name}" for name in run("nm", "-Dj", "--defined-only", library).stdout.split()
+    ]
     for name, linking in (("pc_shared", []), ("pc_static", ["--static"])):
         flags = run(
             "pkg-config", "--cflags", "--libs", *linking, "ftq", env=environment
@@ -96,7 +100,7 @@ def test_a_c99_program_builds_against_the_installed_library(tmp_path):
             "-Werror",
             source,
             *flags,
-            *(["-static"] if linking else []),
+            *(["-static", *everything] if linking else []),
             "-o",
             tmp_path / "build" / name,
         )

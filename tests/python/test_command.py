@@ -7,6 +7,8 @@ import pty
 import resource
 import signal
 import subprocess
+import time
+from pathlib import Path
 
 import ftq
 import numpy as np
@@ -50,7 +52,18 @@ FILES = {
     "version 3": lambda: npy(X, (3, 0)),
     "fvecs": lambda: vecs("x.fvecs", X),
     "bvecs": lambda: vecs("X.BVECS", X.astype("u1")),
-    "fbin": lambda: write("x.fbin", np.int32(X.shape).tobytes() + X.tobytes()),
+    **{
+        name: lambda name=name, dtype=dtype: write(
+            name, np.int32(X.shape).tobytes() + X.astype(dtype).tobytes()
+        )
+        for name, dtype in [
+            ("x.fbin", "f4"),
+            ("x.f16bin", "f2"),
+            ("x.i8bin", "i1"),
+            ("x.u8bin", "u1"),
+            ("x.u8bin.crop_nb_50", "u1"),
+        ]
+    },
 }
 
 
@@ -130,6 +143,69 @@ def test_search_as_text_json_and_reranked():
     assert len(run(FTQ, "search", "x.ftq", npy(X[0]), "-k", 999).stdout.splitlines()) == 1 + len(X)
 
 
+def test_filters_and_ranges():
+    run(FTQ, "build", "x.npy", "x.ftq", "--bits", 4, "--metric", "l2")
+    write("allow.txt", "1\r\n2\r\n\r\n 3\r\n40".encode("utf-16"))
+    write("deny.txt", b"2\n")
+    search = [
+        FTQ,
+        "search",
+        "x.ftq",
+        "x.npy",
+        "--json",
+        "--allow",
+        "allow.txt",
+        "--deny",
+        "deny.txt",
+    ]
+    results = json.loads(run(*search, "--threshold", 35000).stdout)["results"]
+    offsets, _, ids = ftq.Index.load("x.ftq").search_range(X, 35000, allow=[1, 3, 40])
+    assert [r["ids"] for r in results] == [part.tolist() for part in np.split(ids, offsets[1:-1])]
+    assert all(sorted(r["ids"]) == [1, 3, 40] for r in json.loads(run(*search).stdout)["results"])
+    write("deny.txt", b"2\n1,234\n")
+    assert "'deny.txt': line 2 is '1,234'" in run(*search, check=False).stderr
+
+
+def test_reranking_from_a_file_of_another_length():
+    run(FTQ, "build", "x.npy", "x.ftq")
+    for rows, code in [(X[:49], 1), (np.vstack([X, X]), 0)]:
+        done = run(FTQ, "search", "x.ftq", "x.npy", "--rerank", npy(rows), check=False)
+        assert done.returncode == code
+        assert f"has {len(rows)} rows, but the ids of 'x.ftq' call for 50" in done.stderr
+
+
+def test_outputs_keep_a_log_a_mode_and_a_link():
+    run(FTQ, "build", "x.npy", "x.ftq")
+    expected = run(FTQ, "search", "x.ftq", "x.npy").stdout
+    write("log", b"before\n")
+    run("sh", "-c", f"'{FTQ}' search x.ftq x.npy -o /dev/stdout >> log")
+    assert (
+        "appending"
+        in run("sh", "-c", f"'{FTQ}' build x.npy /dev/stdout >> log", check=False).stderr
+    )
+    assert Path("log").read_text() == "before\n" + expected
+
+    os.symlink("results", "link")
+    run(FTQ, "search", "x.ftq", "x.npy", "-o", "link")
+    os.chmod("results", 0o600)
+    run(FTQ, "search", "x.ftq", "x.npy", "-o", "link")
+    assert (Path("results").read_text(), os.stat("results").st_mode & 0o777) == (expected, 0o600)
+    assert os.path.islink("link")
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+def test_a_signal_ends_the_writing_of_results(number):
+    run(FTQ, "build", "x.npy", "x.ftq")
+    command = [FTQ, "search", "x.ftq", npy(np.tile(X, (100, 1))), "-k", "50"]
+    with subprocess.Popen(
+        command, stdout=subprocess.PIPE, preexec_fn=lambda: signal.signal(number, signal.SIG_DFL)
+    ) as child:
+        child.stdout.read(1)  # and no more, so that the pipe fills
+        time.sleep(0.1)
+        child.send_signal(number)
+        assert child.wait(60) == -number
+
+
 def test_info():
     assert json.loads(run(FTQ, "info", "--json").stdout)["supported_isas"] == ftq.supported_isas()
     assert json.loads(run(FTQ, "info", "x.npy", "--json").stdout)["dim"] == 24
@@ -171,6 +247,9 @@ def test_eval_reports_the_recall_that_python_measures():
         ("search x.npy x.npy", 1, "not an ftq index"),
         ("search x.ftq given.npy", 1, "has dimension 5, but 'x.ftq' has 24"),
         ("search x.ftq x.npy -o /dev/full", 1, "No space left"),
+        ("search x.ftq x.npy --threshold 0 -k 3", 2, "excludes"),
+        ("search x.ftq x.npy --threshold 0 --max-results 9", 1, "more than 9 results"),
+        ("search x.ftq x.npy --allow absent", 1, "cannot read 'absent'"),
         ("eval given.npy", 1, "too few"),
     ],
 )

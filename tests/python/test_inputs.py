@@ -1,6 +1,8 @@
 """Whatever form the numbers come in, the result is that of clean float32."""
 
+import ctypes.util
 import pickle
+import platform
 import tracemalloc
 
 import ftq
@@ -18,6 +20,15 @@ def read_only(x):
     return np.frombuffer(x.tobytes(), x.dtype).reshape(x.shape)
 
 
+def swapped(x):
+    return x.view(np.uint16).byteswap().view(x.dtype.newbyteorder(">"))
+
+
+def column(rows):
+    """As pandas and Arrow give one."""
+    return np.fromiter(rows, object)
+
+
 FORMS = {
     "float64": lambda x: x.astype(np.float64),
     "float16": lambda x: x.astype(np.float16),
@@ -31,6 +42,11 @@ FORMS = {
     "fortran": np.asfortranarray,
     "big-endian": lambda x: x.astype(">f4"),
     "big-endian half": lambda x: x.astype(">f2"),
+    "big-endian bfloat16": lambda x: swapped(x.astype(ml_dtypes.bfloat16)),
+    "long double": lambda x: x.astype(np.longdouble),
+    "column of arrays": column,
+    "column of lists": lambda x: column(x.tolist()),
+    "column of mixed types": lambda x: column([x[0].astype("i2"), *x[1:]]),
     "read-only": read_only,
     "row slice": lambda x: np.repeat(x, 2, axis=0)[::2],
     "column slice": lambda x: np.repeat(x, 2, axis=1)[:, ::2],
@@ -43,7 +59,7 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 def test_every_form_gives_the_same_result(form):
     codes = Q.encode(X)
-    for call in (Q.encode, Q.rotate, Q.signs, ftq.fwht, lambda x: Q.score(x, codes)):
+    for call in (Q.encode, Q.rotate, Q.signs, ftq.fwht, ftq.center, lambda x: Q.score(x, codes)):
         assert_array_equal(call(form(X)), call(X))
     index = ftq.Index(Q)
     index.add(form(X))
@@ -94,6 +110,47 @@ def test_native_rows_are_not_copied(dtype):
     assert peak < codes.nbytes + 20000
 
 
+@pytest.mark.parametrize("name", ["float64", "uint8", "fortran", "big-endian", "column of arrays"])
+def test_other_rows_are_converted_a_piece_at_a_time(name):
+    x, q = FORMS[name](abs(normal(4096, 1024))), ftq.Quantizer(1024)
+    index, codes = ftq.Index(q), q.encode(x[:3])
+    calls = [
+        lambda: q.encode(x),
+        lambda: index.add(x),
+        lambda: index.search(x, 1, allow=[0]),
+        lambda: q.score(x, codes),
+        lambda: ftq.center(x),
+        lambda: ftq.rerank(x, x, np.arange(4096)[:, None], 1),
+    ]
+    if x.ndim == 2:
+        calls.append(lambda: ftq.kv_encode(x[None], q))
+    for call in calls:
+        tracemalloc.start()
+        call()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert peak < 1 << 20  # of 16 MiB as float32
+
+
+def test_more_axes_in_other_forms():
+    x = normal(3, 4, 32)
+    other = np.asfortranarray(x.astype(">f8"))
+    assert_array_equal(ftq.fwht(other), ftq.fwht(x))
+    assert_array_equal(ftq.kv_encode(other, Q), ftq.kv_encode(x, Q))
+
+
+def test_the_rounding_mode_changes_no_conversion():
+    x = np.random.default_rng(1).standard_normal((50, 32))
+    expected = ftq.Quantizer(32, 8, center=x[0]).encode(x)
+    library = ctypes.CDLL(ctypes.util.find_library("m"))
+    assert library.fesetround(0x800 if platform.machine() == "x86_64" else 0x400000) == 0  # upward
+    try:
+        codes = ftq.Quantizer(32, 8, center=x[0]).encode(x)
+    finally:
+        library.fesetround(0)
+    assert_array_equal(codes, expected)
+
+
 def test_fwht_along_the_last_axis_and_in_place():
     x = normal(2, 3, 4)
     hadamard = np.kron([[1, 1], [1, -1]], [[1, 1], [1, -1]]) / 2
@@ -127,6 +184,14 @@ def test_fwht_along_the_last_axis_and_in_place():
         (lambda: ftq.Index(Q).add(X[0], ids=[1.5]), TypeError, "integers"),
         (lambda: ftq.Index(Q).add(X[0], ids=[2**63]), ValueError, r"2\*\*63"),
         (lambda: ftq.Index(Q).search(X, 1, allow=[True]), TypeError, "flatnonzero"),
+        (lambda: Q.encode(column([X[0], X[1, :5]])), ValueError, "row 1 has 5 values"),
+        (lambda: Q.encode(column([X[0], None])), ValueError, "row 1 is not a vector"),
+        (lambda: Q.encode(column(X[:, :5])), ValueError, r"\(6, 5\).*\(n, 32\)"),
+        (lambda: ftq.center(X[:0]), ValueError, "no rows"),
+        (lambda: ftq.IdSet([0.5]), TypeError, "integers"),
+        (lambda: ftq.Index(Q).add(X, replace=True), ValueError, "needs the ids"),
+        (lambda: ftq.Index(Q).search_range(X, [1, 2]), TypeError, "one number"),
+        (lambda: ftq.Index(Q).search_range(X, np.nan), ValueError, "NaN"),
         (lambda: ftq.set_isa("mmx"), ValueError, "mmx"),
     ],
 )

@@ -86,3 +86,45 @@ def test_the_dask_example_equals_one_exhaustive_index():
     whole.add(x)
     sharded = example.search(q, da.from_array(x, chunks=(333, 256)), x[:8], 5)
     assert_array_equal(sharded, whole.search(x[:8], 5, exhaustive=True))
+
+
+def test_a_daemon_thread_in_a_call_lets_the_process_exit():
+    done = python("""
+import ftq, numpy as np, threading, time
+q, x = ftq.Quantizer(512, 4), np.ones((30000, 512), "f4")
+def work(rows):
+    while True:
+        q.search(x[:rows], q.encode(x[:rows]), 1)
+for rows in (20, 30000):
+    threading.Thread(target=work, args=(rows,), daemon=True).start()
+class Slow:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)
+keeps_the_exit_going = Slow()
+time.sleep(0.2)
+""")
+    assert (done.returncode, done.stderr) == (0, "")
+
+
+@pytest.mark.parametrize("threads", [1, 2])
+def test_a_signal_handler_may_use_the_index_and_then_stop_the_call(threads):
+    done = python(f"""
+import ftq, numpy as np, signal
+x = np.broadcast_to(np.ones(512), (3_000_000, 512))
+index = ftq.Index(ftq.Quantizer(512, 2))
+index.add(x[:50000])
+def handler(*_):
+    index.remove(index.ids()[:1])
+    index.add(x[:2])
+    index.search(x[0], 1)
+    assert len(ftq.Index.from_bytes(index.to_bytes())) == len(index)
+    raise KeyboardInterrupt
+signal.signal(signal.SIGALRM, handler)
+for call, arguments in ((index.search, (x, 1)), (index.add, (x,))):
+    try:
+        signal.setitimer(signal.ITIMER_REAL, 0.1)
+        call(*arguments, threads={threads})
+    except KeyboardInterrupt:
+        print(len(index), len(index.ids()))
+""")
+    assert done.stdout.split() == ["50001"] * 2 + ["50002"] * 2, done.stderr

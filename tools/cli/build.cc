@@ -2,6 +2,7 @@
 
 #include <nlohmann/json.hpp>
 
+#include "os/replacement.h"
 #include "tools/cli/common.h"
 
 namespace ftq::cli {
@@ -9,7 +10,8 @@ namespace {
 
 // Before the long work rather than after it.
 void RequireWritable(const std::string& path) {
-  const std::filesystem::path folder = std::filesystem::absolute(path).parent_path();
+  const std::filesystem::path folder =
+      std::filesystem::absolute(os::Destination(path).path).parent_path();
   const bool is_folder = std::filesystem::is_directory(path);
   if (!is_folder && access(folder.c_str(), W_OK) == 0) return;
   throw std::system_error(is_folder ? EISDIR : errno, std::generic_category(),
@@ -25,12 +27,13 @@ void Build(const Arguments& arguments) {
 
   QuantizerOptions options = arguments.quantizer;
   options.dim = file.Dim();
-  std::vector<float> center;
+  std::vector<float> mean(file.Dim());
   if (arguments.center) {
-    Mean mean(file.Dim(), options.metric);
-    ForEachChunk(file, "centring",
-                 [&](std::span<float> rows, int64_t /*first*/) { mean.Add(rows); });
-    options.center = center = mean.Get();
+    // On one thread, which reads the file in order.
+    if (file.Rows() > 0)
+      WithAllRows(file, "centring",
+                  [&](ftq_vectors rows) { mean = center(rows, options.metric, 1); });
+    options.center = mean;
   }
 
   Index index{Quantizer(options)};

@@ -11,12 +11,16 @@ struct Arguments {
   std::string index;
   std::string queries;
   std::string output;
+  std::string allow;
+  std::string deny;
   std::string file;  // of any kind
 
   QuantizerOptions quantizer;
   bool center = false;
 
   int64_t k = 10;
+  std::optional<float> threshold;
+  int64_t max_results = FTQ_DEFAULT_MAX_RESULTS;
   bool exhaustive = false;
   int64_t candidates = 0;  // to rerank; 0 for the default
   int64_t max_rows = 20000;

@@ -3,10 +3,10 @@
 #include <csignal>
 #include <iomanip>
 #include <iostream>
+#include <mutex>
 #include <nlohmann/json.hpp>
 
 #include "tools/io/progress.h"
-#include "tools/io/rows.h"
 
 namespace ftq::cli {
 namespace {
@@ -17,9 +17,13 @@ volatile std::sig_atomic_t caught_signal = 0;
 
 void CatchSignals() {
   for (const int number : {SIGINT, SIGTERM, SIGHUP}) {
-    // One that the parent has set aside, as nohup does, stays so.
-    if (std::signal(number, [](int caught) { caught_signal = caught; }) == SIG_IGN)
-      std::signal(number, SIG_IGN);
+    // One that the parent has set aside, as nohup does, stays so. Without SA_RESTART, it also ends
+    // the wait for a full pipe.
+    struct sigaction action = {};
+    if (sigaction(number, nullptr, &action) != 0 || action.sa_handler == SIG_IGN) continue;
+    action = {};
+    action.sa_handler = [](int caught) { caught_signal = caught; };
+    sigaction(number, &action, nullptr);
   }
   std::signal(SIGXFSZ, SIG_IGN);  // the write then fails, and its temporary file is removed
   ftq_set_interrupt([](void* /*context*/) { return CaughtSignal(); }, nullptr);
@@ -48,21 +52,46 @@ void ForEachChunk(io::VectorFile& file, const char* label,
   }
 }
 
-void Mean::Add(std::span<float> rows) {
-  const size_t dim = sums_.size();
-  if (metric_ == Metric::cosine) io::Normalize(rows, dim);
-  for (size_t first = 0; first < rows.size(); first += dim, ++rows_) {
-    for (size_t i = 0; i < dim; ++i) sums_[i] += rows[first + i];
+void WithAllRows(io::VectorFile& file, const char* label,
+                 const std::function<void(ftq_vectors)>& use) {
+  struct Pass {
+    io::VectorFile& file;
+    io::Progress progress;
+    std::mutex mutex;
+    std::vector<float> rows;
+    int64_t first = 0;
+    std::exception_ptr error;
+  } pass = {file, {label, file.Rows()}, {}, {}, 0, {}};
+  const auto read = [](void* context, int64_t row, float* out) {
+    Pass& self = *static_cast<Pass*>(context);
+    const std::scoped_lock lock(self.mutex);
+    const int64_t dim = self.file.Dim();
+    try {
+      const int64_t end = self.first + std::ssize(self.rows) / dim;
+      if (row < self.first || row >= end) {
+        // Reads grow for as long as the rows are asked for in order.
+        const int64_t count =
+            row == end ? std::min(2 * (end - self.first) + 1, self.file.ChunkRows()) : 1;
+        self.rows = self.file.Read(row, std::min(count, self.file.Rows() - row));
+        self.progress.Show(self.first = row);
+      }
+    } catch (...) {
+      self.error = std::current_exception();
+      return 1;
+    }
+    std::copy_n(&self.rows[(row - self.first) * dim], dim, out);
+    return 0;
+  };
+  const ftq_reader reader = {read, &pass};
+  try {
+    use({&reader, file.Rows(), file.Dim(), 0, FTQ_READER});
+  } catch (const Error&) {
+    if (pass.error) std::rethrow_exception(pass.error);
+    throw;
   }
 }
 
-std::vector<float> Mean::Get() const {
-  std::vector<float> mean(sums_.size());
-  for (size_t i = 0; i < mean.size() && rows_ > 0; ++i) {
-    mean[i] = static_cast<float>(sums_[i] / static_cast<double>(rows_));
-  }
-  return mean;
-}
+void Warn(const std::string& message) { std::cerr << "ftq: warning: " << message << '\n'; }
 
 void RequireDim(const io::VectorFile& file, const std::string& path, int64_t dim,
                 const std::string& owner) {

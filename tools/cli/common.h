@@ -26,20 +26,11 @@ int CaughtSignal();
 void ForEachChunk(io::VectorFile& file, const char* label,
                   const std::function<void(std::span<float>, int64_t)>& use);
 
-// The centre that suits a metric: the mean of the rows or, for cosine, of their directions.
-class Mean {
- public:
-  Mean(int64_t dim, Metric metric) : sums_(dim), metric_(metric) {}
+// Calls `use` with a view that reads the file's rows as they are needed, under a progress bar.
+void WithAllRows(io::VectorFile& file, const char* label,
+                 const std::function<void(ftq_vectors)>& use);
 
-  // May scale the rows.
-  void Add(std::span<float> rows);
-  [[nodiscard]] std::vector<float> Get() const;
-
- private:
-  std::vector<double> sums_;
-  Metric metric_;
-  size_t rows_ = 0;
-};
+void Warn(const std::string& message);
 
 void RequireDim(const io::VectorFile& file, const std::string& path, int64_t dim,
                 const std::string& owner);

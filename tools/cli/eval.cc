@@ -119,10 +119,8 @@ void Eval(const Arguments& arguments) {
   const Sample sample = ReadSample(arguments);
   const int64_t rows = std::ssize(sample.rows) / sample.dim;
   const Results<float> exact = ExactResults(sample, arguments, std::min(arguments.k, rows));
-  Mean mean(sample.dim, arguments.quantizer.metric);
-  std::vector<float> copy = sample.rows;
-  mean.Add(copy);
-  const std::vector<float> center = mean.Get();
+  const std::vector<float> mean =
+      center(vectors(sample.rows, sample.dim), arguments.quantizer.metric, arguments.threads);
 
   Json report = {{"file", arguments.vectors},
                  {"rows", rows},
@@ -136,7 +134,7 @@ void Eval(const Arguments& arguments) {
     QuantizerOptions options = arguments.quantizer;
     options.dim = sample.dim;
     for (options.bits = 1; options.bits <= 8; progress.Show(options.bits++)) {
-      for (const std::span<const float> choice : {std::span<const float>(), std::span(center)}) {
+      for (const std::span<const float> choice : {std::span<const float>(), std::span(mean)}) {
         options.center = choice;
         report["settings"].push_back(Measure(sample, options, exact, arguments.threads));
       }

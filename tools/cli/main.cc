@@ -53,7 +53,8 @@ void AddQuantizerOptions(CLI::App& command, QuantizerOptions& options) {
 }
 
 void Define(CLI::App& app, Arguments& a) {
-  constexpr const char* kVectorsHelp = "A .npy, .fvecs, .bvecs or .fbin file";
+  constexpr const char* kVectorsHelp =
+      "A .npy, .fvecs, .bvecs, .fbin, .f16bin, .u8bin or .i8bin file";
   const auto add = [&](const char* name, const char* help,
                        void (*run)(const Arguments&)) -> CLI::App& {
     return *app.add_subcommand(name, help)->callback([&a, run] { run(a); });
@@ -78,6 +79,17 @@ void Define(CLI::App& app, Arguments& a) {
   AddInteger(search, "--candidates", a.candidates, 1, FTQ_MAX_K, "How many rows to rerank")
       ->needs(rerank)
       ->default_str("10k");
+  search.add_option("--allow", a.allow, "Return only the ids in this text file, one on each line");
+  search.add_option("--deny", a.deny, "Never return the ids in this file");
+  CLI::Option* threshold =
+      search
+          .add_option_function<float>(
+              "--threshold", [&a](float value) { a.threshold = value; },
+              "Instead of the k best, every row that scores at least this, or for l2 at most")
+          ->excludes(rerank);
+  AddInteger(search, "--max-results", a.max_results, 1, uint64_t{1} << 40,
+             "Fail if more rows than this reach the threshold")
+      ->needs(threshold);
 
   CLI::App& info = add("info", "Describe an index, a file of vectors, or this CPU's ISAs", Info);
   info.add_option("file", a.file, "An index, which is also verified, or a file of vectors");
@@ -93,6 +105,7 @@ void Define(CLI::App& app, Arguments& a) {
 
   for (CLI::App* command : {&search, &eval})
     AddInteger(*command, "-k,--k", a.k, 1, FTQ_MAX_K, "Results for each query");
+  threshold->excludes("-k");
   for (CLI::App* command : {&build, &search, &eval}) {
     AddInteger(*command, "-t,--threads", a.threads, 0, INT32_MAX,
                "0 is all processors, or OMP_NUM_THREADS");
@@ -124,7 +137,9 @@ int Run(int argc, char** argv) {
     std::cerr << app.help();
     return kUsage;
   }
-  if (!std::cout.flush()) throw std::runtime_error("cannot write to standard output");
+  const bool written = !std::cout.flush().fail();
+  CheckSignal();
+  if (!written) throw std::runtime_error("cannot write to standard output");
   return 0;
 }
 

@@ -1,12 +1,10 @@
-#include <unistd.h>
-
 #include <charconv>
-#include <fstream>
-#include <iostream>
 #include <nlohmann/json.hpp>
 #include <numeric>
 
 #include "tools/cli/common.h"
+#include "tools/cli/output.h"
+#include "tools/io/id_file.h"
 
 namespace ftq::cli {
 namespace {
@@ -24,8 +22,6 @@ Results<float> RerankFromFile(std::span<const float> queries, const Results<floa
     std::ranges::sort(ids);
     std::vector<float> rows;
     for (const int64_t id : ids) {
-      if (id >= originals.Rows())
-        throw std::runtime_error("--rerank: the file has no row " + std::to_string(id));
       std::ranges::copy(originals.Read(id, 1), std::back_inserter(rows));
     }
     std::vector<int64_t> positions(ids.size());
@@ -44,12 +40,11 @@ std::string Decimal(float value) {
   return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value).ptr};
 }
 
-// Unfilled slots are left out.
-void Write(const Results<float>& results, int64_t queries, bool json, std::ostream& out) {
+void Write(const Matches& results, bool json, std::ostream& out) {
   out << (json ? "{\"results\":[" : "query\trank\tid\tscore\n");
-  for (int64_t query = 0; query < queries; ++query) {
+  for (int64_t query = 0; query + 1 < std::ssize(results.offsets); ++query) {
     Json entry = {{"query", query}, {"ids", Json::array()}, {"scores", Json::array()}};
-    for (int64_t rank = 0, at = query * results.k; rank < results.k && results.ids[at] >= 0;
+    for (int64_t rank = 0, at = results.offsets[query]; at < results.offsets[query + 1];
          ++rank, ++at) {
       const std::string score = Decimal(results.scores[at]);
       if (json) {
@@ -64,24 +59,39 @@ void Write(const Results<float>& results, int64_t queries, bool json, std::ostre
   if (json) out << "\n]}\n";
 }
 
-// Through a temporary file, unless `path` is a device or a pipe.
-void WriteWhole(const std::string& path, const std::function<void(std::ostream&)>& write) {
-  const bool special = std::filesystem::exists(path) && !std::filesystem::is_regular_file(path);
-  const std::filesystem::path target =
-      special ? std::filesystem::path(path) : std::filesystem::weakly_canonical(path);
-  const std::filesystem::path written =
-      special ? target : target.parent_path() / (".ftq-" + std::to_string(getpid()) + ".tmp");
-  try {
-    std::ofstream file(written, std::ios::binary);
-    if (file) write(file);
-    if (!file.flush())
-      throw std::system_error(errno, std::generic_category(), "cannot write '" + path + "'");
-    CheckSignal();
-    if (!special) std::filesystem::rename(written, target);
-  } catch (...) {
-    if (!special) unlink(written.c_str());
-    throw;
+// An index's ids are the row numbers of the file that it was built from.
+void CheckOriginals(const Index& index, const io::VectorFile& originals,
+                    const Arguments& arguments) {
+  const std::vector<int64_t> ids = index.ids();
+  const int64_t rows = ids.empty() ? 0 : std::ranges::max(ids) + 1;
+  if (originals.Rows() == rows) return;
+  const std::string message = "--rerank: '" + arguments.vectors + "' has " +
+                              std::to_string(originals.Rows()) + " rows, but the ids of '" +
+                              arguments.index + "' call for " + std::to_string(rows) +
+                              "; give the file that the index was built from";
+  if (originals.Rows() < rows) throw std::runtime_error(message);
+  Warn(message);
+}
+
+std::optional<IdSet> ReadIdSet(const std::string& path) {
+  return path.empty() ? std::nullopt : std::optional(IdSet(io::ReadIds(path)));
+}
+
+void Append(Matches& all, const Results<float>& found) {
+  for (size_t i = 0; i < found.ids.size(); ++i) {
+    if (found.ids[i] >= 0) {
+      all.scores.push_back(found.scores[i]);
+      all.ids.push_back(found.ids[i]);
+    }
+    if ((i + 1) % found.k == 0) all.offsets.push_back(std::ssize(all.ids));
   }
+}
+
+void Append(Matches& all, const Matches& found) {
+  for (size_t i = 1; i < found.offsets.size(); ++i)
+    all.offsets.push_back(std::ssize(all.ids) + found.offsets[i]);
+  all.scores.insert(all.scores.end(), found.scores.begin(), found.scores.end());
+  all.ids.insert(all.ids.end(), found.ids.begin(), found.ids.end());
 }
 
 }  // namespace
@@ -91,31 +101,40 @@ void Search(const Arguments& arguments) {
   const Quantizer quantizer = index.quantizer();
   io::VectorFile queries(arguments.queries);
   RequireDim(queries, arguments.queries, quantizer.dim(), arguments.index);
-  for (const std::string& input : {arguments.index, arguments.queries, arguments.vectors}) {
+  for (const std::string& input :
+       {arguments.index, arguments.queries, arguments.vectors, arguments.allow, arguments.deny}) {
     RequireDistinct(arguments.output, input);
   }
   std::optional<io::VectorFile> originals;
   if (!arguments.vectors.empty()) {
     RequireDim(originals.emplace(arguments.vectors), arguments.vectors, quantizer.dim(),
                arguments.index);
+    CheckOriginals(index, *originals, arguments);
   }
+  const std::optional<IdSet> allow = ReadIdSet(arguments.allow);
+  const std::optional<IdSet> deny = ReadIdSet(arguments.deny);
+  const SearchOptions options = {.exhaustive = arguments.exhaustive,
+                                 .threads = arguments.threads,
+                                 .allow_set = allow ? &*allow : nullptr,
+                                 .deny_set = deny ? &*deny : nullptr};
 
   const int64_t most = std::clamp<int64_t>(index.size(), 1, FTQ_MAX_K);
   const int64_t k = std::min(arguments.k, most);
   const int64_t candidates =
       std::clamp(arguments.candidates > 0 ? arguments.candidates : 10 * k, k, most);
-  Results<float> all(0, k);
+  Matches all = {{0}, {}, {}};
   ForEachChunk(queries, "searching", [&](std::span<float> rows, int64_t /*first*/) {
-    Results<float> found =
-        index.search(vectors(rows, queries.Dim()), originals ? candidates : k,
-                     {.exhaustive = arguments.exhaustive, .threads = arguments.threads});
-    if (originals) found = RerankFromFile(rows, found, *originals, k, quantizer.options().metric);
-    std::ranges::copy(found.scores, std::back_inserter(all.scores));
-    std::ranges::copy(found.ids, std::back_inserter(all.ids));
+    const ftq_vectors chunk = vectors(rows, queries.Dim());
+    if (arguments.threshold) {
+      Append(all, index.search_range(chunk, *arguments.threshold, options, arguments.max_results));
+      if (std::ssize(all.ids) <= arguments.max_results) return;
+      throw std::runtime_error("more results reach the threshold than --max-results allows");
+    }
+    const Results<float> found = index.search(chunk, originals ? candidates : k, options);
+    Append(all, originals ? RerankFromFile(rows, found, *originals, k, quantizer.options().metric)
+                          : found);
   });
-
-  const auto write = [&](std::ostream& out) { Write(all, queries.Rows(), arguments.json, out); };
-  arguments.output.empty() ? write(std::cout) : WriteWhole(arguments.output, write);
+  WriteOutput(arguments.output, [&](std::ostream& out) { Write(all, arguments.json, out); });
 }
 
 }  // namespace ftq::cli

@@ -70,17 +70,24 @@ void VectorFile::Open() {
   file_bytes_ = stream_->seekg(0, std::ios::end).tellg();
   if (file_bytes_ == 0) Refuse("it is empty");
   const std::string head = ReadBytes(0, std::min<uint64_t>(file_bytes_, 256));
-  format_ = head.starts_with("\x93NUMPY") ? ".npy" : name_.extension().string();
+  // big-ann-benchmarks names the first rows of a set like base.1B.u8bin.crop_nb_1000000.
+  const bool cropped = name_.extension().string().starts_with(".crop_nb_");
+  format_ = head.starts_with("\x93NUMPY") ? ".npy"
+                                          : (cropped ? name_.stem() : name_).extension().string();
   std::ranges::transform(format_, format_.begin(), [](unsigned char c) { return std::tolower(c); });
+  const std::map<std::string, Type> bins = {
+      {".fbin", Type::kF32}, {".f16bin", Type::kF16}, {".u8bin", Type::kU8}, {".i8bin", Type::kI8}};
   try {
     if (head.starts_with("\x93NUMPY")) {
       OpenNpy();
     } else if (format_ == ".fvecs" || format_ == ".bvecs") {
       OpenVecs(format_ == ".fvecs" ? Type::kF32 : Type::kU8);
-    } else if (format_ == ".fbin") {
-      OpenFbin();
+    } else if (bins.contains(format_)) {
+      OpenBin(bins.at(format_));
     } else {
-      Refuse("it is not a .npy file, and its name does not end in .fvecs, .bvecs or .fbin");
+      Refuse(
+          "it is not a .npy file, and its name does not end in .fvecs, .bvecs, .fbin, .f16bin, "
+          ".u8bin or .i8bin");
     }
     CheckSize();
   } catch (const std::runtime_error&) {
@@ -144,7 +151,8 @@ void VectorFile::OpenVecs(Type type) {
   rows_ = (file_bytes_ + RowBytes() - 1) / RowBytes();
 }
 
-void VectorFile::OpenFbin() {
+void VectorFile::OpenBin(Type type) {
+  type_ = type;
   rows_ = ReadInteger(0, 4);
   dim_ = ReadInteger(4, 4);
   first_byte_ = 8;

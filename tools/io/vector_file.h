@@ -9,8 +9,8 @@
 
 namespace ftq::io {
 
-// A .npy, .fvecs, .bvecs or .fbin file, read a few rows at a time. Errors are std::runtime_error,
-// and name the file.
+// A .npy, .fvecs, .bvecs or big-ann-benchmarks file, read a few rows at a time. Errors are
+// std::runtime_error, and name the file.
 class VectorFile {
  public:
   explicit VectorFile(const std::filesystem::path& path);
@@ -34,7 +34,7 @@ class VectorFile {
   void Open();
   void OpenNpy();
   void OpenVecs(Type type);
-  void OpenFbin();
+  void OpenBin(Type type);
   void SetNpyType(const std::string& descr);
   void CheckSize() const;
 

@@ -1,0 +1,161 @@
+#include "core/index/block_scanner.h"
+
+#include <utility>
+
+namespace ftq::core {
+namespace {
+
+// Without the instruction, which baseline x86-64 lacks, std::popcount is a call.
+size_t CountRows(uint64_t bits) {
+  bits -= bits >> 1 & 0x5555555555555555;
+  bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
+  return ((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56;
+}
+
+size_t CountRows(const Tile& tile, const uint64_t* bits) {
+  size_t rows = 0;
+  for (size_t block = 0; block < tile.blocks; ++block) {
+    if (bits[block] != 0) rows += CountRows(bits[block] & tile.masks[block]);
+  }
+  return rows;
+}
+
+}  // namespace
+
+double MarginFor(const Quantizer& quantizer, Goal goal, size_t rows) {
+  // The bound counts on rotated rows being Gaussian, which one round does not give sparse ones.
+  if (!SplitsCodes(quantizer) || quantizer.Options().rotation != FTQ_ROTATION_COMPACT) return 0;
+  // The signs would rule out too few rows, or there is too little work to save.
+  if ((goal.k != SIZE_MAX && rows < 64 * goal.k) || rows * quantizer.RotatedDim() < size_t{1} << 17)
+    return 0;
+  // Every row of a range may lie at its edge.
+  if (goal.k == SIZE_MAX) return 5;
+  // In a short list each miss costs more recall, and a wider margin costs less time.
+  return 3.1 + 0.6 / static_cast<double>(goal.k);
+}
+
+BlockScanner::BlockScanner(const KernelTable& kernels, const Quantizer& quantizer,
+                           const BlockView& view, double margin, size_t capacity, Arena& arena)
+    : view_(view),
+      margin_(margin),
+      rotator_(kernels, quantizer, arena),
+      whole_(quantizer.RotatedDim(), quantizer.Parts(), SplitsCodes(quantizer), capacity, arena),
+      bounds_(QueryBatch::OfSigns(whole_.length, margin > 0 ? capacity : 0, arena)),
+      whole_scorer_(kernels, whole_, std::min(capacity, kTileQueries), arena),
+      bound_scorer_(kernels, bounds_, margin > 0 ? std::min(capacity, kTileQueries) : 0, arena),
+      picks_(kernels, whole_, view, arena),
+      tiles_(kernels, quantizer, view, arena) {}
+
+void BlockScanner::Prepare(const Vectors& queries, size_t first, Rankings rankings) {
+  for (size_t i = 0; i < rankings.tops.size(); ++i) {
+    rotator_.Load(queries, first + i);
+    rotator_.PrepareScore(whole_, i);
+    if (margin_ > 0) rotator_.PrepareBound(bounds_, i, margin_);
+  }
+  rankings_ = rankings;
+  unscanned_ = 0;
+}
+
+void BlockScanner::Flush() {
+  Advance();
+  Advance();
+  picks_.Flush(rankings_);
+}
+
+void BlockScanner::Advance() {
+  if (now_.count > 0) {
+    tiles_.Seek(now_, next_);
+    const Tile& tile = tiles_.Signs();
+    const bool shortlist = margin_ > 0 && unscanned_ == 0;
+    unscanned_ -= unscanned_ > 0 ? 1 : 0;
+    for (size_t first = 0; first < rankings_.tops.size(); first += kTileQueries) {
+      const size_t count = std::min(kTileQueries, rankings_.tops.size() - first);
+      if (shortlist) {
+        Shortlist(first, count);
+      } else if (margin_ == 0 && whole_.for_planes &&
+                 PicksAreCheaper(count * CountRows(tile, tile.masks), count)) {
+        for (size_t query = first; query < first + count; ++query) Pick(query, tile.masks, nullptr);
+      } else {
+        ScoreWhole(first, count, false);
+      }
+    }
+  }
+  now_ = std::exchange(next_, {});
+}
+
+// In cycles, as measured with AVX-512; AVX2 has about the same proportions.
+bool BlockScanner::PicksAreCheaper(size_t picks, size_t queries) const {
+  const size_t steps = DivideUp(whole_.length, 128);
+  const bool narrow = whole_.codebooks[0]->Narrow();
+  const size_t unpacking = narrow ? 8 : 32;
+  const size_t product = narrow ? 3 : 4;
+  const size_t pick = steps * (unpacking + product + (queries > 1 ? 5 : 2)) + 30;
+  const size_t row = steps * (unpacking + product * queries) + queries;
+  return picks * pick < tiles_.Signs().blocks * kBlockRows * row;
+}
+
+void BlockScanner::Shortlist(size_t first, size_t count) {
+  const Tile& tile = tiles_.Signs();
+  bound_scorer_.Sum(tile, first, count);
+  uint64_t reached[kTileQueries][kTileBlocks];
+  size_t picks = 0;
+  for (size_t i = 0, query = first; i < count; ++i, ++query) {
+    bound_scorer_.Finish(tile, query, {rankings_.Threshold(query)}, bound_scorer_.SumsOf(query),
+                         reached[i]);
+    picks += CountRows(tile, reached[i]);
+  }
+  if (picks == 0) return;
+  if (PicksAreCheaper(picks, count)) {
+    for (size_t i = 0; i < count; ++i) Pick(first + i, reached[i], bound_scorer_.SumsOf(first + i));
+    return;
+  }
+  // While the signs rule out too little, and few keys need a bound, scanning them is wasted.
+  constexpr size_t kFewHits = 6;
+  constexpr size_t kTilesUnscanned = 7;
+  if (ScoreWhole(first, count, true) < kFewHits * count) unscanned_ = kTilesUnscanned;
+}
+
+// Without `bounds`, rows rank by their keys.
+void BlockScanner::Pick(size_t query, const uint64_t* lanes, const float* bounds) {
+  const Tile& tile = tiles_.Signs();
+  for (size_t block = 0; block < tile.blocks; ++block) {
+    if (lanes[block] != 0) tiles_.Expect(block, CountRows(lanes[block] & tile.masks[block]));
+  }
+  ForEachLane(tile, lanes, [&](size_t lane) {
+    picks_.Add(tiles_, lane, query, bounds != nullptr ? bounds[lane] : INFINITY, rankings_);
+  });
+}
+
+// Returns how many keys reached their thresholds.
+size_t BlockScanner::ScoreWhole(size_t first, size_t count, bool have_bounds) {
+  const Tile& tile = tiles_.Whole();
+  whole_scorer_.Sum(tile, first, count);
+  size_t hits = 0;
+  for (size_t query = first; query < first + count; ++query) {
+    TopK& top = rankings_.tops[query];
+    float* keys = whole_scorer_.SumsOf(query);
+    uint64_t reached[kTileBlocks];
+    whole_scorer_.Finish(tile, query, {top.Threshold()}, keys, reached);
+    ForEachLane(tile, reached, [&](size_t lane) {
+      if (keys[lane] < top.Threshold()) return;
+      const float bound = margin_ == 0  ? INFINITY
+                          : have_bounds ? bound_scorer_.SumsOf(query)[lane]
+                                        : BoundOf(query, lane);
+      top.Push({std::min(keys[lane], bound), keys[lane], view_.RowAt(tiles_.PlaceOf(lane))});
+      ++hits;
+    });
+  }
+  return hits;
+}
+
+float BlockScanner::BoundOf(size_t query, size_t lane) const {
+  const size_t bytes = bounds_.length / 8;
+  const size_t place = tiles_.PlaceOf(lane);
+  const int sum = kernels::SumEntries(view_.signs + kernels::BlockedOffset(place, bytes), bytes,
+                                      bounds_.integers[0][query]);
+  return bounds_.terms[query].Score(
+      static_cast<float>(sum), view_.terms.scales[0][place],
+      view_.terms.offsets != nullptr ? view_.terms.offsets[place] : 0);
+}
+
+}  // namespace ftq::core

@@ -1,0 +1,11 @@
+#pragma once
+
+#include <cstddef>
+
+namespace ftq::os {
+
+// How many processors' time this process's control groups allow it, rounded up; SIZE_MAX for no
+// limit. It reads /proc and /sys under `root`, and allocates nothing.
+size_t CpuQuota(const char* root = "");
+
+}  // namespace ftq::os

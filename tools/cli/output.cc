@@ -1,0 +1,71 @@
+#include "tools/cli/output.h"
+
+#include <array>
+
+#include "os/replacement.h"
+#include "tools/cli/common.h"
+
+namespace ftq::cli {
+namespace {
+
+// It throws at a failure or a signal, whichever comes first.
+class DescriptorBuffer final : public std::streambuf {
+ public:
+  explicit DescriptorBuffer(int descriptor) : descriptor_(descriptor) {
+    setp(bytes_.data(), bytes_.data() + bytes_.size());
+  }
+
+ protected:
+  int sync() override {
+    for (const char* next = pbase(); next < pptr();) {
+      CheckSignal();
+      const ssize_t count = ::write(descriptor_, next, pptr() - next);
+      os::Check(count >= 0 || errno == EINTR);
+      next += std::max<ssize_t>(count, 0);
+    }
+    setp(pbase(), epptr());
+    return 0;
+  }
+
+  int overflow(int character) override {
+    sync();
+    return character == traits_type::eof() ? 0 : sputc(traits_type::to_char_type(character));
+  }
+
+ private:
+  int descriptor_;
+  std::array<char, 1 << 16> bytes_ = {};
+};
+
+void WriteTo(int descriptor, const std::function<void(std::ostream&)>& write) {
+  DescriptorBuffer buffer(descriptor);
+  std::ostream out(&buffer);
+  out.exceptions(std::ios::badbit);
+  write(out);
+  out.flush();
+}
+
+}  // namespace
+
+void WriteOutput(const std::string& path, const std::function<void(std::ostream&)>& write) {
+  try {
+    if (path.empty()) return WriteTo(STDOUT_FILENO, write);
+    const os::Destination destination(path);
+    if (destination.descriptor >= 0) return WriteTo(destination.descriptor, write);
+    if (std::filesystem::exists(path) && !std::filesystem::is_regular_file(path)) {
+      const os::Descriptor device(open(path.c_str(), O_WRONLY | O_CLOEXEC));
+      os::Check(device.Get() >= 0);
+      return WriteTo(device.Get(), write);
+    }
+    os::Replacement file(destination);
+    WriteTo(file.Get(), write);
+    file.Sync();
+    CheckSignal();
+    file.Commit();
+  } catch (const std::system_error& error) {
+    throw std::system_error(error.code(), path.empty() ? "cannot write to standard output"
+                                                       : "cannot write '" + path + "'");
+  }
+}
+
+}  // namespace ftq::cli
