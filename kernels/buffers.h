@@ -62,9 +62,6 @@ struct RowList {
 struct Lookahead {
   const void* data = nullptr;
   size_t bytes = 0;
-  // For kernels that take a RowList: `count` picks among packed rows of `bytes` bytes.
-  const uint32_t* picks = nullptr;
-  size_t count = 1;
 };
 
 template <class T>

@@ -35,6 +35,11 @@ install_packages() {
 apt-get install -qy --no-install-recommends ${missing[*]}" >&2
 }
 
+install_arm_toolchain() {
+  dpkg --print-foreign-architectures | grep -qx arm64 || as_root dpkg --add-architecture arm64
+  install_packages qemu-user g++-aarch64-linux-gnu libgtest-dev:arm64 libgomp1:arm64 libstdc++6:arm64
+}
+
 # build PRESET [TARGET...]
 build() {
   local preset=$1

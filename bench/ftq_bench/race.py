@@ -13,7 +13,7 @@ import ftq
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import data, report
+from . import data, paths, report
 from .contestants import Built, Contestant, K, Queries, contestants, missing, peer
 
 BATCH = 256
@@ -65,10 +65,17 @@ def enter(contestant: Contestant, dataset: data.Dataset, truth: data.Ids) -> Ent
     return Entry(contestant, built, queries, data.recall(built.search(queries), truth), [encode])
 
 
-def race(dataset: data.Dataset, truth: data.Ids, bits: int, only: str) -> list[Entry]:
+def race(
+    dataset: data.Dataset, truth: data.Ids, bits: int, only: str, search_only: bool = False
+) -> list[Entry]:
+    """With `search_only`, nothing is built twice, and ftq's variants and padded peers stay out."""
     entries = []
     for contestant in contestants(dataset.rows.shape[1], bits):
         if not contestant.ours and not any(name in contestant.family for name in only.split(",")):
+            continue
+        if search_only and (
+            contestant.family.startswith("ftq, ") or contestant.family.endswith(", HR")
+        ):
             continue
         print(f"{bits or 'Hamming'}: {contestant.family}", file=sys.stderr)
         try:
@@ -80,7 +87,7 @@ def race(dataset: data.Dataset, truth: data.Ids, bits: int, only: str) -> list[E
     for turn in range(ROUNDS):
         for entry in entries:
             entry.take_turn(turn)
-            if turn < 2 and entry.encode[0] * len(dataset.rows) < PATIENCE / 2:
+            if not search_only and turn < 2 and entry.encode[0] * len(dataset.rows) < PATIENCE / 2:
                 entry.encode.append(
                     seconds(partial(entry.contestant.build, dataset.rows)) / len(dataset.rows)
                 )
@@ -111,22 +118,34 @@ def width_table(entries: list[Entry], queries: int) -> str:
     return report.table([*heading, "encode, µs/row", "one query, ms", "batch, ms/query"], rows)
 
 
-def transform_table() -> str:
-    """In place on rows that start on a cache line, with 256 KiB of them or one."""
+def transform_times(length: int) -> tuple[float, float]:
+    """Ours and FFHT's, in place on rows that start on a cache line, with 256 KiB of them or one."""
     ffht = peer("fht_cpu")
-    if ffht is None:
+    assert ffht is not None
+    count = max(1, 65536 // length)
+    memory = np.zeros(count * length + 16, np.float32)
+    x = memory[-memory.ctypes.data % 64 // 4 :][: count * length].reshape(count, length)
+    calls = [partial(ftq.fwht, x, out=x, threads=1), partial(ffht.fht, x, num_threads=1)]
+    ours, theirs = (
+        np.median([[seconds(call) for call in calls] for _ in range(101)], axis=0) / count
+    )
+    return ours, theirs
+
+
+def transform_table() -> str:
+    if peer("fht_cpu") is None:
         return ""
     rows = []
     for length in (2**power for power in range(6, 21)):
-        count = max(1, 65536 // length)
-        memory = np.zeros(count * length + 16, np.float32)
-        x = memory[-memory.ctypes.data % 64 // 4 :][: count * length].reshape(count, length)
-        calls = [partial(ftq.fwht, x, out=x, threads=1), partial(ffht.fht, x, num_threads=1)]
-        ours, theirs = (
-            np.median([[seconds(call) for call in calls] for _ in range(101)], axis=0) / count
-        )
+        ours, theirs = transform_times(length)
         rows.append([length, f"{ours * 1e9:.0f}", f"{theirs * 1e9:.0f}", f"{theirs / ours:.2f}"])
     return report.table(["transform length", "ftq, ns", "fht-cpu, ns", "ratio"], rows)
+
+
+def load_peers() -> None:
+    """Before threads are limited, so that the limit reaches their BLAS."""
+    for name in ("faiss", "turbovec", "rabitqlib"):
+        peer(name)
 
 
 def plot(dataset: data.Dataset, entries: list[Entry], path: Path) -> None:
@@ -179,16 +198,12 @@ def main() -> None:
     )
     truth = data.true_neighbors(dataset, K)
 
-    for name in (
-        "faiss",
-        "turbovec",
-        "rabitqlib",
-    ):  # loaded first, so that the limit reaches their BLAS
-        peer(name)
+    load_peers()
     with threadpool_limits(1):
         widths = [race(dataset, truth, bits, options.only) for bits in (0, 1, 2, 4)]
         sections = [
-            f"Data: {dataset.name}, {len(dataset.rows)} rows. ISA: {ftq.isa()}.\n",
+            f"Data: {dataset.name}, {len(dataset.rows)} rows. CPU: {paths.cpu_name()}.\n",
+            report.table(["library", "path on this CPU"], paths.taken().items()),
             *(width_table(entries, len(dataset.queries)) for entries in widths),
             transform_table(),
             *(f"Did not run: {name} ({reason})\n" for name, reason in missing.items()),

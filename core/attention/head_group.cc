@@ -73,8 +73,9 @@ size_t HeadGroup::FirstVisible(size_t token, size_t end) const {
 // While it works on the keys it fetches their values, and while on the values the next keys.
 void HeadGroup::AddTile(const Codes& keys, const Codes& values, size_t token, size_t tokens) {
   const Lookahead these_values = RowsAhead(values.data, token, kTileRows, values.rows, values.size);
-  const Tile tile = key_reader_.Read(keys.data.From(token), tokens, these_values);
+  Tile tile = key_reader_.Read(keys.data.From(token), tokens, these_values);
   scorer_.Sum(tile, 0, count_);
+  key_reader_.ReadTerms(keys.data.From(token), tokens, tile);
 
   const kernels::RowTerms scales = value_reader_.Read(values.data.From(token), tokens);
   for (size_t head = 0; head < count_; ++head) {

@@ -89,7 +89,7 @@ bool BlockScanner::PicksAreCheaper(size_t picks, size_t queries) const {
   const bool narrow = whole_.codebooks[0]->Narrow();
   const size_t unpacking = narrow ? 8 : 32;
   const size_t product = narrow ? 3 : 4;
-  const size_t pick = steps * (unpacking + product + (queries > 1 ? 5 : 2)) + 30;
+  const size_t pick = steps * (unpacking + product + (queries > 1 ? 5 : 2)) + 70;
   const size_t row = steps * (unpacking + product * queries) + queries;
   return picks * pick < tiles_.Signs().blocks * kBlockRows * row;
 }

@@ -17,7 +17,7 @@ void PickQueue::Add(const PlaneTiles& tiles, size_t lane, size_t query, float bo
                     Rankings rankings) {
   const size_t slot = (first_ + waiting_) % (2 * kHalf);
   const size_t place = tiles.PlaceOf(lane);
-  rows_[slot] = view_.RowAt(place);
+  rows_[slot] = rows_[slot + 2 * kHalf] = view_.RowAt(place);
   queries_[slot] = query;
   bounds_[slot] = bound;
   scales_[slot] = view_.terms.scales[0][place];
@@ -38,16 +38,16 @@ void PickQueue::Score(size_t count, Rankings rankings) {
   const size_t other = kHalf - first_;
   waiting_ -= count;
   const kernels::CodeRows in = {{view_.rest, rows_ + first_},
-                                {{pieces_ + first_ * kPieceBytes, kPieceBytes}}};
-  const Lookahead ahead = {view_.rest.data, view_.rest.stride, rows_ + other, waiting_};
+                                {{pieces_ + first_ * kPieceBytes, kPieceBytes}},
+                                count + waiting_};
   const uint32_t* queries = queries_ + first_;
   float sums[kBlockRows];
   if (std::all_of(queries, queries + count, [&](uint32_t query) { return query == queries[0]; })) {
     kernels_.LevelDots(*batch_.codebooks[0], in, count, batch_.length,
-                       batch_.integers[0].From(queries[0]), 1, {sums, kBlockRows}, ahead);
+                       batch_.integers[0].From(queries[0]), 1, {sums, kBlockRows}, {});
   } else {
     kernels_.PairDots(*batch_.codebooks[0], in, count, batch_.length, {batch_.integers[0], queries},
-                      sums, ahead);
+                      sums);
   }
   for (size_t i = 0, slot = first_; i < count; ++i, ++slot) {
     const float key = batch_.terms[queries[i]].Score(sums[i], scales_[slot], offsets_[slot]);

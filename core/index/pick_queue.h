@@ -27,7 +27,7 @@ class PickQueue {
   uint8_t* pieces_;
   size_t first_ = 0;  // 0 or kHalf
   size_t waiting_ = 0;
-  uint32_t rows_[2 * kHalf] = {};
+  uint32_t rows_[4 * kHalf] = {};  // twice, so that each half is followed by the other
   uint32_t queries_[2 * kHalf] = {};
   float bounds_[2 * kHalf] = {};
   float scales_[2 * kHalf] = {};

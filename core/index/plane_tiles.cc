@@ -1,6 +1,7 @@
 #include "core/index/plane_tiles.h"
 
 #include <array>
+#include <utility>
 
 namespace ftq::core {
 namespace {
@@ -67,6 +68,7 @@ kernels::RowList PlaneTiles::RestOf(size_t block) const {
 const Tile& PlaneTiles::Whole() {
   if (whole_ || quantizer_.Bits() == 1) return tile_;
   whole_ = true;
+  tile_.ahead_follows = SplitsCodes(quantizer_);
   for (size_t block = 0; block < blocks_.count; ++block) {
     if (SplitsCodes(quantizer_)) {
       Unblock(block);
@@ -94,9 +96,11 @@ void PlaneTiles::CopyFirstPart(size_t block) {
   tile_.signs[0][block] = copy[kBlockRows];
 }
 
+// It needs no memory itself, so it fetches the signs that will be scanned next.
 void PlaneTiles::Unblock(size_t block) {
-  if (!unblocked_[block]) kernels_.UnblockSigns(Block(blocks_.numbers[block]), bytes_, Room(block));
-  unblocked_[block] = true;
+  if (std::exchange(unblocked_[block], true)) return;
+  kernels_.UnblockSigns(Block(blocks_.numbers[block]), bytes_, Room(block),
+                        {next_signs_[block], kBlockRows * bytes_});
 }
 
 void PlaneTiles::Expect(size_t block, size_t rows) {

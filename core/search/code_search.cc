@@ -34,14 +34,16 @@ class CodeScanner final : public Scanner<Sink> {
   }
 
   void Scan(size_t first, size_t end) override {
-    for (size_t row = first; row < end; row += kTileRows) {
-      const size_t rows = std::min(kTileRows, end - row);
-      Tile tile =
-          reader_.Read(codes_.data.From(row), rows,
-                       RowsAhead(codes_.data, row + rows, kTileRows, codes_.rows, codes_.size));
+    // One query is done with long rows while they are still in L1.
+    const size_t step = group_ == 1 && codes_.size > 96 ? kBlockRows : kTileRows;
+    for (size_t row = first; row < end; row += step) {
+      const size_t rows = std::min(step, end - row);
+      Tile tile = reader_.Read(codes_.data.From(row), rows,
+                               RowsAhead(codes_.data, row + rows, step, codes_.rows, codes_.size));
       for (size_t query = 0; query < group_; ++query) {
         if (query % kTileQueries == 0)
           scorer_.Sum(tile, query, std::min(kTileQueries, group_ - query));
+        if (query == 0) reader_.ReadTerms(codes_.data.From(row), rows, tile);
         Finish(tile, row, query);
       }
     }

@@ -69,7 +69,7 @@ class SliceScanner final : public Scanner<Sink> {
       : kernels_(kernels),
         queries_(queries),
         codes_(codes),
-        list_length_(RoundUp(8 * codes.size + 1, kSliceRun)),
+        list_length_(kernels::SliceCount(codes.size)),
         offsets_(arena.Take<uint32_t>(capacity * list_length_)),
         ones_(arena.Take<size_t>(capacity)),
         blocks_(arena.TakeZeroed<uint8_t>(kSliceRows * codes.size)),
@@ -84,10 +84,10 @@ class SliceScanner final : public Scanner<Sink> {
       uint32_t* list = offsets_ + query * list_length_;
       size_t ones = 0;
       for (size_t bit = 0; bit < bits; ++bit) {
-        list[ones] = bit * kSliceBytes;
+        list[ones] = 8 * bit;
         ones += code[bit / 8] >> bit % 8 & 1;
       }
-      std::fill(list + ones, list + RoundUp(ones, kSliceRun), bits * kSliceBytes);
+      std::fill(list + ones, list + RoundUp(ones, kSliceRun), 8 * bits);
       ones_[query] = ones;
     }
     group_size_ = count;
@@ -108,8 +108,8 @@ class SliceScanner final : public Scanner<Sink> {
     Tile tile;
     for (size_t query = 0; query < group_size_; query += kSlicedQueries) {
       const size_t queries = std::min(kSlicedQueries, group_size_ - query);
-      kernels_.SlicedHamming(slices_, empty_keys_, lists.From(query), ones_ + query, queries,
-                             keys_);
+      kernels_.SlicedHamming(slices_, codes_.size, empty_keys_, lists.From(query), ones_ + query,
+                             queries, keys_);
       for (size_t row = 0; row < rows; row += kTileRows) {
         tile.Cover(std::min(kTileRows, rows - row));
         for (size_t i = 0; i < queries; ++i)
@@ -135,7 +135,7 @@ class SliceScanner final : public Scanner<Sink> {
 template <class Sink>
 MakeScanner<Sink> Scanners(const Context& context, const Codes& queries, const Codes& codes) {
   return [&](size_t capacity, Arena& arena) -> std::unique_ptr<Scanner<Sink>> {
-    if (capacity < kFewestSliced || codes.rows < kTileRows / 2)
+    if (capacity < kFewestSliced || codes.rows < kSliceRows / 4)
       return std::make_unique<RowScanner<Sink>>(context.kernels, queries, codes, arena);
     return std::make_unique<SliceScanner<Sink>>(context.kernels, queries, codes, capacity, arena);
   };

@@ -24,6 +24,7 @@ void TileScorer::Sum(const Tile& tile, size_t first, size_t count) {
                          batch_.length / 8, queries, count, sums_[i], std::exchange(ahead, {}));
       continue;
     }
+    if (count == 1 && tile.ahead_follows) ahead = {};  // the kernel runs far enough ahead of itself
     for (size_t block = 0; block < tile.blocks; ++block) {
       kernels_.LevelDots(*batch_.codebooks[i], tile.codes[block], std::bit_width(tile.masks[block]),
                          batch_.length, queries, count,
@@ -69,13 +70,17 @@ Tile TileReader::Read(Rows codes, size_t rows, Lookahead ahead) const {
     for (size_t block = 0; block < tile.blocks; ++block)
       tile.signs[i][block] = blocks_[i] + block * kBlockRows * bytes;
   }
-  const kernels::RowTerms terms = factors_.Read(codes, rows);
-  for (size_t block = 0; block < tile.blocks; ++block) {
+  for (size_t block = 0; block < tile.blocks; ++block)
     tile.codes[block] = {{codes.From(block * kBlockRows)}};
-    tile.terms[block] = TermsFrom(terms, block * kBlockRows);
-  }
+  tile.ahead_follows = ahead.data == codes[rows];
   tile.ahead = ahead;
   return tile;
+}
+
+void TileReader::ReadTerms(Rows codes, size_t rows, Tile& tile) const {
+  const kernels::RowTerms terms = factors_.Read(codes, rows);
+  for (size_t block = 0; block < tile.blocks; ++block)
+    tile.terms[block] = TermsFrom(terms, block * kBlockRows);
 }
 
 }  // namespace ftq::core

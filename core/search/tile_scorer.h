@@ -30,6 +30,7 @@ struct Tile {
   // What to prefetch: the blocks that follow the last part's, or else other memory.
   const uint8_t* const* next_signs = nullptr;
   Lookahead ahead;
+  bool ahead_follows = false;  // whether that is just more rows of `codes`
 
   // Sets `blocks` and `masks` for that many rows from the first.
   void Cover(size_t rows) {
@@ -91,6 +92,8 @@ class TileReader {
   TileReader(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);
 
   [[nodiscard]] Tile Read(Rows codes, size_t rows, Lookahead ahead) const;
+  // Best after the tile's first Sum, which leaves the rows in cache.
+  void ReadTerms(Rows codes, size_t rows, Tile& tile) const;
 
  private:
   const KernelTable& kernels_;

@@ -10,6 +10,9 @@ namespace ftq::kernels {
 // slow, out of the sums.
 inline constexpr float kLowestExponent = -40;
 
+// The most for one call. Their weighted sums fit 32 bits.
+inline constexpr size_t kMaxTokens = kTileBlocks * kBlockRows;
+
 namespace FTQ_TARGET {
 
 // Adds `mask` (any alignment, or null) to the logits and returns the largest, or NaN if one is NaN
@@ -22,7 +25,8 @@ float SoftmaxWeights(const float* logits, size_t tokens, float largest, const fl
                      float* weights);
 
 // Adds Σ weight × level over the tokens to each head's row of `length` floats. The weights are as
-// SoftmaxWeights left them, with zeros to the end of their last vector.
+// SoftmaxWeights left them, with zeros to the end of their last vector. Four bytes must be readable
+// after each row of codes.
 void AddValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
                size_t heads, float* out, Lookahead ahead);
 

@@ -11,13 +11,10 @@ namespace {
 
 // The heads whose sums take half of the registers.
 template <size_t kBits>
-constexpr size_t kMaxHeads = kCanShufflePairs<kBits> ? 4 : kRegisters / 8;
-
-// Tokens whose sums fit 32 bits with room to spare.
-constexpr size_t kTokens = 256;
+constexpr size_t kMaxHeads = kCanShufflePairs<kBits> ? 4 : kRegisters / 8 / WordProducts::kVectors;
 
 struct RoundedWeights {
-  alignas(kCacheLine) int16_t values[kTokens];
+  alignas(kCacheLine) int16_t values[kMaxTokens];
   float step;
   int32_t sum;
 
@@ -42,17 +39,19 @@ struct RoundedWeights {
   }
 };
 
-// Adds the sums of one head's column to `out`, in their own order and unbiased.
+// Adds the first `count` sums of one head's column to `out`, in their own order and unbiased.
 template <class Pairs>
-HWY_NOINLINE void Flush(const int32_t* sums, const RoundedWeights& weights, float* out) {
-  alignas(kCacheLine) int32_t ordered[kVectorBytes];
+HWY_NOINLINE void Flush(const int32_t* spilled, const RoundedWeights& weights, size_t count,
+                        float* out) {
+  Vector<int32_t> sums[2 * Pairs::kVectors];
   FTQ_UNROLL
-  for (size_t i = 0; i < Pairs::kVectors; ++i) {
-    const auto high = hn::Load(kI32, sums + (2 * i + 1) * kLanes);
-    const auto low = hn::Sub(hn::Load(kI32, sums + 2 * i * kLanes), hn::ShiftLeft<8>(high));
-    Pairs::Order(i, low, high, ordered);
+  for (size_t i = 0; i < 2 * Pairs::kVectors; i += 2) {
+    sums[i + 1] = hn::Load(kI32, spilled + (i + 1) * kLanes);
+    sums[i] = hn::Sub(hn::Load(kI32, spilled + i * kLanes), hn::ShiftLeft<8>(sums[i + 1]));
   }
-  for (size_t i = 0; i < Pairs::kCoordinates; i += kLanes) {
+  alignas(kCacheLine) int32_t ordered[kVectorBytes];
+  Pairs::Order(sums, ordered);
+  for (size_t i = 0; i < count; i += kLanes) {
     const auto biased = hn::Load(kI32, ordered + i);
     const auto sum = hn::Sub(hn::Add(biased, biased), hn::Set(kI32, kNarrowLimit * weights.sum));
     hn::StoreU(
@@ -61,87 +60,97 @@ HWY_NOINLINE void Flush(const int32_t* sums, const RoundedWeights& weights, floa
   }
 }
 
-// A column is Pairs::kCoordinates codes of every token.
+// The codes of one column of the tokens. A load may read kLoaded bytes, which for the last few
+// would pass the last row's end; those are copied.
+class Column {
+ public:
+  static constexpr size_t kLoaded = kVectorBytes / 2;
+
+  // The last row has `left` bytes from this column on.
+  FTQ_INLINE Column(Rows codes, size_t tokens, size_t left) : in_place_(codes), tokens_(tokens) {
+    size_t safe = tokens;
+    while (safe > 0 && (tokens - safe) * codes.stride + left < kLoaded) --safe;
+    pairs_in_place_ = safe / 2;
+    for (size_t token = 2 * pairs_in_place_; token < tokens; ++token)
+      std::memcpy(copied_[token - 2 * pairs_in_place_], codes[token], HWY_MIN(left, kLoaded));
+  }
+
+  // Calls visit(rows, first pair, end pair) twice. After an odd number of tokens comes any code.
+  template <class Visit>
+  FTQ_INLINE void ForEachRun(const Visit& visit) const {
+    Rows rows = in_place_;
+    for (size_t first = 0, end = pairs_in_place_; first < DivideUp(tokens_, 2);
+         first = end, end = DivideUp(tokens_, 2)) {
+      visit(rows, first, end);
+      rows = {copied_[0], kLoaded};
+    }
+  }
+
+ private:
+  Rows in_place_;
+  size_t tokens_;
+  size_t pairs_in_place_;
+  uint8_t copied_[8][kLoaded] = {};
+};
+
+// A column is Pairs::kCoordinates codes of every token, of which `count` are used.
 template <class Pairs, size_t kHeads>
-HWY_NOINLINE Prefetcher AddColumn(const Codebook& codebook, const Rows codes, size_t first,
-                                  size_t tokens, const RoundedWeights* weights, const Sums out,
+HWY_NOINLINE Prefetcher AddColumn(const Codebook& codebook, const Column& column, size_t count,
+                                  const RoundedWeights* weights, const Sums out,
                                   Prefetcher prefetcher) {
   constexpr size_t kSums = 2 * Pairs::kVectors;
   const auto table = hn::LoadDup128(kU8, codebook.biased_bytes);
-  Vector<int32_t> sums[kHeads][kSums];
+  WordProducts sums[kHeads][kSums];
   FTQ_UNROLL
-  for (size_t i = 0; i < kHeads * kSums; ++i) sums[i / kSums][i % kSums] = hn::Zero(kI32);
+  for (size_t i = 0; i < kHeads * kSums; ++i) sums[i / kSums][i % kSums].Clear();
 
-  // After an odd number of tokens comes a weight of zero, and the last token is read twice.
-  const uint8_t* last = codes[tokens - 1];
-  const uint8_t* row = codes.data;
-  for (size_t pair = 0; pair < DivideUp(tokens, 2); ++pair, row += 2 * codes.stride) {
-    Vector<uint16_t> pairs[Pairs::kVectors];
-    Pairs::Load(table, row, row == last ? row : row + codes.stride, first, pairs);
-    prefetcher.Step();
-    // From L2: the loop is too long for its loads to run ahead.
-    PrefetchNear(row, 16 * codes.stride);
-    PrefetchNear(row, 17 * codes.stride);
-    FTQ_UNROLL
-    for (size_t head = 0; head < kHeads; ++head) {
-      const auto both =
-          hn::BitCast(kI16, hn::Set(kI32, LoadAt<int32_t>(weights[head].values, pair)));
+  column.ForEachRun([&](const Rows codes, size_t first, size_t end) FTQ_INLINE_LAMBDA {
+    const uint8_t* row = codes.data;
+    for (size_t pair = first; pair < end; ++pair, row += 2 * codes.stride) {
+      Vector<uint16_t> pairs[Pairs::kVectors];
+      Pairs::Load(table, row, row + codes.stride, pairs);
+      prefetcher.Step();
+      // From L2: the loop is too long for its loads to run ahead.
+      PrefetchNear(row, 16 * codes.stride);
+      PrefetchNear(row, 17 * codes.stride);
       FTQ_UNROLL
-      for (size_t i = 0; i < kSums; ++i) {
-        const auto words = i % 2 == 0 ? pairs[i / 2] : hn::ShiftRight<8>(pairs[i / 2]);
-        sums[head][i] = AddProducts(sums[head][i], hn::BitCast(kI16, words), both);
-        KeepInRegister(sums[head][i]);
+      for (size_t head = 0; head < kHeads; ++head) {
+        const auto both =
+            hn::BitCast(kI16, hn::Set(kI32, LoadAt<int32_t>(weights[head].values, pair)));
+        FTQ_UNROLL
+        for (size_t i = 0; i < kSums; ++i) {
+          const auto words = i % 2 == 0 ? pairs[i / 2] : hn::ShiftRight<8>(pairs[i / 2]);
+          sums[head][i].Add(hn::BitCast(kI16, words), both);
+        }
       }
     }
-  }
+  });
   alignas(kCacheLine) int32_t spilled[kHeads][kSums * kLanes];
   FTQ_UNROLL
   for (size_t i = 0; i < kHeads * kSums; ++i)
-    hn::Store(sums[i / kSums][i % kSums], kI32, spilled[i / kSums] + i % kSums * kLanes);
+    hn::Store(sums[i / kSums][i % kSums].Sums(), kI32, spilled[i / kSums] + i % kSums * kLanes);
   for (size_t head = 0; head < kHeads; ++head)
-    Flush<Pairs>(spilled[head], weights[head], out[head]);
+    Flush<Pairs>(spilled[head], weights[head], count, out[head]);
   return prefetcher;
 }
 
 template <size_t kBits, size_t kHeads>
-void AddColumns(const Codebook& codebook, Rows codes, size_t tokens, size_t length,
-                const RoundedWeights* weights, float* out, Prefetcher& prefetcher) {
-  const auto add = [&]<class Pairs>(Pairs /*tag*/, size_t start, size_t first) FTQ_INLINE_LAMBDA {
-    prefetcher = AddColumn<Pairs, kHeads>(codebook, codes.From(0, start / 8 * kBits), first, tokens,
-                                          weights, {out + start + first, length}, prefetcher);
-  };
-  if constexpr (kCanShufflePairs<kBits>) {
-    using Pairs = ShuffledPairs<kBits, kHeads <= 2 ? 2 : 1>;
-    for (size_t start = 0; start < length; start += Pairs::kCoordinates) add(Pairs(), start, 0);
-  } else {
-    ForEachCodeVector(length, [&](auto d, size_t granule, size_t first) FTQ_INLINE_LAMBDA {
-      add(InterleavedPairs<kBits, decltype(d)>(), granule, first);
-    });
-  }
-}
+using PairsFor = std::conditional_t<kCanShufflePairs<kBits> && (kHeads > 2), ShuffledPairs<kBits>,
+                                    PackedPairs<kBits>>;
 
-template <size_t kBits>
-void Add(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
-         size_t heads, float* out, Lookahead ahead) {
-  constexpr size_t kMost = kMaxHeads<kBits>;
-  // Passes take kMost heads and then two, and a step is a pair of tokens in one column.
-  const size_t columns =
-      kCanShufflePairs<kBits>
-          ? heads / kMost * length / 16 + DivideUp(heads % kMost, 2) * length / 32
-          : (heads / kMost + DivideUp(heads % kMost, 2)) * DivideUp(length, kVectorBytes);
-  Prefetcher prefetcher(ahead, columns * DivideUp(tokens, 2));
-  RoundedWeights rounded[kMost];
-  for (size_t token = 0; token < tokens; token += kTokens) {
-    const size_t run = HWY_MIN(kTokens, tokens - token);
-    for (size_t head = 0; head < heads;) {
-      const size_t count = heads - head >= kMost ? kMost : HWY_MIN(heads - head, 2);
-      for (size_t i = 0; i < count; ++i) rounded[i].Round(weights[head + i] + token, run);
-      const auto add = count == 1   ? AddColumns<kBits, 1>
-                       : count == 2 ? AddColumns<kBits, 2>
-                                    : AddColumns<kBits, kMost>;
-      add(codebook, codes.From(token), run, length, rounded, out + head * length, prefetcher);
-      head += count;
-    }
+template <size_t kBits, size_t kHeads>
+void AddColumns(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
+                float* out, Lookahead ahead) {
+  using Pairs = PairsFor<kBits, kHeads>;
+  RoundedWeights rounded[kHeads];
+  for (size_t head = 0; head < kHeads; ++head) rounded[head].Round(weights[head], tokens);
+  Prefetcher prefetcher(ahead, DivideUp(length, Pairs::kCoordinates) * DivideUp(tokens, 2));
+  for (size_t start = 0; start < length; start += Pairs::kCoordinates) {
+    const Column column(codes.From(0, start / 8 * kBits), tokens,
+                        (length - start) / 8 * kBits + sizeof(float));
+    prefetcher =
+        AddColumn<Pairs, kHeads>(codebook, column, HWY_MIN(Pairs::kCoordinates, length - start),
+                                 rounded, {out + start, length}, prefetcher);
   }
 }
 
@@ -150,7 +159,15 @@ void Add(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sum
 void AddNarrowValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length,
                      Sums weights, size_t heads, float* out, Lookahead ahead) {
   WithConstant<1, kNarrowBits>(codebook.bits, [&](auto bits) {
-    Add<bits>(codebook, codes, tokens, length, weights, heads, out, ahead);
+    constexpr size_t kMost = kMaxHeads<bits>;
+    // The first pass over the tokens does all the prefetching.
+    for (size_t head = 0; head < heads; head += kMost, ahead = {}) {
+      WithConstant<1, kMost>(HWY_MIN(kMost, heads - head), [&](auto count) {
+        AddColumns<decltype(bits)::value, count>(codebook, codes, tokens, length,
+                                                 {weights[head], weights.stride},
+                                                 out + head * length, ahead);
+      });
+    }
   });
 }
 

@@ -10,32 +10,49 @@
 
 namespace ftq::kernels::FTQ_TARGET {
 
-// A vector of codes from each token, unpacked and then interleaved. Low and high are neighbours.
-template <size_t kBits, class D>
-struct InterleavedPairs {
+// Half a vector of packed codes from each token, as bytes of two codes each, with the tokens' words
+// by turns. The first vector takes the lower code of every byte, and the second the upper.
+template <size_t kBits>
+struct PackedPairs {
   static constexpr size_t kVectors = 2;
-  static constexpr size_t kCoordinates = kLanesOf<D>;
+  static constexpr size_t kCoordinates = kVectorBytes;
+
+  // Block i has 16 codes of each token. LoadPairedBlocks starts them a whole number of dwords in.
+  struct Tables {
+    uint8_t bytes[64] = {};
+    uint16_t factors[32] = {};
+
+    consteval Tables() {
+      for (size_t word = 0; word < 32; ++word) {
+        const size_t bit = word / 8 * 16 * kBits % 32 + word % 8 / 2 * 4 * kBits;
+        bytes[2 * word] = word % 2 * 8 + bit / 8;
+        bytes[2 * word + 1] = word % 2 * 8 + (bit / 8 + 1) % 8;
+        factors[word] = 1 << (16 - 4 * kBits - bit % 8);
+      }
+    }
+  };
+  static constexpr Tables kTables = {};
 
   FTQ_INLINE static void Load(Vector<uint8_t> table, const uint8_t* a, const uint8_t* b,
-                              size_t first, Vector<uint16_t>* pairs) {
-    const auto levels = [&](const uint8_t* at) FTQ_INLINE_LAMBDA {
-      const auto codes = ToFullWidth(LoadCodes<kBits>(D(), at, first));
-      return hn::BitCast(kU16, hn::TableLookupBytes(table, codes));
-    };
-    const auto of_a = levels(a);
-    const auto of_b = levels(b);
-    pairs[0] = hn::InterleaveLower(kU16, of_a, of_b);
-    pairs[1] = hn::InterleaveUpper(kU16, of_a, of_b);
+                              Vector<uint16_t>* pairs) {
+    auto words = hn::BitCast(kU16, hn::TableLookupBytes(LoadPairedBlocks<2 * kBits>(a, b),
+                                                        hn::LoadU(kU8, kTables.bytes)));
+    if constexpr (kBits < 4) {
+      const auto top = hn::Mul(words, hn::LoadU(kU16, kTables.factors));
+      words = SelectBits(hn::Set(kU16, 0xFF), hn::ShiftRight<16 - 4 * kBits>(top),
+                         hn::ShiftRight<8 - 2 * kBits>(top));
+    }
+    FTQ_UNROLL
+    for (size_t i = 0; i < 2; ++i, words = hn::ShiftRight<kBits>(words)) {
+      const auto codes = hn::And(hn::BitCast(kU8, words), hn::Set(kU8, (1 << kBits) - 1));
+      pairs[i] = hn::BitCast(kU16, hn::TableLookupBytes(table, codes));
+    }
   }
 
-  FTQ_INLINE static void Order(size_t vector, Vector<int32_t> low, Vector<int32_t> high,
-                               int32_t* out) {
-    const auto store = [&](auto v, size_t at) {
-      StoreBlocks(hn::BitCast(kU8, v),
-                  [&](size_t block) { return out + 16 * block + 8 * vector + at; });
-    };
-    store(hn::InterleaveLower(kI32, low, high), 0);
-    store(hn::InterleaveUpper(kI32, low, high), 4);
+  // Lane j of the sums, low and high of one vector and then the other, has coordinates 4j + 0, 2,
+  // 1, 3.
+  FTQ_INLINE static void Order(const Vector<int32_t>* sums, int32_t* out) {
+    hn::StoreInterleaved4(sums[0], sums[2], sums[1], sums[3], kI32, out);
   }
 };
 
@@ -45,33 +62,29 @@ struct InterleavedPairs {
 template <size_t kBits>
 inline constexpr bool kCanShufflePairs = kLanes == 8 && 8 % kBits == 0;
 
-template <size_t kBits, size_t kCount>
+template <size_t kBits>
 struct ShuffledPairs {
-  static constexpr size_t kVectors = kCount;
-  static constexpr size_t kCoordinates = 16 * kCount;
+  static constexpr size_t kVectors = 1;
+  static constexpr size_t kCoordinates = 16;
 
   FTQ_INLINE static void Load(Vector<uint8_t> table, const uint8_t* a, const uint8_t* b,
-                              size_t /*first*/, Vector<uint16_t>* pairs) {
+                              Vector<uint16_t>* pairs) {
     using Packed = hwy::UnsignedFromSize<2 * kBits>;
     const auto first_bit = hn::Mul(hn::Iota(kU32, 0), hn::Set(kU32, kBits));
     const auto bytes = hn::Add(hn::Mul(hn::ShiftRight<3>(first_bit), hn::Set(kU32, 0x01010101)),
                                hn::Set(kU32, 0x08080000 + kBits * 0x01000100));
-    FTQ_UNROLL
-    for (size_t i = 0; i < kCount; ++i) {
-      const auto load = [&](const uint8_t* at) {
-        return hn::BitCast(kU64, hn::Set(Tag<Packed>(), LoadAt<Packed>(at, i)));
-      };
-      const auto packed = hn::TableLookupBytes(hn::OddEven(load(b), load(a)), bytes);
-      const auto codes = hn::BitCast(kU8, hn::Shr(packed, hn::And(first_bit, hn::Set(kU32, 7))));
-      pairs[i] = hn::BitCast(
-          kU16, hn::TableLookupBytes(table, hn::And(codes, hn::Set(kU8, (1 << kBits) - 1))));
-    }
+    const auto load = [&](const uint8_t* at) {
+      return hn::BitCast(kU64, hn::Set(Tag<Packed>(), LoadAt<Packed>(at)));
+    };
+    const auto packed = hn::TableLookupBytes(hn::OddEven(load(b), load(a)), bytes);
+    const auto codes = hn::BitCast(kU8, hn::Shr(packed, hn::And(first_bit, hn::Set(kU32, 7))));
+    pairs[0] = hn::BitCast(
+        kU16, hn::TableLookupBytes(table, hn::And(codes, hn::Set(kU8, (1 << kBits) - 1))));
   }
 
-  FTQ_INLINE static void Order(size_t vector, Vector<int32_t> low, Vector<int32_t> high,
-                               int32_t* out) {
-    hn::Store(low, kI32, out + 16 * vector);
-    hn::Store(high, kI32, out + 16 * vector + 8);
+  FTQ_INLINE static void Order(const Vector<int32_t>* sums, int32_t* out) {
+    hn::Store(sums[0], kI32, out);
+    hn::Store(sums[1], kI32, out + 8);
   }
 };
 

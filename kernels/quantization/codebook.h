@@ -46,4 +46,23 @@ struct Codebook : Levels {
   }
 };
 
+// For the widest codes, whose tree of thresholds would outgrow the registers. Thresholds are
+// multiples of 1/2, so a size's magnitude follows from h, the number of halves that cover it. Entry
+// h is 128 × (that magnitude - h / 2) + its index.
+struct NearestTable {
+  static constexpr int kMostHalves = 2 * kWideLimit;
+  int16_t entries[kMostHalves + 2] = {};  // and one more, since they are read as 32 bits
+
+  consteval explicit NearestTable(const Levels& levels) {
+    const int last = (1 << (levels.bits - 1)) - 1;
+    for (int halves = 0, i = 0; halves <= kMostHalves; ++halves) {
+      if (i < last && halves > levels.magnitudes[i] + levels.magnitudes[i + 1]) ++i;
+      entries[halves] = static_cast<int16_t>(128 * (levels.magnitudes[i] - halves / 2) + i);
+    }
+  }
+};
+
+template <size_t kBits>
+inline constexpr NearestTable kNearest(kLevels[kBits - 1]);
+
 }  // namespace ftq::kernels

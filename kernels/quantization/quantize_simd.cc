@@ -17,16 +17,22 @@ FTQ_INLINE void Pack(const uint8_t* codes, size_t length, size_t shift, uint8_t*
   });
 }
 
-// The index of the nearest magnitude, one bit for each step down the tree of thresholds.
-template <size_t kSteps>
-FTQ_INLINE Vector<int32_t> Search(const float* thresholds, Vector<float> size) {
-  if constexpr (kSteps == 0) {
-    return hn::Zero(kI32);
-  } else {
-    constexpr size_t kNodes = size_t{1} << (kSteps - 1);
-    const auto node = Search<kSteps - 1>(thresholds, size);
-    const auto above = hn::Gt(size, LookUpFloats<kNodes>(thresholds + kNodes, node));
-    return AddWhere(hn::RebindMask(kI32, above), hn::Add(node, node), 1);
+// The indices of the nearest magnitudes, one bit for each step down the tree of thresholds. A step
+// is a long chain, so kCount vectors take it together.
+template <size_t kSteps, size_t kCount>
+FTQ_INLINE void Search(const float* thresholds, const Vector<float>* sizes,
+                       Vector<int32_t>* nodes) {
+  if constexpr (kSteps > 0) Search<kSteps - 1, kCount>(thresholds, sizes, nodes);
+  FTQ_UNROLL
+  for (size_t i = 0; i < kCount; ++i) {
+    if constexpr (kSteps == 0) {
+      nodes[i] = hn::Zero(kI32);
+    } else {
+      constexpr size_t kNodes = size_t{1} << (kSteps - 1);
+      const auto above = hn::Gt(sizes[i], LookUpFloats<kNodes>(thresholds + kNodes, nodes[i]));
+      nodes[i] = AddWhere(hn::RebindMask(kI32, above), hn::Add(nodes[i], nodes[i]), 1);
+      KeepInOrder(nodes[i]);
+    }
   }
 }
 
@@ -95,24 +101,51 @@ FTQ_INLINE void QuantizeNarrow(const Codebook& shared, const float* data, size_t
   }
 }
 
+template <size_t kBits, size_t kGranules>
+FTQ_INLINE void QuantizeGranules(const Codebook& codebook, const float* y, float gain,
+                                 VectorSum& dot, uint8_t* HWY_RESTRICT codes) {
+  constexpr size_t kHalf = size_t{1} << (kBits - 1);
+  constexpr size_t kCount = kGranules * kGranule / kLanes;
+  // AVX-512 permutes even the largest tree faster than it gathers.
+  constexpr bool kByTable = kLanes < 16 && kBits >= 7;
+  const auto scaled = [&](size_t i) {
+    return hn::Mul(hn::LoadU(kF32, y + i * kLanes), hn::Set(kF32, gain));
+  };
+  Vector<float> sizes[kCount];
+  Vector<int32_t> index[kCount];
+  FTQ_UNROLL
+  for (size_t i = 0; i < kCount; ++i) sizes[i] = hn::Abs(scaled(i));
+  if constexpr (!kByTable) Search<kBits - 1, kCount>(codebook.thresholds, sizes, index);
+  FTQ_UNROLL
+  for (size_t i = 0; i < kCount; ++i) {
+    Vector<float> magnitude;
+    if constexpr (kByTable) {
+      const auto halves = CeilToIntegers(
+          hn::Min(hn::Add(sizes[i], sizes[i]), hn::Set(kF32, NearestTable::kMostHalves)));
+      const auto entry = GatherWords(kNearest<kBits>.entries, halves);
+      index[i] = hn::And(entry, hn::Set(kI32, 127));
+      magnitude = hn::ConvertTo(kF32, hn::Add(hn::ShiftRight<7>(entry), hn::ShiftRight<1>(halves)));
+    } else {
+      magnitude = LookUpFloats<kHalf>(codebook.float_magnitudes, index[i]);
+    }
+    dot.Add(i * kLanes % kGranule, hn::Mul(hn::Abs(hn::LoadU(kF32, y + i * kLanes)), magnitude));
+    index[i] = AddWhere(hn::RebindMask(kI32, hn::Lt(scaled(i), hn::Zero(kF32))), index[i], kHalf);
+  }
+  FTQ_UNROLL
+  for (size_t i = 0; i < kGranules; ++i)
+    StoreAsBytes(index + i * kGranule / kLanes, codes + i * kGranule);
+}
+
 template <size_t kBits>
 FTQ_INLINE float QuantizeWide(const Codebook& codebook, const float* y, size_t length, float gain,
                               uint8_t* HWY_RESTRICT codes) {
-  constexpr size_t kHalf = size_t{1} << (kBits - 1);
+  constexpr size_t kGranules = kLanes == 16 ? 2 : 1;
   VectorSum dot;
-  for (size_t i = 0; i < length; i += kGranule) {
-    Vector<int32_t> granule[kGranule / kLanes];
-    FTQ_UNROLL
-    for (size_t j = 0; j < kGranule; j += kLanes) {
-      const auto v = hn::LoadU(kF32, y + i + j);
-      const auto scaled = hn::Mul(v, hn::Set(kF32, gain));
-      const auto index = Search<kBits - 1>(codebook.thresholds, hn::Abs(scaled));
-      dot.Add(j, hn::Mul(hn::Abs(v), LookUpFloats<kHalf>(codebook.float_magnitudes, index)));
-      granule[j / kLanes] =
-          AddWhere(hn::RebindMask(kI32, hn::Lt(scaled, hn::Zero(kF32))), index, kHalf);
-    }
-    StoreAsBytes(granule, codes + i);
-  }
+  size_t i = 0;
+  for (; i + kGranules * kGranule <= length; i += kGranules * kGranule)
+    QuantizeGranules<kBits, kGranules>(codebook, y + i, gain, dot, codes + i);
+  if (kGranules > 1 && i < length)
+    QuantizeGranules<kBits, 1>(codebook, y + i, gain, dot, codes + i);
   return dot.Total();
 }
 

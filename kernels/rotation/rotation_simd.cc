@@ -46,50 +46,72 @@ FTQ_INLINE void Pad(const uint8_t* x, size_t first, size_t dim, size_t end, floa
   hn::StoreU(last, kF32, y + dim - kLanes);
 }
 
+// A group is the adjacent vectors that the first pass holds in registers at once.
 template <size_t kStages, class D>
-HWY_NOINLINE Prefetcher FirstPass(D d, const Round round, Prefetcher prefetcher) {
-  constexpr size_t kCount = kStages == 0 ? 2 : size_t{1} << kStages;
-  const hn::RebindToUnsigned<D> du;
-  constexpr size_t kGroup = kCount * kLanesOf<D>;
-  const size_t whole = round.dim / kGroup * kGroup;
+struct Group {
+  static constexpr size_t kVectors = kStages == 0 ? 2 : size_t{1} << kStages;
+  static constexpr size_t kFloats = kVectors * kLanesOf<D>;
 
-  // A last, partial group is padded in `out` and read from there. Groups of zeros stay as they are.
+  // Flips the signs, then runs the butterfly's stages within the vectors and those between them.
+  // The group's signs start at bit `first_bit` of the word at `signs`.
+  FTQ_INLINE static void Transform(const uint8_t* in, const uint8_t* signs, size_t first_bit,
+                                   uint8_t* out, Prefetcher& prefetcher) {
+    const hn::RebindToUnsigned<D> du;
+    hn::Vec<D> v[kVectors];
+    FTQ_UNROLL
+    for (size_t j = 0; j < kVectors; ++j) {
+      const size_t pair = j / 2 * 2 * kLanesOf<D>;
+      v[j] = FlipSigns(LoadOfPair(D(), in + pair * sizeof(float), j % 2),
+                       LoadAt<uint32_t>(signs, pair / kGranule),
+                       LoadOfPair(du, kToTop + first_bit + pair % kGranule, j % 2));
+    }
+    prefetcher.Step(StepsFor(kFloats));
+    FTQ_UNROLL
+    for (size_t j = 0; j < kVectors; j += 2) ButterfliesWithin(v[j], v[j + 1]);
+    ButterfliesAcross<kStages>(v);
+    FTQ_UNROLL
+    for (size_t j = 0; j < kVectors; ++j) StoreTo(v[j], out, j * kLanesOf<D>);
+  }
+};
+
+// Equally spaced groups: where each one's floats, signs and results lie.
+struct Walk {
+  size_t groups;
+  Rows in;
+  Rows signs;
+  MutableRows out;
+};
+
+// Transforms every group that is not all padding. It walks along a single row, and down the same
+// group of several rows, so that the inner loop is the long one.
+template <size_t kStages, class D>
+HWY_NOINLINE Prefetcher FirstPass(D /*tag*/, const Round round, Prefetcher prefetcher) {
+  constexpr size_t kFloats = Group<kStages, D>::kFloats;
+  constexpr size_t kBytes = kFloats * sizeof(float);
+  const MutableRows results = {reinterpret_cast<uint8_t*>(round.out),
+                               round.rotated_dim * sizeof(float)};
+
+  // A last, partial group is padded where its results go, and read from there.
+  const size_t whole = round.dim / kFloats * kFloats;
   for (size_t row = 0; whole < round.rotated_dim && row < round.rows; ++row) {
     Pad(round.in[row], whole, round.dim, round.rotated_dim, round.out + row * round.rotated_dim);
   }
 
-  // Transforms `count` groups: those of one row, or one of each of several short rows.
-  const auto run = [&](Rows in, Rows signs, MutableRows out, size_t count,
-                       size_t first_bit) FTQ_INLINE_LAMBDA {
-    for (; count > 0; --count, in = in.From(1), signs = signs.From(1), out = out.From(1)) {
-      hn::Vec<D> v[kCount];
-      FTQ_UNROLL
-      for (size_t j = 0; j < kCount; ++j) {
-        const size_t pair = j / 2 * 2 * kLanesOf<D>;
-        v[j] = FlipSigns(LoadOfPair(d, in.data + pair * sizeof(float), j % 2),
-                         LoadAt<uint32_t>(signs.data, pair / kGranule),
-                         LoadOfPair(du, kToTop + first_bit + pair % kGranule, j % 2));
-      }
-      prefetcher.Step(StepsFor(kGroup));
-      FTQ_UNROLL
-      for (size_t j = 0; j < kCount; j += 2) ButterfliesWithin(v[j], v[j + 1]);
-      ButterfliesAcross<kStages>(v);
-      FTQ_UNROLL
-      for (size_t j = 0; j < kCount; ++j) StoreTo(v[j], out.data, j * kLanesOf<D>);
+  for (size_t first = 0; first < round.dim;) {
+    const Rows in = (first < whole ? round.in : Rows(results)).From(0, first * sizeof(float));
+    const MutableRows out = results.From(0, first * sizeof(float));
+    const uint8_t* signs = round.signs + first / kGranule * sizeof(uint32_t);
+    const bool along_the_row = kFloats >= kGranule && round.rows == 1 && first < whole;
+    const Walk walk =
+        along_the_row
+            ? Walk{whole / kFloats, {in.data, kBytes}, {signs, kFloats / 8}, {out.data, kBytes}}
+            : Walk{round.rows, in, {signs, 0}, out};
+    for (size_t i = 0; i < walk.groups; ++i) {
+      Group<kStages, D>::Transform(walk.in[i], walk.signs[i],
+                                   kFloats < kGranule ? first % kGranule : 0, walk.out[i],
+                                   prefetcher);
     }
-  };
-  constexpr size_t kBytes = kGroup * sizeof(float);
-  const MutableRows out = {reinterpret_cast<uint8_t*>(round.out),
-                           round.rotated_dim * sizeof(float)};
-  for (size_t i = 0; i < round.dim;) {
-    const Rows in = (i < whole ? round.in : Rows(out)).From(0, i * sizeof(float));
-    const bool along = kGroup >= kGranule && round.rows == 1 && i < whole;
-    const size_t count = along ? whole / kGroup : round.rows;
-    run({in.data, along ? kBytes : in.stride},
-        {round.signs + i / kGranule * 4, along ? kGroup / 8 : 0},
-        {out.data + i * sizeof(float), along ? kBytes : out.stride}, count,
-        kGroup < kGranule ? i % kGranule : 0);
-    i += along ? whole : kGroup;
+    first += along_the_row ? whole : kFloats;
   }
   return prefetcher;
 }

@@ -1,5 +1,6 @@
 // Row-major sign bits to blocks and back, by transposing squares of 16 × 16 bytes.
 #include "kernels/scoring/scoring.h"
+#include "kernels/simd/isa_ops.h"
 #include "kernels/simd/prefetcher.h"
 
 namespace ftq::kernels::FTQ_TARGET {
@@ -32,9 +33,7 @@ void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead a
       FTQ_UNROLL
       for (size_t i = 0; i < kSide; ++i) {
         const uint8_t* first = square[RowAt(i)];
-        v[i] = FromBlocks(kU8, [&](size_t block) {
-          return hn::LoadU(hn::Full128<uint8_t>(), first + RowAt(block * kSide) * in.stride);
-        });
+        v[i] = LoadBlocks([&](size_t block) { return first + RowAt(block * kSide) * in.stride; });
         prefetcher.Step();
       }
       Transpose(v);
@@ -50,7 +49,8 @@ void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead a
   }
 }
 
-void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces) {
+void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead ahead) {
+  Prefetcher prefetcher(ahead, RoundUp(bytes, kSide));
   for (size_t piece = 0; piece * kSide < bytes; ++piece, pieces += kPieceStride) {
     const ptrdiff_t column = PieceStart(piece, bytes);
     for (size_t position = 0; position < kBlockRows; position += kVectorBytes) {
@@ -58,6 +58,7 @@ void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces) {
       FTQ_UNROLL
       for (ptrdiff_t i = 0; i < ptrdiff_t{kSide}; ++i)
         v[i] = hn::LoadU(kU8, block + HWY_MAX(column + i, 0) * kBlockRows + position);
+      prefetcher.Step(kSide * kVectorBytes / kBlockRows);
       Transpose(v);
       FTQ_UNROLL
       for (size_t i = 0; i < kSide; ++i) hn::StoreU(v[i], kU8, pieces + i * kBlockRows + position);

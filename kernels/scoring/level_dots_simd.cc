@@ -1,151 +1,191 @@
-// Integer inner products with codes of 2 bits and more. A slab of a few rows is unpacked into L1
-// once, for all the queries.
+// Integer inner products with codes of 2 bits and more, a patch at a time: one slab of the rows
+// whose sums fill a vector. One query multiplies levels as they are unpacked. For more, a patch is
+// unpacked into L1 first.
 #include "kernels/scoring/row_groups.h"
-#include "kernels/simd/prefetcher.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-// The slab [first, end) of up to kLanes rows, from `row` on.
-struct Patch {
-  size_t row;
-  size_t rows;
-  size_t first;
-  size_t end;
-  uint8_t* levels;
+constexpr size_t kGroups = kLanes / kGroupRows;
 
-  [[nodiscard]] FTQ_INLINE size_t Groups() const { return DivideUp(rows, kGroupRows); }
+struct Patch {
+  const Codebook& codebook;
+  const CodeRows& in;
+  size_t rows;  // in all
+  size_t length;
+  size_t row = 0;
+  size_t first = 0;
+
+  [[nodiscard]] FTQ_INLINE size_t End() const { return HWY_MIN(length, first + kSlab); }
+  [[nodiscard]] FTQ_INLINE size_t Groups() const {
+    return HWY_MIN(kGroups, DivideUp(rows - row, kGroupRows));
+  }
+
+  // Moves to the next patch, if there is one.
+  FTQ_INLINE bool Advance() {
+    first += kSlab;
+    if (first < length) return true;
+    first = 0;
+    row += kLanes;
+    return row < rows;
+  }
+
+  // Hands one group's levels to `take`, and prefetches the group a patch further on.
+  template <size_t kBits, bool kPlanes, class Take>
+  FTQ_INLINE void Unpack(size_t group, const Take& take) const {
+    const size_t at = row + group * kGroupRows;
+    const RowGroup codes(in.codes, at, rows);
+    const bool picked = kPlanes && in.codes.picks != nullptr;
+    const RowGroup later =
+        picked ? RowGroup(in.codes, at + kLanes, HWY_MAX(rows, in.listed)) : codes;
+    const size_t distance = picked ? 0 : kLanes * in.codes.rows.stride;
+    const auto fetch = [&](size_t byte) FTQ_INLINE_LAMBDA { later.Prefetch(distance + byte); };
+    const LevelMaker<kBits, Take> out = {codebook, take};
+    if constexpr (kPlanes) {
+      UnpackPlanes(codes, {in.signs, at, rows}, first, End(), length, out, fetch);
+    } else {
+      UnpackPacked(codes, first, End(), out, fetch);
+    }
+    if (picked && End() == length) fetch(length / 8 * (kBits - 1) - 1);
+  }
+
+  // Each block of sums[i] holds one row's sum, spread over four lanes. Stores the totals in row
+  // order, or after the first slab adds them.
+  FTQ_INLINE void StoreTotals(Vector<int32_t>* sums, float* out) const {
+    DeinterleaveLanes(sums[0], sums[1]);
+    DeinterleaveLanes(sums[2], sums[3]);
+    auto a = hn::Add(sums[0], sums[1]);
+    auto b = hn::Add(sums[2], sums[3]);
+    DeinterleaveLanes(a, b);
+    auto totals = hn::ConvertTo(kF32, hn::Add(a, b));
+    if constexpr (kGroupRows > 1) {
+      alignas(kCacheLine) static constexpr int32_t kOfTwo[] = {0, 4, 1, 5, 2, 6, 3, 7};
+      alignas(kCacheLine) static constexpr int32_t kOfFour[] = {0, 4, 8,  12, 1, 5, 9,  13,
+                                                                2, 6, 10, 14, 3, 7, 11, 15};
+      totals = hn::TableLookupLanes(totals,
+                                    hn::SetTableIndices(kF32, kGroupRows == 2 ? kOfTwo : kOfFour));
+    }
+    hn::StoreU(first != 0 ? hn::Add(hn::LoadU(kF32, out + row), totals) : totals, kF32, out + row);
+  }
 };
 
-template <size_t kBits, bool kPlanes>
-void Unpack(const Codebook& codebook, const CodeRows& in, size_t length, const Patch patch,
-            RowPrefetcher& prefetcher) {
-  for (size_t group = 0; group < patch.Groups(); ++group) {
-    const size_t row = patch.row + group * kGroupRows;
-    const RowGroup rows(in.codes, row, patch.row + patch.rows);
-    const LevelWriter<kBits> out(codebook, patch.levels + group * kVectorBytes);
-    prefetcher.Step();
-    if constexpr (kPlanes) {
-      UnpackPlanes(rows, {in.signs, row, patch.row + patch.rows}, patch.first, patch.end, length,
-                   out);
-    } else {
-      UnpackPacked(rows, patch.first, patch.end, out);
+template <class Levels>
+FTQ_INLINE void Accumulate(Vector<int32_t>& sum, Levels levels, Vector<uint8_t> integers) {
+  using Integer = hwy::MakeSigned<hn::TFromV<Levels>>;
+  sum = AddProducts(sum, levels, hn::BitCast(Tag<Integer>(), integers));
+  KeepInRegister(sum);
+}
+
+// With kPairs each row has its own query; otherwise all have the first.
+template <size_t kBits, bool kPlanes, bool kPairs>
+void DotsInRegisters(Patch& patch, const RowList& integers, float* out,
+                     BurstPrefetcher prefetcher) {
+  do {
+    Vector<int32_t> sums[kGroups] = {hn::Zero(kI32), hn::Zero(kI32), hn::Zero(kI32),
+                                     hn::Zero(kI32)};
+    for (size_t group = 0, groups = patch.Groups(); group < groups; ++group) {
+      const size_t start = patch.first * kLevelBytes<kBits>;
+      const uint8_t* query = integers.rows.data + start;
+      const RowGroup queries(integers, kPairs ? patch.row + group * kGroupRows : 0,
+                             kPairs ? patch.rows : 1);
+      // Two chains, since a fused product and sum takes several cycles.
+      Vector<int32_t> chains[2] = {hn::Zero(kI32), hn::Zero(kI32)};
+      prefetcher.Step();
+      patch.Unpack<kBits, kPlanes>(group, [&](size_t byte, auto levels) FTQ_INLINE_LAMBDA {
+        Accumulate(chains[0], levels,
+                   kPairs ? queries.Load(start + byte) : hn::LoadDup128(kU8, query + byte));
+        const auto other = chains[1];
+        chains[1] = chains[0];
+        chains[0] = other;
+      });
+      sums[group] = hn::Add(chains[0], chains[1]);
     }
+    patch.StoreTotals(sums, out);
+  } while (patch.Advance());
+}
+
+// The groups' vectors take turns in `levels`.
+template <size_t kBits, bool kPlanes>
+void UnpackPatch(const Patch& patch, uint8_t* HWY_RESTRICT levels) {
+  for (size_t group = 0, groups = patch.Groups(); group < groups; ++group, levels += kVectorBytes) {
+    patch.Unpack<kBits, kPlanes>(
+        group, [&](size_t byte, auto v) FTQ_INLINE_LAMBDA { StoreTo(v, levels + byte * kLanes); });
   }
 }
 
-// Each block of sums[i] holds one row's sum, spread over four lanes. Stores the totals in row
-// order, or after the first slab adds them.
-FTQ_INLINE void StoreTotals(Vector<int32_t>* sums, bool add, float* out) {
-  DeinterleaveLanes(sums[0], sums[1]);
-  DeinterleaveLanes(sums[2], sums[3]);
-  auto a = hn::Add(sums[0], sums[1]);
-  auto b = hn::Add(sums[2], sums[3]);
-  DeinterleaveLanes(a, b);
-  auto totals = hn::ConvertTo(kF32, hn::Add(a, b));
-  if constexpr (kGroupRows > 1) {
-    alignas(kCacheLine) static constexpr int32_t kOfTwo[] = {0, 4, 1, 5, 2, 6, 3, 7};
-    alignas(kCacheLine) static constexpr int32_t kOfFour[] = {0, 4, 8,  12, 1, 5, 9,  13,
-                                                              2, 6, 10, 14, 3, 7, 11, 15};
-    totals =
-        hn::TableLookupLanes(totals, hn::SetTableIndices(kF32, kGroupRows == 2 ? kOfTwo : kOfFour));
-  }
-  hn::StoreU(add ? hn::Add(hn::LoadU(kF32, out), totals) : totals, kF32, out);
-}
-
-// `bytes` of integers(query, group, byte) against the patch's first kUsed groups.
-template <class Integer, size_t kQueries, size_t kUsed, class Integers>
-FTQ_INLINE void Multiply(const Patch& patch, size_t bytes, const Integers& integers, Sums out) {
-  using Level = std::conditional_t<sizeof(Integer) == 1, uint8_t, int16_t>;
+// Queries share the loading of levels. Groups past the last row hold anything.
+template <class Level, size_t kQueries>
+FTQ_INLINE void Multiply(const Patch& patch, const uint8_t* levels, size_t bytes, Rows integers,
+                         Sums out) {
   Vector<int32_t> sums[kQueries][kGroups];
   FTQ_UNROLL
   for (size_t i = 0; i < kQueries * kGroups; ++i) sums[i / kGroups][i % kGroups] = hn::Zero(kI32);
-  const uint8_t* levels = patch.levels;
   for (size_t start = 0; start < bytes; start += kGranule) {
     FTQ_UNROLL
     for (size_t at = 0; at < kGranule; at += 16, levels += kGroups * kVectorBytes) {
       FTQ_UNROLL
-      for (size_t i = 0; i < kQueries * kUsed; ++i) {
-        const size_t group = i / kQueries;
-        auto& sum = sums[i % kQueries][group];
-        sum = AddProducts(sum, LoadFrom(Tag<Level>(), levels + group * kVectorBytes),
-                          hn::BitCast(Tag<Integer>(), integers(i % kQueries, group, start + at)));
-        KeepInRegister(sum);
+      for (size_t i = 0; i < kQueries * kGroups; ++i) {
+        Accumulate(sums[i % kQueries][i / kQueries],
+                   LoadFrom(Tag<Level>(), levels + i / kQueries * kVectorBytes),
+                   hn::LoadDup128(kU8, integers[i % kQueries] + start + at));
       }
     }
   }
   FTQ_UNROLL
-  for (size_t i = 0; i < kQueries; ++i) StoreTotals(sums[i], patch.first != 0, out[i] + patch.row);
+  for (size_t i = 0; i < kQueries; ++i) patch.StoreTotals(sums[i], out[i]);
 }
 
-// Calls multiply(Integer(), patch, the bytes of a query that it spans, prefetcher) on each patch,
-// which should take `steps` steps of the prefetcher.
-template <class MultiplyPatch>
-FTQ_INLINE void ForEachPatch(const Codebook& codebook, const CodeRows& in, size_t rows,
-                             size_t length, size_t steps, Lookahead ahead,
-                             const MultiplyPatch& multiply) {
-  decltype(&Unpack<2, false>) unpack = nullptr;
-  WithConstant<2, kMaxBits>(codebook.bits, [&](auto bits) {
-    unpack = in.ArePlanes() ? Unpack<bits, true> : Unpack<bits, false>;
-  });
-  alignas(kCacheLine) uint8_t levels[kLanes * kSlab * sizeof(int16_t)];
-  RowPrefetcher prefetcher(ahead,
-                           DivideUp(rows, kLanes) * DivideUp(length, kSlab) * (kGroups + steps));
-  const size_t padded = in.ArePlanes() ? RoundUp(length, 8 * kPieceBytes) : length;
-  for (size_t row = 0; row < rows; row += kLanes) {
-    for (size_t first = 0; first < length; first += kSlab) {
-      const Patch patch = {row, HWY_MIN(kLanes, rows - row), first, HWY_MIN(padded, first + kSlab),
-                           levels};
-      unpack(codebook, in, length, patch, prefetcher);
-      if (codebook.Narrow()) {
-        multiply(int8_t(), patch, patch.end - first, prefetcher);
-      } else {
-        multiply(int16_t(), patch, 2 * (patch.end - first), prefetcher);
-      }
+constexpr size_t kMaxQueries = kRegisters / 8;
+
+template <class Level>
+HWY_NOINLINE void DotsThroughL1(Patch& patch, void (*unpack)(const Patch&, uint8_t*),
+                                const Rows integers, size_t queries, const Sums out,
+                                BurstPrefetcher prefetcher) {
+  alignas(kCacheLine) uint8_t levels[kLanes * kSlab * sizeof(Level)];
+  const size_t span = patch.in.ArePlanes() ? 8 * kPieceBytes : kGranule;
+  do {
+    prefetcher.Step();
+    unpack(patch, levels);
+    const size_t bytes = ((patch.End() - patch.first + span - 1) & -span) * sizeof(Level);
+    for (size_t query = 0; query < queries; query += kMaxQueries) {
+      prefetcher.Step();
+      WithConstant<1, kMaxQueries>(
+          HWY_MIN(kMaxQueries, queries - query), [&](auto count) FTQ_INLINE_LAMBDA {
+            Multiply<Level, count>(patch, levels, bytes,
+                                   integers.From(query, patch.first * sizeof(Level)),
+                                   {out[query], out.stride});
+          });
     }
-  }
+  } while (patch.Advance());
 }
 
 }  // namespace
 
-// Queries go in pairs, which share the loading of levels.
 void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
                Rows integers, size_t queries, Sums sums, Lookahead ahead) {
-  const auto multiply = [&]<class Integer>(Integer /*tag*/, const Patch& patch, size_t bytes,
-                                           RowPrefetcher& prefetcher) FTQ_INLINE_LAMBDA {
-    for (size_t query = 0; query < queries;) {
-      const Rows own = integers.From(query, patch.first * sizeof(Integer));
-      const auto load = [&](size_t i, size_t /*group*/, size_t at)
-                            FTQ_INLINE_LAMBDA { return hn::LoadDup128(kU8, own[i] + at); };
-      const Sums out = {sums[query++], sums.stride};
-      prefetcher.Step();
-      if (patch.Groups() == 1) {
-        Multiply<Integer, 1, 1>(patch, bytes, load, out);
-      } else if (query == queries) {
-        Multiply<Integer, 1, kGroups>(patch, bytes, load, out);
-      } else {
-        Multiply<Integer, 2, kGroups>(patch, bytes, load, out);
-        ++query;
-      }
+  if (rows == 0) return;
+  Patch patch = {codebook, in, rows, length};
+  const size_t patches = DivideUp(rows, kLanes) * DivideUp(length, kSlab);
+  WithConstant<2, kMaxBits>(codebook.bits, [&](auto bits) {
+    if (queries == 1) {
+      const auto dots =
+          in.ArePlanes() ? DotsInRegisters<bits, true, false> : DotsInRegisters<bits, false, false>;
+      dots(patch, {integers}, sums.data, {ahead, patches * kGroups});
+    } else {
+      DotsThroughL1<std::conditional_t<bits <= kNarrowBits, uint8_t, int16_t>>(
+          patch, in.ArePlanes() ? UnpackPatch<bits, true> : UnpackPatch<bits, false>, integers,
+          queries, sums, {ahead, patches * (1 + DivideUp(queries, kMaxQueries))});
     }
-  };
-  ForEachPatch(codebook, in, rows, length, DivideUp(queries, 2), ahead, multiply);
+  });
 }
 
 void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
-              RowList integers, float* sums, Lookahead ahead) {
-  const auto multiply = [&]<class Integer>(Integer /*tag*/, const Patch& patch, size_t bytes,
-                                           RowPrefetcher& prefetcher) FTQ_INLINE_LAMBDA {
-    RowGroup own[kGroups];
-    FTQ_UNROLL
-    for (size_t i = 0; i < kGroups; ++i) own[i] = {integers, patch.row + i * kGroupRows, rows};
-    const auto load = [&](size_t /*query*/, size_t group, size_t at) FTQ_INLINE_LAMBDA {
-      return own[group].Load(patch.first * sizeof(Integer) + at);
-    };
-    prefetcher.Step();
-    Multiply<Integer, 1, kGroups>(patch, bytes, load, {sums, 0});
-  };
-  ForEachPatch(codebook, in, rows, length, 1, ahead, multiply);
+              RowList integers, float* sums) {
+  if (rows == 0) return;
+  Patch patch = {codebook, in, rows, length};
+  WithConstant<2, kMaxBits>(codebook.bits, [&](auto bits) {
+    DotsInRegisters<bits, true, true>(patch, integers, sums, {{}, 1});
+  });
 }
 
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -6,6 +6,7 @@
 #include "kernels/quantization/bit_stream.h"
 #include "kernels/scoring/scoring.h"
 #include "kernels/simd/bit_matrix.h"
+#include "kernels/simd/prefetcher.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 
@@ -13,17 +14,25 @@ inline constexpr size_t kGroupRows = kVectorBytes / 16;
 
 class RowGroup {
  public:
-  FTQ_INLINE RowGroup() = default;
   // Rows from `first` on. Those from `end` on repeat the one before it.
-  FTQ_INLINE RowGroup(RowList list, size_t first, size_t end) {
+  FTQ_INLINE RowGroup(const RowList& list, size_t first, size_t end) {
+    if (list.picks == nullptr && first + kGroupRows <= end) {
+      FTQ_UNROLL
+      for (size_t i = 0; i < kGroupRows; ++i) rows_[i] = list.rows[first] + i * list.rows.stride;
+    } else {
+      FTQ_UNROLL
+      for (size_t i = 0; i < kGroupRows; ++i) rows_[i] = list[HWY_MIN(first + i, end - 1)];
+    }
+  }
+
+  FTQ_INLINE void Prefetch(size_t at) const {
     FTQ_UNROLL
-    for (size_t i = 0; i < kGroupRows; ++i) rows_[i] = list[HWY_MIN(first + i, end - 1)];
+    for (const uint8_t* row : rows_) PrefetchNear(row, at);
   }
 
   // Sixteen bytes of each row.
   [[nodiscard]] FTQ_INLINE Vector<uint8_t> Load(ptrdiff_t at) const {
-    return FromBlocks(kU8,
-                      [&](size_t i) { return hn::LoadU(hn::Full128<uint8_t>(), rows_[i] + at); });
+    return LoadBlocks([&](size_t i) { return rows_[i] + at; });
   }
 
   // Eight bytes of each row, twice.
@@ -35,45 +44,33 @@ class RowGroup {
   const uint8_t* rows_[kGroupRows] = {};
 };
 
-// Levels in QueryOrder, a vector for each 16 bytes of a query. Those of kGroups groups take turns.
-inline constexpr size_t kGroups = 4;
+// Turns codes into levels, and hands them to take(byte, levels): a vector for each 16 bytes of a
+// query in QueryOrder.
+template <size_t kBits, class Take>
+struct LevelMaker {
+  const Codebook& codebook;
+  const Take& take;
+  Vector<uint8_t> table = hn::LoadDup128(kU8, codebook.biased_bytes);
 
-template <size_t kBits>
-class LevelWriter {
- public:
-  FTQ_INLINE LevelWriter(const Codebook& codebook, uint8_t* out)
-      : codebook_(codebook), table_(hn::LoadDup128(kU8, codebook.biased_bytes)), out_(out) {}
-
-  // Wide codes give two vectors, the second of them `gap` steps later.
-  FTQ_INLINE void Write(size_t step, Vector<uint8_t> codes, size_t gap = 1) const {
+  // Wide codes give two vectors, the second of them `gap` bytes later.
+  FTQ_INLINE void Write(size_t byte, Vector<uint8_t> codes, size_t gap = 16) const {
     if constexpr (kBits <= kNarrowBits) {
-      StoreTo(hn::TableLookupBytes(table_, codes), out_ + step * kStepBytes);
+      take(byte, hn::TableLookupBytes(table, codes));
     } else {
       Vector<int16_t> levels[2];
-      WideLevels<kBits>(codebook_, codes, levels);
-      StoreTo(levels[0], out_ + step * kStepBytes);
-      StoreTo(levels[1], out_ + (step + gap) * kStepBytes);
+      WideLevels<kBits>(codebook, codes, levels);
+      take(byte, levels[0]);
+      take(byte + gap, levels[1]);
     }
   }
 
   // The lowest kBits of each byte, after a shift.
   template <size_t kShift, class V>
-  FTQ_INLINE void WriteField(size_t step, V bytes) const {
-    const auto shifted = hn::BitCast(kU8, hn::ShiftRight<kShift>(hn::BitCast(kU16, bytes)));
-    Write(step,
-          hn::And(kShift == 0 ? hn::BitCast(kU8, bytes) : shifted, hn::Set(kU8, (1 << kBits) - 1)));
+  FTQ_INLINE void WriteField(size_t byte, V bytes) const {
+    auto words = hn::BitCast(kU16, bytes);
+    if constexpr (kShift > 0) words = hn::ShiftRight<kShift>(words);
+    Write(byte, hn::And(hn::BitCast(kU8, words), hn::Set(kU8, (1 << kBits) - 1)));
   }
-
-  FTQ_INLINE void Advance(size_t coordinates) {
-    out_ += coordinates * kLevelBytes<kBits> / 16 * kStepBytes;
-  }
-
- private:
-  static constexpr size_t kStepBytes = kGroups * kVectorBytes;
-
-  const Codebook& codebook_;
-  Vector<uint8_t> table_;
-  uint8_t* out_;
 };
 
 // Twelve bytes of 3-bit codes to sixteen with two each. A word takes four codes and a product moves
@@ -88,46 +85,70 @@ FTQ_INLINE Vector<uint16_t> PairUpTriples(Vector<uint8_t> packed) {
   return SelectBits(hn::Set(kU16, 0xFF), hn::ShiftRight<4>(top), hn::ShiftRight<2>(top));
 }
 
-// Coordinates [first, end) of packed codes.
-template <size_t kBits>
-FTQ_INLINE void UnpackPacked(const RowGroup& rows, size_t first, size_t end,
-                             LevelWriter<kBits> out) {
-  for (size_t at = first / 8 * kBits; at < end / 8 * kBits; at += kGranule / 8 * kBits) {
-    if constexpr (kBits == 2) {
-      const auto shifts = hn::And(hn::ShiftLeft<1>(hn::Iota(kU64, 0)), hn::Set(kU64, 2));
-      const auto bytes = hn::Shr(rows.LoadTwice(at), shifts);
-      out.template WriteField<0>(0, bytes);
-      out.template WriteField<4>(1, bytes);
-    } else if constexpr (kBits <= kNarrowBits) {
-      const auto pairs =
-          kBits == 3 ? PairUpTriples(rows.Load(at)) : hn::BitCast(kU16, rows.Load(at));
-      out.template WriteField<0>(0, pairs);
-      out.template WriteField<kBits>(1, pairs);
-    } else {
-      FTQ_UNROLL
-      for (size_t half = 0; half < 2; ++half) {
-        auto codes = rows.Load(at + half * Windows<kBits>::kSecondLoad);
-        if constexpr (kBits < 8) {
-          codes = CutWindows<kBits>(codes, [&](const void* table) {
-            return hn::LoadDup128(kU8, static_cast<const uint8_t*>(table) + 16 * half);
-          });
-        }
-        out.Write(2 * half, codes);
+// The granule of packed codes at byte `at`, whose levels start at `byte` of a query.
+template <size_t kBits, class Take>
+FTQ_INLINE void UnpackGranule(const RowGroup& rows, size_t at, size_t byte,
+                              const LevelMaker<kBits, Take>& out) {
+  if constexpr (kBits == 2) {
+    const auto shifts = hn::And(hn::ShiftLeft<1>(hn::Iota(kU64, 0)), hn::Set(kU64, 2));
+    const auto bytes = hn::Shr(rows.LoadTwice(at), shifts);
+    out.template WriteField<0>(byte, bytes);
+    out.template WriteField<4>(byte + 16, bytes);
+  } else if constexpr (kBits <= kNarrowBits) {
+    const auto pairs = kBits == 3 ? PairUpTriples(rows.Load(at)) : hn::BitCast(kU16, rows.Load(at));
+    out.template WriteField<0>(byte, pairs);
+    out.template WriteField<kBits>(byte + 16, pairs);
+  } else {
+    FTQ_UNROLL
+    for (size_t half = 0; half < 2; ++half) {
+      auto codes = rows.Load(at + half * Windows<kBits>::kSecondLoad);
+      if constexpr (kBits < 8) {
+        codes = CutWindows<kBits>(codes, [&](const void* table) {
+          return hn::LoadDup128(kU8, static_cast<const uint8_t*>(table) + 16 * half);
+        });
       }
+      out.Write(byte + 32 * half, codes);
     }
-    out.Advance(kGranule);
+  }
+}
+
+// Coordinates [first, end) of packed codes, with the query's bytes counted from `first`. Every so
+// often it calls fetch(byte of a row), for the caller to prefetch the same part of other rows.
+template <size_t kBits, class Take, class Fetch>
+FTQ_INLINE void UnpackPacked(const RowGroup& rows, size_t first, size_t end,
+                             const LevelMaker<kBits, Take>& out, const Fetch& fetch) {
+  constexpr size_t kBytes = kGranule / 8 * kBits;
+  constexpr size_t kQueryBytes = kGranule * kLevelBytes<kBits>;
+  constexpr size_t kRun = 4 / kLevelBytes<kBits>;  // granules, of at most a cache line
+  size_t at = first / 8 * kBits;
+  size_t byte = 0;
+  for (; at + kRun * kBytes <= end / 8 * kBits; at += kRun * kBytes, byte += kRun * kQueryBytes) {
+    fetch(at);
+    FTQ_UNROLL
+    for (size_t i = 0; i < kRun; ++i)
+      UnpackGranule(rows, at + i * kBytes, byte + i * kQueryBytes, out);
+  }
+  for (; at < end / 8 * kBits; at += kBytes, byte += kQueryBytes) {
+    fetch(at);
+    UnpackGranule(rows, at, byte, out);
   }
 }
 
 // The same of bit planes, `length` bits each. Each byte lane of their vectors is a small matrix of
 // bits, a plane to a row and a coordinate to a column; transposing it gives eight vectors of codes.
-template <size_t kBits>
+template <size_t kBits, class Take, class Fetch>
 FTQ_INLINE void UnpackPlanes(const RowGroup& rows, const RowGroup& signs, size_t first, size_t end,
-                             size_t length, LevelWriter<kBits> out) {
+                             size_t length, const LevelMaker<kBits, Take>& out,
+                             const Fetch& fetch) {
   // Fewer planes make a smaller matrix, whose rows then hold several codes each.
   constexpr size_t kSide = kBits == 2 ? 2 : kBits <= 4 ? 4 : 8;
   constexpr size_t kPieceBits = 8 * kPieceBytes;
+  constexpr size_t kBytes = kPieceBytes * (kBits - 1);
+  size_t byte = 0;
   for (size_t piece = first / kPieceBits; piece * kPieceBits < end; ++piece) {
+    for (size_t at = RoundUp(piece * kBytes, kCacheLine); at < (piece + 1) * kBytes;
+         at += kCacheLine)
+      fetch(at);
     Vector<uint8_t> v[kSide];
     FTQ_UNROLL
     for (size_t bit = 0; bit < kSide; ++bit) {
@@ -140,9 +161,9 @@ FTQ_INLINE void UnpackPlanes(const RowGroup& rows, const RowGroup& signs, size_t
     for (size_t k = 0; k < 8; ++k) {
       auto& codes = v[k % kSide];
       if (k >= kSide) codes = hn::BitCast(kU8, hn::ShiftRight<kSide>(hn::BitCast(kU16, codes)));
-      out.Write(k, hn::And(codes, hn::Set(kU8, (1 << kSide) - 1)), 8);
+      out.Write(byte + 16 * k, hn::And(codes, hn::Set(kU8, (1 << kSide) - 1)), kPieceBits);
     }
-    out.Advance(kPieceBits);
+    byte += kPieceBits * kLevelBytes<kBits>;
   }
 }
 

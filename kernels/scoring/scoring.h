@@ -35,17 +35,19 @@ FTQ_INLINE constexpr size_t SlotOf(size_t row) {
   return BlockedOffset(row, 0) % 16 * 4 + BlockedOffset(row, 0) / 16;
 }
 
-// For Hamming distances in a batch, four blocks are cut further: slice i has bit i of all their
-// rows.
-inline constexpr size_t kSliceRows = 4 * kBlockRows;
+// For Hamming distances in a batch, eight blocks are cut further: slice i has bit i of all their
+// rows. An ISA with shorter vectors keeps a whole set of slices for each vector's worth of rows.
+inline constexpr size_t kSliceRows = 8 * kBlockRows;
 inline constexpr size_t kSliceBytes = kSliceRows / 8;
-inline constexpr size_t kSliceRun = 32;
+inline constexpr size_t kSliceRun = 64;
 inline constexpr size_t kSlicedQueries = 16;
 
-// The row at bit `index` of a slice. A byte takes its bits from the eight half lines of a column.
+// The slices of rows of `bytes` bytes, and at least one of zeros to fill a run.
+FTQ_INLINE constexpr size_t SliceCount(size_t bytes) { return RoundUp(8 * bytes + 1, kSliceRun); }
+
+// The row at bit `index` of a slice. A byte takes its bits from the eight lines of a column.
 FTQ_INLINE constexpr size_t SlicedRow(size_t index) {
-  const size_t position = index % 8 * kSliceBytes + index / 8;
-  return position / kBlockRows * kBlockRows + position % kBlockRows / 2 + position % 2 * 32;
+  return index % 8 * kBlockRows + index / 16 + index / 8 % 2 * 32;
 }
 
 // A query of sign bits is 32 bytes for each byte of the row: what each value of the low nibble adds
@@ -75,6 +77,7 @@ inline constexpr size_t kSlab = 512;
 struct CodeRows {
   RowList codes;
   RowList signs = {};
+  size_t listed = 0;  // picks in `codes`, if they go on past those scored; they are prefetched
 
   [[nodiscard]] FTQ_INLINE bool ArePlanes() const { return signs.rows.data != nullptr; }
 };
@@ -142,21 +145,21 @@ namespace FTQ_TARGET {
 // Minus the number of bits in which `query` differs from each row of `bytes` bytes.
 void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* keys);
 
-// Four blocks to 8 × bytes slices, which zeros must follow up to a multiple of kSliceRun.
+// Eight blocks to SliceCount(bytes) slices, which must have started as zeros.
 // `empty_keys` gets the rows' keys for a query of zeros.
 void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* empty_keys,
                  Lookahead ahead);
 
-// Hamming on slices, for up to kSlicedQueries queries. Each lists, as uint32_t, the byte offsets of
-// the slices where it has a one; that of a slice of zeros pads it to a multiple of kSliceRun.
-void SlicedHamming(const uint8_t* slices, const float* empty_keys, Rows offsets, const size_t* ones,
-                   size_t queries, Sums keys);
+// Hamming on slices, for up to kSlicedQueries queries. Each lists, as uint32_t, 8 × the number of
+// each slice where it has a one; that of a slice of zeros pads it to a multiple of kSliceRun.
+void SlicedHamming(const uint8_t* slices, size_t bytes, const float* empty_keys, Rows offsets,
+                   const size_t* ones, size_t queries, Sums keys);
 
 // Rows of `bytes` bytes to whole blocks, with zeros after the last row.
 void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead ahead);
 
 // One block to its rows' pieces.
-void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces);
+void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead ahead);
 
 // For each query's tables, SumEntries for every row of `count` blocks. `bytes` is even. Blocks that
 // come from memory name the kTileBlocks that will follow them in `next`; otherwise that is null.
@@ -168,9 +171,9 @@ void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* next, size_t 
 void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
                Rows integers, size_t queries, Sums sums, Lookahead ahead);
 
-// The same for each row with a query of its own. `sums` has room for a multiple of 16.
+// The same for bit planes, each row with a query of its own. `sums` has room for a multiple of 16.
 void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
-              RowList integers, float* sums, Lookahead ahead);
+              RowList integers, float* sums);
 
 // Turns each part's sums for `count` blocks into scores, which may take the place of the first's.
 // `reached` gets a word for each block, with a bit for each row.

@@ -68,13 +68,16 @@ void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* em
   }
 }
 
-void SlicedHamming(const uint8_t* slices, const float* empty_keys, Rows offsets, const size_t* ones,
-                   size_t queries, Sums keys) {
+void SlicedHamming(const uint8_t* slices, size_t /*bytes*/, const float* empty_keys, Rows offsets,
+                   const size_t* ones, size_t queries, Sums keys) {
   for (size_t query = 0; query < queries; ++query) {
     for (size_t index = 0; index < kSliceRows; ++index) {
       int closer = 0;
       for (size_t i = 0; i < ones[query]; ++i)
-        closer += ReadCode(slices + LoadAt<uint32_t>(offsets[query], i), 1, index) == 1 ? 1 : -1;
+        closer +=
+            ReadCode(slices + LoadAt<uint32_t>(offsets[query], i) / 8 * kSliceBytes, 1, index) == 1
+                ? 1
+                : -1;
       keys[query][SlicedRow(index)] = empty_keys[SlicedRow(index)] + static_cast<float>(closer);
     }
   }
@@ -88,7 +91,7 @@ void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead /
   }
 }
 
-void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces) {
+void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead /*ahead*/) {
   for (size_t row = 0; row < kBlockRows; ++row) {
     for (size_t i = 0; i < bytes; ++i) {
       const size_t piece = i / kPieceBytes;
@@ -115,7 +118,7 @@ void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t
 }
 
 void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
-              RowList integers, float* sums, Lookahead /*ahead*/) {
+              RowList integers, float* sums) {
   for (size_t row = 0; row < rows; ++row)
     DotsOfRow(codebook, in, row, length, {integers[row]}, 1, {sums, 0});
 }

@@ -7,7 +7,7 @@
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-constexpr hn::CappedTag<uint16_t, kSliceBytes / 2> kBits;
+constexpr Tag<uint16_t> kBits;
 using Bits = hn::Vec<decltype(kBits)>;
 
 // A counter for each row, as binary digits. A run of slices changes the lowest few in registers.
@@ -15,7 +15,7 @@ constexpr size_t kDigits = 16;
 constexpr size_t kRunDigits = __builtin_ctz(kSliceRun);
 
 // The lists take turns of this many entries. Those lie in about the same slices, which stay in L1.
-constexpr size_t kTurn = 7 * kSliceRun;
+constexpr size_t kTurn = (sizeof(Bits) == 64 ? 2 : 4) * kSliceRun;
 constexpr size_t kMostCounted = ((size_t{1} << kDigits) - 1) / kTurn * kTurn;
 
 // Adds 2^kDigit slices to the digits below kDigit, and returns what they carry into it.
@@ -80,22 +80,24 @@ HWY_NOINLINE void AddCounts(const Bits* digits, size_t at, const float* start, f
 }
 
 // For each of a few lists of slices, out = start + bias(list) + gain × count. Entry i of a list
-// starts at offset(list, i).
+// is slice offset(list, i) / 8.
 template <class Offset, class Bias>
-FTQ_INLINE void AddLists(const uint8_t* slices, const Offset& offset, const size_t* lengths,
-                         size_t lists, const float* start, const Bias& bias, float gain, Sums out) {
+FTQ_INLINE void AddLists(const uint8_t* slices, size_t bytes, const Offset& offset,
+                         const size_t* lengths, size_t lists, const float* start, const Bias& bias,
+                         float gain, Sums out) {
   size_t longest = 1;
   for (size_t list = 0; list < lists; ++list) longest = HWY_MAX(longest, lengths[list]);
   for (size_t first = 0; first < longest; first += kMostCounted) {
     const size_t count = HWY_MIN(kMostCounted, longest - first);
     for (size_t at = 0; at < kSliceBytes; at += sizeof(Bits)) {
+      const uint8_t* own = slices + at * SliceCount(bytes);
       Bits digits[kSlicedQueries][kDigits];
       for (size_t i = 0; i < lists * kDigits; ++i)
         digits[i / kDigits][i % kDigits] = hn::Zero(kBits);
       for (size_t done = 0; done < count; done += kTurn) {
         for (size_t list = 0; list < lists; ++list) {
           const auto slice = [&](size_t i) FTQ_INLINE_LAMBDA {
-            return LoadFrom(kBits, slices + at + offset(list, i));
+            return LoadFrom(kBits, own + size_t{offset(list, i)} * (sizeof(Bits) / 8));
           };
           const size_t end = HWY_MIN(lengths[list], first + done + kTurn);
           Count(slice, first + done, end, 64 - __builtin_clzll(done + kTurn), digits[list]);
@@ -113,34 +115,35 @@ FTQ_INLINE void AddLists(const uint8_t* slices, const Offset& offset, const size
 
 void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* empty_keys,
                  Lookahead ahead) {
-  Prefetcher prefetcher(ahead, 2 * bytes * kSliceBytes / sizeof(Bits));
+  Prefetcher prefetcher(ahead, 4 * bytes * kSliceBytes / sizeof(Bits));
   for (size_t column = 0; column < bytes; ++column) {
     FTQ_UNROLL
     for (size_t at = 0; at < kSliceBytes; at += sizeof(Bits)) {
-      const uint8_t* line = blocks + column * kBlockRows + at;
       Bits v[8];
       FTQ_UNROLL
       for (size_t i = 0; i < 8; ++i)
-        v[i] = LoadFrom(kBits, line + i / 2 * kBlockRows * bytes + i % 2 * kSliceBytes);
-      prefetcher.Step(2);
+        v[i] = LoadFrom(kBits, blocks + (i * bytes + column) * kBlockRows + at);
+      prefetcher.Step(4);
       TransposeBits<8>(v);
       FTQ_UNROLL
-      for (size_t i = 0; i < 8; ++i) StoreTo(v[i], slices + (8 * column + i) * kSliceBytes + at);
+      for (size_t i = 0; i < 8; ++i)
+        StoreTo(v[i], slices + at * SliceCount(bytes) + (8 * column + i) * sizeof(Bits));
     }
   }
   std::memset(empty_keys, 0, kSliceRows * sizeof(float));
   const size_t all = 8 * bytes;
   AddLists(
-      slices, [](size_t /*list*/, size_t i) { return i * kSliceBytes; }, &all, 1, empty_keys,
+      slices, bytes, [](size_t /*list*/, size_t i) { return 8 * i; }, &all, 1, empty_keys,
       [](size_t /*list*/) { return 0.0F; }, -1, {empty_keys, 0});
 }
 
 // Each one of a query adds 1 to the distance where the row has a zero, and takes 1 off otherwise.
-void SlicedHamming(const uint8_t* slices, const float* empty_keys, Rows offsets, const size_t* ones,
-                   size_t queries, Sums keys) {
+void SlicedHamming(const uint8_t* slices, size_t bytes, const float* empty_keys, Rows offsets,
+                   const size_t* ones, size_t queries, Sums keys) {
   AddLists(
-      slices, [=](size_t query, size_t i) { return LoadAt<uint32_t>(offsets[query], i); }, ones,
-      queries, empty_keys, [=](size_t query) { return -static_cast<float>(ones[query]); }, 2, keys);
+      slices, bytes, [=](size_t query, size_t i) { return LoadAt<uint32_t>(offsets[query], i); },
+      ones, queries, empty_keys, [=](size_t query) { return -static_cast<float>(ones[query]); }, 2,
+      keys);
 }
 
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -17,6 +17,16 @@ FTQ_INLINE void KeepInRegister(V& v) {
 #endif
 }
 
+// Also stops it from putting chains that take turns one after another again.
+template <class V>
+FTQ_INLINE void KeepInOrder(V& v) {
+#ifdef __aarch64__
+  asm volatile("" : "+w"(v.raw));
+#else
+  asm volatile("" : "+v"(v.raw));
+#endif
+}
+
 // Moves the even lanes of the pair into `a` and the odd ones into `b`, within each 128-bit block.
 // Unlike x86's shuffles across blocks, this takes one instruction and keeps its inputs.
 template <class V>
@@ -58,6 +68,19 @@ FTQ_INLINE void DeinterleaveBlocks(V& a, V& b) {
   a = even;
 }
 
+// A vector whose 128-bit block number i is read from address(i).
+template <class Address>
+FTQ_INLINE Vector<uint8_t> LoadBlocks(const Address& address) {
+  const auto block = [&](size_t i) { return hn::LoadU(hn::Full128<uint8_t>(), address(i)); };
+#ifdef __AVX512F__
+  // An insert from memory needs no shuffle port, and joining halves would.
+  const __m512i two = _mm512_inserti32x4(_mm512_castsi128_si512(block(0).raw), block(1).raw, 1);
+  return {_mm512_inserti32x4(_mm512_inserti32x4(two, block(2).raw, 2), block(3).raw, 3)};
+#else
+  return FromBlocks(kU8, block);
+#endif
+}
+
 // A vector whose 128-bit block number i is word(i), twice.
 template <class Word>
 FTQ_INLINE Vector<uint64_t> BlocksOfWords(const Word& word) {
@@ -69,6 +92,28 @@ FTQ_INLINE Vector<uint64_t> BlocksOfWords(const Word& word) {
   v = hn::ConcatUpperLower(kU64, hn::Set(kU64, word(1)), v);
 #endif
   return v;
+}
+
+// Block i of the result has 8 bytes of `a` and then 8 of `b`, from byte i × kStep rounded down to a
+// multiple of 4. It reads up to half a vector of each.
+template <size_t kStep>
+FTQ_INLINE Vector<uint8_t> LoadPairedBlocks(const uint8_t* a, const uint8_t* b) {
+#ifdef __AVX512F__
+  const auto half = [](const uint8_t* at) {
+    return _mm512_castsi256_si512(LoadFrom(hn::Half<Tag<uint8_t>>(), at).raw);
+  };
+  constexpr int k1 = kStep / 4;
+  constexpr int k2 = 2 * kStep / 4;
+  constexpr int k3 = 3 * kStep / 4;
+  const __m512i order = _mm512_setr_epi32(0, 1, 16, 17, k1, k1 + 1, k1 + 16, k1 + 17, k2, k2 + 1,
+                                          k2 + 16, k2 + 17, k3, k3 + 1, k3 + 16, k3 + 17);
+  return {_mm512_permutex2var_epi32(half(a), order, half(b))};
+#else
+  const auto words = [](const uint8_t* at) {
+    return BlocksOfWords([&](size_t i) { return LoadAt<uint64_t>(at + i * kStep / 4 * 4); });
+  };
+  return hn::BitCast(kU8, hn::OddEven(words(b), words(a)));
+#endif
 }
 
 // Lane i of the result is lane i ^ kGap of `v`.
@@ -198,6 +243,14 @@ FTQ_INLINE void StoreNegativeBits(const float* values, uint8_t* bits) {
 #endif
 }
 
+#ifdef __AVX2__
+// Given the intrinsic, GCC adds into the term and copies the result back.
+FTQ_INLINE Vector<int32_t> AddInPlace(Vector<int32_t> sum, Vector<int32_t> term) {
+  asm("vpaddd %1, %0, %0" : "+v"(sum.raw) : "v"(term.raw));
+  return sum;
+}
+#endif
+
 // Adds the products of bytes to the lanes of `sum`, in any grouping. `levels` must be below 128:
 // two products then fit the 16 bits at which maddubs saturates, and NEON may read them as signed.
 FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<uint8_t> levels,
@@ -206,10 +259,10 @@ FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<uint8_t> leve
   return {_mm512_dpbusd_epi32(sum.raw, levels.raw, query.raw)};
 #elif defined(__AVX512F__)
   const __m512i pairs = _mm512_maddubs_epi16(levels.raw, query.raw);
-  return {_mm512_add_epi32(sum.raw, _mm512_madd_epi16(pairs, _mm512_set1_epi16(1)))};
+  return AddInPlace(sum, {_mm512_madd_epi16(pairs, _mm512_set1_epi16(1))});
 #elif defined(__AVX2__)
   const __m256i pairs = _mm256_maddubs_epi16(levels.raw, query.raw);
-  return {_mm256_add_epi32(sum.raw, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)))};
+  return AddInPlace(sum, {_mm256_madd_epi16(pairs, _mm256_set1_epi16(1))});
 #elif defined(__ARM_FEATURE_DOTPROD)
   return Vector<int32_t>(vdotq_s32(sum.raw, vreinterpretq_s8_u8(levels.raw), query.raw));
 #else
@@ -225,17 +278,48 @@ FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<int16_t> leve
 #if defined(__AVX512VNNI__)
   return {_mm512_dpwssd_epi32(sum.raw, levels.raw, query.raw)};
 #elif defined(__AVX512F__)
-  return {_mm512_add_epi32(sum.raw, _mm512_madd_epi16(levels.raw, query.raw))};
+  return AddInPlace(sum, {_mm512_madd_epi16(levels.raw, query.raw)});
 #elif defined(__AVX2__)
-  // Given the intrinsic, GCC adds into the product and copies the result back.
-  asm("vpaddd %1, %0, %0" : "+x"(sum.raw) : "x"(_mm256_madd_epi16(levels.raw, query.raw)));
-  return sum;
+  return AddInPlace(sum, {_mm256_madd_epi16(levels.raw, query.raw)});
 #else
   const int32x4_t low = vmull_s16(vget_low_s16(levels.raw), vget_low_s16(query.raw));
   return Vector<int32_t>(
       vaddq_s32(sum.raw, vpaddq_s32(low, vmull_high_s16(levels.raw, query.raw))));
 #endif
 }
+
+// The same for a long sum whose lanes are needed only at its end. NEON cannot add neighbouring
+// products as it makes them, so it keeps them apart until then, in twice the registers.
+class WordProducts {
+ public:
+#ifdef __aarch64__
+  static constexpr size_t kVectors = 2;
+
+  FTQ_INLINE void Clear() { low_ = high_ = hn::Zero(kI32); }
+  FTQ_INLINE void Add(Vector<int16_t> levels, Vector<int16_t> factors) {
+    low_.raw = vmlal_s16(low_.raw, vget_low_s16(levels.raw), vget_low_s16(factors.raw));
+    high_.raw = vmlal_high_s16(high_.raw, levels.raw, factors.raw);
+  }
+  [[nodiscard]] FTQ_INLINE Vector<int32_t> Sums() const {
+    return Vector<int32_t>(vpaddq_s32(low_.raw, high_.raw));
+  }
+
+ private:
+  Vector<int32_t> high_;
+#else
+  static constexpr size_t kVectors = 1;
+
+  FTQ_INLINE void Clear() { low_ = hn::Zero(kI32); }
+  FTQ_INLINE void Add(Vector<int16_t> levels, Vector<int16_t> factors) {
+    low_ = AddProducts(low_, levels, factors);
+    KeepInRegister(low_);
+  }
+  [[nodiscard]] FTQ_INLINE Vector<int32_t> Sums() const { return low_; }
+
+ private:
+#endif
+  Vector<int32_t> low_;
+};
 
 // Whether counting the bits of a vector takes one instruction, so that full adders gain nothing.
 #if defined(__AVX512BITALG__) || defined(__aarch64__)
@@ -378,6 +462,33 @@ FTQ_INLINE Vector<float> LookUpFloats(const float* table, Vector<int32_t> index)
                           LookUpFloats<kHalf>(table, index));
   }
   __builtin_unreachable();
+}
+
+// Rounds up.
+FTQ_INLINE Vector<int32_t> CeilToIntegers(Vector<float> v) {
+#if defined(__AVX512F__)
+  return {_mm512_cvt_roundps_epi32(v.raw, _MM_FROUND_TO_POS_INF | _MM_FROUND_NO_EXC)};
+#elif defined(__AVX2__)
+  return {_mm256_cvtps_epi32(hn::Ceil(v).raw)};
+#else
+  return Vector<int32_t>(vcvtpq_s32_f32(v.raw));
+#endif
+}
+
+// table[index] for signed words, of which the next must be readable too.
+FTQ_INLINE Vector<int32_t> GatherWords(const int16_t* table, Vector<int32_t> index) {
+#if defined(__AVX512F__)
+  const Vector<int32_t> pairs = {_mm512_i32gather_epi32(index.raw, table, 2)};
+#elif defined(__AVX2__)
+  const Vector<int32_t> pairs = {
+      _mm256_i32gather_epi32(reinterpret_cast<const int*>(table), index.raw, 2)};
+#else
+  const int32_t words[] = {table[vgetq_lane_s32(index.raw, 0)], table[vgetq_lane_s32(index.raw, 1)],
+                           table[vgetq_lane_s32(index.raw, 2)],
+                           table[vgetq_lane_s32(index.raw, 3)]};
+  const auto pairs = hn::LoadU(kI32, words);
+#endif
+  return hn::ShiftRight<16>(hn::ShiftLeft<16>(pairs));
 }
 
 // Sets `value` in the bytes whose bit is set, taking one bit of `bits` for each lane.

@@ -45,37 +45,23 @@ class Prefetcher {
   size_t step_ = 0;
 };
 
-// The same in longer steps, over a Lookahead that may have picks.
-class RowPrefetcher {
+// The same in longer steps, for loops that have no register or instruction to spare.
+class BurstPrefetcher {
  public:
-  FTQ_INLINE RowPrefetcher(Lookahead ahead, size_t steps) : ahead_(ahead) {
-    if (ahead.bytes == 0 || steps == 0) return;
-    lines_ = DivideUp(static_cast<uint32_t>(ahead.count * (ahead.bytes / kCacheLine + 1)), steps);
+  FTQ_INLINE BurstPrefetcher(Lookahead ahead, size_t steps)
+      : next_(reinterpret_cast<uintptr_t>(ahead.data)) {
+    if (ahead.bytes > 0)
+      step_ = static_cast<uint32_t>(ahead.bytes + steps - 1) / static_cast<uint32_t>(steps);
   }
 
   FTQ_INLINE void Step() {
-    for (size_t left = lines_; left > 0;) {
-      if (next_ >= end_) {
-        if (row_ == ahead_.count) return;
-        const size_t row = ahead_.picks != nullptr ? ahead_.picks[row_] : 0;
-        const uintptr_t start = reinterpret_cast<uintptr_t>(ahead_.data) + row * ahead_.bytes;
-        next_ = start / kCacheLine * kCacheLine;
-        end_ = start + ahead_.bytes;
-        ++row_;
-      }
-      uintptr_t line = next_;
-      for (const uintptr_t end = end_; left > 0 && line < end; --left, line += kCacheLine)
-        PrefetchPast(nullptr, line);
-      next_ = line;
-    }
+    for (size_t at = 0; at < step_; at += kCacheLine) PrefetchPast(nullptr, next_ + at);
+    next_ += step_;
   }
 
  private:
-  Lookahead ahead_;
-  size_t lines_ = 0;  // for each step
-  size_t row_ = 0;
-  uintptr_t next_ = 0;
-  uintptr_t end_ = 0;
+  uintptr_t next_;
+  size_t step_ = 0;
 };
 
 }  // namespace ftq::kernels::FTQ_TARGET

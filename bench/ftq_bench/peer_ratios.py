@@ -1,0 +1,48 @@
+"""The rows of `./run bench ratios` that need a peer, on one thread and synthetic data."""
+
+import ftq
+from threadpoolctl import threadpool_limits
+
+from . import data, race, report
+from .contestants import K, missing, peer
+
+FAST_PEERS = "Binary,RaBitQfs,PQ,turbovec,rabitqlib"
+
+
+def row(name: str, theirs: float, ours: float) -> list[str]:
+    return [name, f"{theirs * 1e9:.1f}", f"{ours * 1e9:.1f}", f"{theirs / ours:.2f}"]
+
+
+def search_rows(dataset: data.Dataset, bits: int, measures: dict[str, str]) -> list[list[str]]:
+    """Against the fastest peer of about the same bytes, with both recalls."""
+    truth = data.true_neighbors(dataset, K)
+    ours, *others = race.race(dataset, truth, bits, FAST_PEERS, search_only=True)
+    peers = [entry for entry in others if not entry.contestant.ours]
+    rows = []
+    for measure, label in measures.items() if peers else ():
+        best = min(peers, key=lambda entry: entry.median(measure))
+        theirs = f"{best.contestant.family} (recall {best.recall:.3f})"
+        name = f"{label}: {theirs} / ftq ({ours.recall:.3f})"
+        rows.append(row(name, *(e.median(measure) / len(dataset.rows) for e in (best, ours))))
+    return rows
+
+
+def main() -> None:
+    race.load_peers()
+    dataset = data.gaussian(100_000, 1536, race.BATCH)
+    rows = []
+    with threadpool_limits(1):
+        for power in range(8, 15) if peer("fht_cpu") else ():
+            ours, theirs = race.transform_times(2**power)
+            rows.append(row(f"transform of {2**power}: FFHT / ftq", theirs, ours))
+        rows += search_rows(dataset, 0, {"single": "Hamming, one query", "batch": "Hamming, batch"})
+        for bits in (2, 4):
+            rows += search_rows(dataset, bits, {"single": f"Gaussian rows, {bits} bits, one query"})
+    print(f"\nAgainst peers. ISA: {ftq.isa()}.\n")
+    print(report.table(["A / B", "A, ns", "B, ns", "ratio"], rows))
+    for name, reason in missing.items():
+        print(f"Did not run: {name} ({reason})")
+
+
+if __name__ == "__main__":
+    main()
