@@ -1,18 +1,18 @@
-# Highway and xxHash are used as headers only. Each comes from a parent project that has fetched it,
-# or from the system, or else from a pinned download. Setting FTQ_HIGHWAY_INCLUDE_DIR or
-# FTQ_XXHASH_INCLUDE_DIR picks another copy.
+# Highway, xxHash and Eigen are used as headers only. Each comes from a parent project that has fetched it,
+# or from the system, or else from a pinned download. Setting FTQ_HIGHWAY_INCLUDE_DIR,
+# FTQ_XXHASH_INCLUDE_DIR or FTQ_EIGEN_INCLUDE_DIR picks another copy.
 include(FetchContent)
 if(POLICY CMP0135)
   cmake_policy(SET CMP0135 NEW)
 endif()
 
-# It looks for the first of HEADERS. One of them has the version, in macros that start with PREFIX.
+# It looks for the first of HEADERS. One of them has the version, in three macros that match MACROS.
 function(ftq_find_headers name)
-  cmake_parse_arguments(PARSE_ARGV 1 arg "" "PREFIX;OLDEST;URL;SHA256" "HEADERS")
+  cmake_parse_arguments(PARSE_ARGV 1 arg "" "MACROS;OLDEST;URL;SHA256" "HEADERS")
   list(GET arg_HEADERS 0 header)
   string(TOUPPER FTQ_${name}_INCLUDE_DIR variable)
   FetchContent_GetProperties(${name} SOURCE_DIR fetched)
-  find_path(${variable} ${header} HINTS ${fetched})
+  find_path(${variable} ${header} HINTS ${fetched} PATH_SUFFIXES ${name}3)
   set(folder ${${variable}})
   if(NOT folder)
     message(STATUS "No ${header} on this system: downloading ${arg_URL}")
@@ -27,9 +27,9 @@ function(ftq_find_headers name)
   set(version "of an unknown version")
   foreach(file ${arg_HEADERS})
     if(EXISTS ${folder}/${file})
-      file(STRINGS ${folder}/${file} lines REGEX "^#define ${arg_PREFIX}(MAJOR|MINOR|PATCH|RELEASE) ")
-      if(lines MATCHES "MAJOR +([0-9]+).*MINOR +([0-9]+).*(PATCH|RELEASE) +([0-9]+)")
-        set(version ${CMAKE_MATCH_1}.${CMAKE_MATCH_2}.${CMAKE_MATCH_4})
+      file(STRINGS ${folder}/${file} lines REGEX "^#define ${arg_MACROS} ")
+      if(lines MATCHES "^[^;]* ([0-9]+)[^;]*;[^;]* ([0-9]+)[^;]*;[^;]* ([0-9]+)")
+        set(version ${CMAKE_MATCH_1}.${CMAKE_MATCH_2}.${CMAKE_MATCH_3})
       endif()
     endif()
   endforeach()
@@ -39,12 +39,16 @@ function(ftq_find_headers name)
   endif()
 endfunction()
 
-ftq_find_headers(highway HEADERS hwy/highway.h hwy/base.h PREFIX HWY_ OLDEST 1.0.3
+ftq_find_headers(highway HEADERS hwy/highway.h hwy/base.h MACROS "HWY_(MAJOR|MINOR|PATCH)" OLDEST 1.0.3
   URL https://github.com/google/highway/archive/refs/tags/1.2.0.tar.gz
   SHA256 7e0be78b8318e8bdbf6fa545d2ecb4c90f947df03f7aadc42c1967f019e63343)
-ftq_find_headers(xxhash HEADERS xxhash.h PREFIX XXH_VERSION_ OLDEST 0.8.0
+ftq_find_headers(xxhash HEADERS xxhash.h MACROS "XXH_VERSION_(MAJOR|MINOR|RELEASE)" OLDEST 0.8.0
   URL https://github.com/Cyan4973/xxHash/archive/v0.8.0.tar.gz
   SHA256 7054c3ebd169c97b64a92d7b994ab63c70dd53a06974f1f630ab782c28db0f4f)
+ftq_find_headers(eigen HEADERS Eigen/Eigenvalues Eigen/src/Core/util/Macros.h Eigen/Version
+  MACROS "EIGEN_(WORLD|MAJOR|MINOR)_VERSION" OLDEST 3.3.7
+  URL https://gitlab.com/libeigen/eigen/-/archive/3.4.0/eigen-3.4.0.tar.gz
+  SHA256 8586084f71f9bde545ee7fa6d00288b264a2b7ac3607b974e54d13e7162c1c72)
 
 find_package(Threads REQUIRED)
 if(FTQ_OPENMP)

@@ -1,10 +1,12 @@
 # libftq, shared (ftq::ftq) and static (ftq::static), from one set of objects.
-file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc os/*.cc)
+file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc core/*/*/*.cc os/*.cc)
 add_library(ftq_core OBJECT ${core_sources} dispatch/isa.cc dispatch/parallel.cc dispatch/team.cc)
 ftq_configure_internal(ftq_core)
 ftq_unite_folders(ftq_core)
 target_compile_definitions(ftq_core PRIVATE ${FTQ_BUILT_ISAS} FTQ_VERSION_STRING="${PROJECT_VERSION}")
-target_include_directories(ftq_core SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR})
+target_include_directories(ftq_core SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR} ${FTQ_EIGEN_INCLUDE_DIR})
+# Unoptimised or sanitized, Eigen takes minutes to compile or to run.
+set_source_files_properties(core/fit/eigen/decompose.cc PROPERTIES COMPILE_OPTIONS "-O2;-fno-sanitize=all")
 
 # Named as plain libraries, so that a project in C can link the static library too.
 set(FTQ_RUNTIME_LIBRARIES ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/attention/attention.h"
+#include "kernels/fitting/fitting.h"
 #include "kernels/quantization/quantization.h"
 #include "kernels/queries/queries.h"
 #include "kernels/rotation/rotation.h"
@@ -18,6 +19,8 @@
   X(Affine)            \
   X(RowDots)           \
   X(Quantize)          \
+  X(Project)           \
+  X(ShapeLevels)       \
   X(AddLevels)         \
   X(UnpackCodes)       \
   X(PackCodes)         \

@@ -6,7 +6,7 @@ using namespace ftq::core;
 namespace {
 
 const Quantizer& KvQuantizer(const ftq_quantizer* handle, const char* name) {
-  const Quantizer& quantizer = Unwrap(handle, name);
+  const Quantizer& quantizer = UnwrapPlain(handle, "a KV cache", name);
   Require(quantizer.Metric() == FTQ_METRIC_IP, name, ": attention needs the inner product metric");
   return quantizer;
 }

@@ -40,6 +40,14 @@ inline const Quantizer& Unwrap(const ftq_quantizer* handle, const char* name = "
   return NotNull(reinterpret_cast<const Quantizer*>(handle), name);
 }
 
+// For the calls that rest on a rotation of the whole row.
+inline const Quantizer& UnwrapPlain(const ftq_quantizer* handle, const char* call,
+                                    const char* name = "quantizer") {
+  const Quantizer& quantizer = Unwrap(handle, name);
+  Require(quantizer.GetFit() == nullptr, name, ": it is fitted, and ", call, " needs a plain one");
+  return quantizer;
+}
+
 Context ContextFor(int32_t threads);
 // For calls that work whatever FTQ_ISA says.
 Context AnyContext();

@@ -94,7 +94,7 @@ ftq_status ftq_quantizer_from_bytes(const void* data, int64_t size, ftq_quantize
 ftq_status ftq_rotate(const ftq_quantizer* quantizer, ftq_vectors x, float* out, int64_t out_stride,
                       int32_t threads) {
   return Guard([&] {
-    const Quantizer& q = Unwrap(quantizer);
+    const Quantizer& q = UnwrapPlain(quantizer, "rotate");
     const Vectors in = CheckVectors(x, "x", q.Dim());
     Rotate(ContextFor(threads), q.Rotation(), in,
            CheckOutput(out, in.rows, q.RotatedDim() * sizeof(float), out_stride));
@@ -104,7 +104,7 @@ ftq_status ftq_rotate(const ftq_quantizer* quantizer, ftq_vectors x, float* out,
 ftq_status ftq_unrotate(const ftq_quantizer* quantizer, ftq_vectors y, float* out,
                         int64_t out_stride, int32_t threads) {
   return Guard([&] {
-    const Quantizer& q = Unwrap(quantizer);
+    const Quantizer& q = UnwrapPlain(quantizer, "unrotate");
     const Vectors in = CheckVectors(y, "y", q.RotatedDim());
     Unrotate(ContextFor(threads), q.Rotation(), in,
              CheckOutput(out, in.rows, q.Dim() * sizeof(float), out_stride));
@@ -114,7 +114,7 @@ ftq_status ftq_unrotate(const ftq_quantizer* quantizer, ftq_vectors y, float* ou
 ftq_status ftq_signs(const ftq_quantizer* quantizer, ftq_vectors x, uint8_t* out,
                      int64_t out_stride, int32_t threads) {
   return Guard([&] {
-    const Quantizer& q = Unwrap(quantizer);
+    const Quantizer& q = UnwrapPlain(quantizer, "signs");
     const Vectors in = CheckVectors(x, "x", q.Dim());
     Signs(ContextFor(threads), q.Rotation(), in,
           CheckOutput(out, in.rows, q.RotatedDim() / 8, out_stride));

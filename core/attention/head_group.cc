@@ -38,12 +38,11 @@ void HeadGroup::Attend(size_t kv_head, size_t first, size_t count, size_t begin,
                        const AttentionOutput& output) {
   first_ = first;
   count_ = count;
-  for (size_t head = 0; head < count; ++head) {
-    rotator_.Load(step_.queries, first + head, step_.scale);
+  rotator_.ForEach(step_.queries, first, count, step_.scale, [&](size_t head) {
     rotator_.PrepareScore(queries_, head);
     largest_[head] = -INFINITY;
     totals_[head] = 0;
-  }
+  });
   std::fill_n(sums_, value_parts_.size() * capacity_ * length_, 0.0F);
   for (size_t token = FirstVisible(begin, end); token < end;
        token = FirstVisible(token + kTileRows, end)) {

@@ -2,6 +2,7 @@
 
 #include <cmath>
 #include <numbers>
+#include <numeric>
 
 #include "core/base/exact_sums.h"
 #include "core/codec/row_tiles.h"
@@ -27,15 +28,28 @@ Encoder::Encoder(const KernelTable& kernels, const Quantizer& quantizer, Arena& 
     : kernels_(kernels),
       quantizer_(quantizer),
       length_(quantizer.RotatedDim()),
-      tile_rows_(TileRows(length_)),
+      tile_rows_(TileRowsFor(quantizer)),
       tile_(arena.Take<float>(tile_rows_ * length_)),
       work_(arena.Take<uint8_t>(tile_rows_ * length_)),
+      input_length_(quantizer.PaddedDim()),
+      input_(quantizer.Axes() != nullptr ? arena.Take<float>(tile_rows_ * input_length_) : tile_),
       energy_(arena.Take<float>(6 * tile_rows_)),
       unit_(energy_ + tile_rows_),
       offsets_(unit_ + tile_rows_),
       gains_(offsets_ + tile_rows_),
       dots_(gains_ + tile_rows_),
-      scales_(dots_ + tile_rows_) {}
+      scales_(dots_ + tile_rows_) {
+  if (quantizer.Axes() != nullptr)
+    projector_.emplace(kernels, *quantizer.Axes(), tile_rows_, arena);
+  if (const Fit* fit = quantizer.GetFit(); fit != nullptr && fit->Summary().rank > 0)
+    shaped_ = arena.Take<float>(tile_rows_ * length_ +
+                                kernels::kMostShapedAtOnce * (2 * length_ + fit->Summary().rank));
+}
+
+// A fit's matrices outgrow L1 anyway, and many rows share the reading of them.
+size_t Encoder::TileRowsFor(const Quantizer& quantizer) {
+  return quantizer.GetFit() != nullptr ? 32 : TileRows(quantizer.RotatedDim());
+}
 
 void Encoder::Encode(const Vectors& x, size_t first, size_t count, MutableRows out,
                      const float* shift) {
@@ -47,7 +61,8 @@ void Encoder::Encode(const Vectors& x, size_t first, size_t count, MutableRows o
 
 void Encoder::EncodeTile(const Vectors& x, size_t first, size_t count, MutableRows out,
                          const float* shift) {
-  const Rows in = Prepare(x, first, count, shift);
+  Rows in = Prepare(x, first, count, shift);
+  if (quantizer_.GetFit() != nullptr) in = Reduce(x, first, count);
   kernels_.Rotate(quantizer_.Rotation().View(), in, count, tile_, TileAhead(x, first, count));
   Measure(x, first, count);
 
@@ -61,31 +76,55 @@ void Encoder::EncodeTile(const Vectors& x, size_t first, size_t count, MutableRo
 
 // Returns the rows to rotate. A row that is not finite or in range stays so, for Measure to reject.
 Rows Encoder::Prepare(const Vectors& x, size_t first, size_t count, const float* shift) {
-  const Rows in = FloatRows(kernels_, x, first, count, tile_, length_);
+  const Rows in = FloatRows(kernels_, x, first, count, input_, input_length_);
   if (shift == nullptr) return in;
 
   for (size_t i = 0; i < count; ++i) {
-    float* row = tile_ + i * length_;
-    std::fill(row + x.dim, row + length_, 0.0F);
+    float* row = input_ + i * input_length_;
+    std::fill(row + x.dim, row + input_length_, 0.0F);
     if (quantizer_.Metric() != FTQ_METRIC_COSINE) {
       kernels_.Affine(in[i], x.dim, 1, shift, row);
       continue;
     }
     std::memmove(row, in[i], x.dim * sizeof(float));
     float energy = 0;
-    kernels_.RowDots(row, 1, length_, nullptr, &energy);
+    kernels_.RowDots(row, 1, input_length_, nullptr, &energy);
     const double length = IsSafe(energy) ? 1 : Length(row, x.dim);
     if (!IsSafe(energy) && length > 0 && quantizer_.InRange(length)) {
-      Rescale(kernels_, row, length_, length);
-      kernels_.RowDots(row, 1, length_, nullptr, &energy);
+      Rescale(kernels_, row, input_length_, length);
+      kernels_.RowDots(row, 1, input_length_, nullptr, &energy);
     }
     const float gain = length == 0 ? 0 : 1 / std::sqrt(energy);
     kernels_.Affine(row, x.dim, quantizer_.InRange(length) ? gain : NAN, shift, row);
   }
   if (quantizer_.Centered() && quantizer_.Metric() != FTQ_METRIC_L2) {
-    kernels_.RowDots(tile_, count, length_, quantizer_.CenterDirection(), offsets_);
+    kernels_.RowDots(input_, count, input_length_, quantizer_.CenterDirection(), offsets_);
+  }
+  return kernels::RowsOf(input_, input_length_);
+}
+
+// Takes prepared rows to what a fitted quantizer codes.
+Rows Encoder::Reduce(const Vectors& x, size_t first, size_t count) {
+  for (size_t i = 0; quantizer_.OmitsCenter() && i < count; ++i) {
+    float* row = input_ + i * input_length_;
+    kernels_.Affine(quantizer_.CenterDirection(), input_length_, -offsets_[i], row, row);
+  }
+  if (projector_) projector_->Apply(input_, input_length_, count, tile_);
+  for (size_t i = 0; projector_ && i < count; ++i) {
+    const double length = projector_->LengthOf(i);
+    if (!quantizer_.InRange(length)) x.Reject(kernels_, first + i, quantizer_.RangeRule());
+    if (quantizer_.Metric() == FTQ_METRIC_L2) offsets_[i] = static_cast<float>(length * length);
   }
   return kernels::RowsOf(tile_, length_);
+}
+
+void Encoder::AddEnergies(const Vectors& x, size_t first, size_t count, double& all, double& kept) {
+  Prepare(x, first, count, quantizer_.NegatedCenter());
+  Reduce(x, first, count);
+  for (size_t i = 0; i < count; ++i) {
+    all += Dot(input_ + i * input_length_, input_ + i * input_length_, input_length_);
+    kept += Dot(tile_ + i * length_, tile_ + i * length_, length_);
+  }
 }
 
 // Sets energy_ and unit_, after rescaling any row whose squares do not fit a float.
@@ -108,7 +147,8 @@ void Encoder::Measure(const Vectors& x, size_t first, size_t count) {
   }
 
   if (quantizer_.Metric() == FTQ_METRIC_L2) {
-    for (size_t i = 0; i < count; ++i) offsets_[i] = energy_[i] * unit_[i] * unit_[i];
+    for (size_t i = 0; !projector_ && i < count; ++i)
+      offsets_[i] = energy_[i] * unit_[i] * unit_[i];
   } else if (quantizer_.Metric() == FTQ_METRIC_COSINE && !quantizer_.Centered()) {
     for (size_t i = 0; i < count; ++i) unit_[i] = unit_[i] == 0 ? 0 : 1 / std::sqrt(energy_[i]);
   }
@@ -117,11 +157,15 @@ void Encoder::Measure(const Vectors& x, size_t first, size_t count) {
 void Encoder::QuantizeLevels(const Part& part, size_t count, MutableRows out) {
   const kernels::Codebook& codebook = *part.codebook;
   const bool last = &part == &quantizer_.Parts().back();
-  if (codebook.bits > 1 || !last) {
+  if (codebook.bits > 1 || !last || shaped_ != nullptr) {
     const float to_levels = std::sqrt(static_cast<float>(length_)) / codebook.unit;
     for (size_t i = 0; i < count; ++i) gains_[i] = to_levels / std::sqrt(energy_[i]);
   }
-  kernels_.Quantize(codebook, tile_, count, length_, gains_, work_, out, dots_);
+  if (shaped_ != nullptr) {
+    QuantizeShaped(codebook, count, out);
+  } else {
+    kernels_.Quantize(codebook, tile_, count, length_, gains_, work_, out, dots_);
+  }
 
   if (last) {
     // ‖y‖² / ⟨y, z⟩ makes the estimate unbiased. Only a zero row's product is below the floor.
@@ -135,6 +179,26 @@ void Encoder::QuantizeLevels(const Part& part, size_t count, MutableRows out) {
     scales_[i] = 1 / gains_[i] * unit_[i];
   }
   kernels_.RowDots(tile_, count, length_, nullptr, energy_);
+}
+
+void Encoder::QuantizeShaped(const kernels::Codebook& codebook, size_t count, MutableRows out) {
+  kernels_.ShapeLevels(codebook, quantizer_.GetFit()->Shaping(), tile_, count, length_, gains_,
+                       shaped_ + tile_rows_ * length_, shaped_);
+  // ⟨u, z⟩ for levels that were the row itself.
+  const float perfect = static_cast<float>(length_) / (codebook.unit * codebook.unit);
+  for (size_t i = 0; i < count; ++i) {
+    const float* row = tile_ + i * length_;
+    const float* levels = shaped_ + i * length_;
+    kernels_.RowDots(row, 1, length_, levels, &dots_[i]);
+    // The scale divides by this, so levels that have strayed too far give way to the nearest ones.
+    if (dots_[i] * gains_[i] > perfect / 8) {
+      const float one = 1;
+      float unused = 0;
+      kernels_.Quantize(codebook, levels, 1, length_, &one, work_, out.From(i), &unused);
+    } else {
+      kernels_.Quantize(codebook, row, 1, length_, &gains_[i], work_, out.From(i), &dots_[i]);
+    }
+  }
 }
 
 // The tile holds the residuals, and energy_ their sums of squares.
@@ -153,12 +217,29 @@ void Encoder::StoreFactor(size_t factor, const float* values, size_t count, Muta
 }
 
 void Encode(const Context& context, const Quantizer& quantizer, const Vectors& x, MutableRows out) {
-  ForEachTile(context, x.rows, quantizer.RotatedDim(), [&](Arena& arena) {
+  ForEachRun(context, x.rows, quantizer.RotatedDim(), Encoder::TileRowsFor(quantizer),
+             [&](Arena& arena) {
+               return [&, encoder = Encoder(context.kernels, quantizer, arena)](
+                          size_t first, size_t count) mutable {
+                 encoder.Encode(x, first, count, out.From(first));
+               };
+             });
+}
+
+double DroppedEnergy(const Context& context, const Quantizer& quantizer, const Vectors& x) {
+  if (quantizer.Axes() == nullptr) return 0;
+  // For each tile, so that the sums do not depend on the threads.
+  const size_t step = Encoder::TileRowsFor(quantizer);
+  std::vector<double> all(DivideUp(x.rows, step));
+  std::vector<double> kept(all.size());
+  ForEachRun(context, x.rows, quantizer.RotatedDim(), step, [&](Arena& arena) {
     return [&, encoder = Encoder(context.kernels, quantizer, arena)](size_t first,
                                                                      size_t count) mutable {
-      encoder.Encode(x, first, count, out.From(first));
+      encoder.AddEnergies(x, first, count, all[first / step], kept[first / step]);
     };
   });
+  const double total = std::accumulate(all.begin(), all.end(), 0.0);
+  return total == 0 ? 0 : std::max(0.0, 1 - std::accumulate(kept.begin(), kept.end(), 0.0) / total);
 }
 
 }  // namespace ftq::core

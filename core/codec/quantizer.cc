@@ -36,12 +36,14 @@ void CheckMetric(ftq_metric metric) {
   Require(metric >= FTQ_METRIC_IP && metric <= FTQ_METRIC_L2, "unknown metric ", metric);
 }
 
-Quantizer::Quantizer(const ftq_quantizer_options& options)
-    : Quantizer(Checked(options), SplitMix64(options.seed)) {}
+Quantizer::Quantizer(const ftq_quantizer_options& options, std::shared_ptr<const Fit> fit)
+    : Quantizer(Checked(options), std::move(fit), SplitMix64(options.seed)) {}
 
-Quantizer::Quantizer(const ftq_quantizer_options& options, SplitMix64 generator)
+Quantizer::Quantizer(const ftq_quantizer_options& options, std::shared_ptr<const Fit> fit,
+                     SplitMix64 generator)
     : options_(options),
-      rotator_(options.dim, options.rotation, generator),
+      fit_(std::move(fit)),
+      rotator_(fit_ != nullptr ? fit_->Summary().axes : options.dim, options.rotation, generator),
       sketch_rotator_(rotator_.RotatedDim(), options.rotation, generator) {
   const bool sketched = options.estimator == FTQ_ESTIMATOR_QJL;
   const size_t level_bits = sketched ? Bits() - 1 : Bits();
@@ -50,8 +52,8 @@ Quantizer::Quantizer(const ftq_quantizer_options& options, SplitMix64 generator)
 
   if (options.center == nullptr) return;
   center_.resize(Dim());
-  negated_center_.resize(RotatedDim());
-  center_direction_.resize(RotatedDim());
+  negated_center_.resize(PaddedDim());
+  center_direction_.resize(PaddedDim());
   for (size_t i = 0; i < Dim(); ++i) {
     center_[i] = LoadAt<float>(options.center, i);
     if (!std::isfinite(center_[i])) Fail(FTQ_ERROR_VALUE, "center is not finite at column ", i);
@@ -62,6 +64,7 @@ Quantizer::Quantizer(const ftq_quantizer_options& options, SplitMix64 generator)
     negated_center_[i] = -center_[i];
     center_direction_[i] = static_cast<float>(center_[i] / center_length_);
   }
+  if (fit_ != nullptr) return;
   rotated_direction_.resize(RotatedDim());
   dispatch::SupportedIsas().back().kernels->Rotate(
       rotator_.View(), kernels::RowsOf(CenterDirection(), 0), 1, rotated_direction_.data(), {});

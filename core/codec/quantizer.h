@@ -5,13 +5,17 @@
 //
 // ⟨q, x⟩ is about the sum over the parts of scale × ⟨rotated q, levels⟩. The offset is the row's
 // squared length for L2, and otherwise, with a centre, its component along the centre.
+//
+// A fitted quantizer codes only what the offset leaves of a row, perhaps projected on fewer axes.
 #pragma once
 
 #include <cmath>
+#include <memory>
 #include <span>
 #include <vector>
 
 #include "core/base/views.h"
+#include "core/codec/fit.h"
 #include "core/codec/rotator.h"
 
 namespace ftq::core {
@@ -30,13 +34,27 @@ class Quantizer {
  public:
   static constexpr size_t kMaxFactors = 3;
 
-  explicit Quantizer(const ftq_quantizer_options& options);
+  // With a fit, the options have a centre and the default rotation and estimator.
+  explicit Quantizer(const ftq_quantizer_options& options,
+                     std::shared_ptr<const Fit> fit = nullptr);
 
   [[nodiscard]] ftq_quantizer_options Options() const;
   [[nodiscard]] size_t Dim() const { return options_.dim; }
   [[nodiscard]] size_t Bits() const { return options_.bits; }
   [[nodiscard]] ftq_metric Metric() const { return options_.metric; }
   [[nodiscard]] size_t RotatedDim() const { return rotator_.RotatedDim(); }
+  // Room for a row both before and after any projection, in whole granules.
+  [[nodiscard]] size_t PaddedDim() const {
+    return std::max(RotatedDim(), RoundUp(Dim(), kernels::kGranule));
+  }
+
+  // Both are null for a plain quantizer.
+  [[nodiscard]] const Fit* GetFit() const { return fit_.get(); }
+  [[nodiscard]] const Projection* Axes() const {
+    return fit_ != nullptr ? fit_->Forward() : nullptr;
+  }
+  // Whether codes leave out the component along the centre.
+  [[nodiscard]] bool OmitsCenter() const { return fit_ != nullptr && Metric() != FTQ_METRIC_L2; }
 
   [[nodiscard]] const Rotator& Rotation() const { return rotator_; }
   [[nodiscard]] const Rotator& SketchRotation() const { return sketch_rotator_; }
@@ -49,7 +67,7 @@ class Quantizer {
   [[nodiscard]] size_t CodeSize() const { return PackedBytes() + Factors() * sizeof(float); }
 
   [[nodiscard]] bool Centered() const { return !center_.empty(); }
-  // These three are null without a centre. The last two have RotatedDim() floats.
+  // These three are null without a centre. The last two have PaddedDim() floats.
   [[nodiscard]] const float* Center() const { return DataOrNull(center_); }
   [[nodiscard]] const float* NegatedCenter() const { return DataOrNull(negated_center_); }
   [[nodiscard]] const float* CenterDirection() const { return DataOrNull(center_direction_); }
@@ -74,13 +92,15 @@ class Quantizer {
   static constexpr double kLongest = 0x1p100;
 
  private:
-  Quantizer(const ftq_quantizer_options& options, SplitMix64 generator);
+  Quantizer(const ftq_quantizer_options& options, std::shared_ptr<const Fit> fit,
+            SplitMix64 generator);
 
   static const float* DataOrNull(const std::vector<float>& v) {
     return v.empty() ? nullptr : v.data();
   }
 
   ftq_quantizer_options options_;
+  std::shared_ptr<const Fit> fit_;
   Rotator rotator_;
   Rotator sketch_rotator_;
   std::vector<Part> parts_;

@@ -14,6 +14,12 @@ class Rotator {
  public:
   Rotator(size_t dim, ftq_rotation kind, SplitMix64& generator);
 
+  // What `dim` is padded to.
+  static size_t RotatedDimFor(size_t dim) {
+    SplitMix64 generator(0);
+    return Rotator(dim, FTQ_ROTATION_COMPACT, generator).RotatedDim();
+  }
+
   [[nodiscard]] kernels::Rotation View() const {
     return {dim_, rotated_dim_, order_, rounds_, signs_.data()};
   }

@@ -47,11 +47,10 @@ BlockScanner::BlockScanner(const KernelTable& kernels, const Quantizer& quantize
       tiles_(kernels, quantizer, view, arena) {}
 
 void BlockScanner::Prepare(const Vectors& queries, size_t first, Rankings rankings) {
-  for (size_t i = 0; i < rankings.tops.size(); ++i) {
-    rotator_.Load(queries, first + i);
+  rotator_.ForEach(queries, first, rankings.tops.size(), 1, [&](size_t i) {
     rotator_.PrepareScore(whole_, i);
     if (margin_ > 0) rotator_.PrepareBound(bounds_, i, margin_);
-  }
+  });
   rankings_ = rankings;
   unscanned_ = 0;
 }

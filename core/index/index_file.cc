@@ -10,8 +10,10 @@ namespace ftq::core {
 namespace {
 
 constexpr std::array<char, 8> kMagic = {'F', 'T', 'Q', 'I', 'N', 'D', 'E', 'X'};
-constexpr uint32_t kVersion = 1;
-constexpr size_t kLargestBlob = size_t{1} << 20;
+// An index that uses nothing later is written as version 1, which ftq 0.1 reads.
+constexpr uint32_t kFirstVersion = 1;
+constexpr uint32_t kVersion = 2;
+constexpr size_t kLargestBlob = size_t{64} << 20;
 
 // The quantizer's blob follows, padded with zeros to a cache line, and then the planes.
 struct Header {
@@ -57,8 +59,8 @@ Header ReadHeader(const Source& source) {
     source.Refuse(" is not an ftq index");
   }
   if (source.size < sizeof header) source.Refuse(" is truncated: it ends inside its header");
-  if (header.version != kVersion) {
-    source.Refuse(" has format version ", header.version, ", and this ftq reads version ",
+  if (header.version < kFirstVersion || header.version > kVersion) {
+    source.Refuse(" has format version ", header.version, ", and this ftq reads up to version ",
                   kVersion);
   }
   if (header.checksum != header.OwnChecksum())
@@ -130,8 +132,9 @@ void WriteIndex(const Context& context, const Index& index,
   index.WithCompactStore(context, [&](const RowStore& store) {
     std::vector<Bytes> pieces = store.Data().Pieces(store.Size());
     pieces.insert(pieces.begin(), blob);
-    Header header = {kMagic,         kVersion, blob_bytes,       store.Size(),
-                     store.NextId(), {},       Checksum(pieces), 0};
+    const uint32_t version = index.GetQuantizer().GetFit() != nullptr ? kVersion : kFirstVersion;
+    Header header = {kMagic,         version, blob_bytes,       store.Size(),
+                     store.NextId(), {},      Checksum(pieces), 0};
     header.checksum = header.OwnChecksum();
     pieces.insert(pieces.begin(), header.AsBytes());
     write(pieces);

@@ -25,10 +25,8 @@ class CodeScanner final : public Scanner<Sink> {
   }
 
   void Prepare(size_t first, size_t count, Sink sink) override {
-    for (size_t i = 0; i < count; ++i) {
-      rotator_.Load(queries_, first + i);
-      rotator_.PrepareScore(batch_, i);
-    }
+    rotator_.ForEach(queries_, first, count, 1,
+                     [&](size_t i) { rotator_.PrepareScore(batch_, i); });
     group_ = count;
     sink_ = sink;
   }

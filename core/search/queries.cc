@@ -23,6 +23,13 @@ double StepFor(const KernelTable& kernels, const Codebook& codebook, const float
   return std::max(largest(1) / INT16_MAX, largest(kSlab) / kSlabLimit);
 }
 
+// With itself, if `other` is null.
+float DotWith(const KernelTable& kernels, const float* row, size_t length, const float* other) {
+  float dot = 0;
+  kernels.RowDots(row, 1, length, other, &dot);
+  return dot;
+}
+
 }  // namespace
 
 QueryBatch::QueryBatch(size_t coordinates, std::span<const Part> code_parts, bool planes,
@@ -76,57 +83,64 @@ void QueryBatch::Round(const KernelTable& kernels, size_t slot, size_t part, con
 QueryRotator::QueryRotator(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena)
     : kernels_(kernels),
       quantizer_(quantizer),
-      rotated_(arena.Take<float>(quantizer.RotatedDim())),
+      capacity_(quantizer.Axes() != nullptr ? kMostStaged : 1),
+      staged_(arena.Take<Staged>(capacity_)),
+      inputs_(arena.Take<float>(capacity_ * quantizer.PaddedDim())),
+      projected_(quantizer.Axes() != nullptr ? arena.Take<float>(capacity_ * quantizer.RotatedDim())
+                                             : inputs_),
       sketched_(quantizer.Parts().back().sketch ? arena.Take<float>(quantizer.RotatedDim())
-                                                : nullptr) {}
-
-// Of the query as it stands, with `other` or with itself.
-float QueryRotator::Dot(const float* other) const {
-  float dot = 0;
-  kernels_.RowDots(rotated_, 1, quantizer_.RotatedDim(), other, &dot);
-  return dot;
+                                                : nullptr) {
+  if (quantizer.Axes() != nullptr) projector_.emplace(kernels, *quantizer.Axes(), capacity_, arena);
 }
 
-void QueryRotator::Load(const Vectors& queries, size_t row, double gain) {
+void QueryRotator::Stage(const Vectors& queries, size_t row, double gain, size_t slot) {
   const size_t dim = quantizer_.Dim();
-  const size_t n = quantizer_.RotatedDim();
+  const size_t n = quantizer_.PaddedDim();
   const bool l2 = quantizer_.Metric() == FTQ_METRIC_L2;
-  float* q = rotated_;
+  float* q = inputs_ + slot * n;
   queries.Widen(kernels_, row, q);
   std::fill(q + dim, q + n, 0.0F);
   if (l2 && quantizer_.Centered()) kernels_.Affine(q, dim, 1, quantizer_.NegatedCenter(), q);
 
   // A query whose squares might leave a float, now or once rotated, is scaled by a power of two.
-  double energy = Dot(nullptr);
+  double energy = DotWith(kernels_, q, n, nullptr);
   double power = 1;
   if (!(energy > 0x1p-40) || !(energy < 0x1p40)) {
     const double length = Length(q, dim);
     if (!quantizer_.InRange(length)) queries.Reject(kernels_, row, quantizer_.RangeRule());
     power = length == 0 ? 1 : std::ldexp(1.0, std::ilogb(length));
     kernels_.Affine(q, dim, static_cast<float>(1 / power), nullptr, q);
-    energy = Dot(nullptr);
+    energy = DotWith(kernels_, q, n, nullptr);
   }
   gain *= quantizer_.Metric() == FTQ_METRIC_COSINE && energy > 0 ? 1 / std::sqrt(energy) : power;
 
-  terms_ = {};
+  kernels::QueryTerms terms = {};
   if (l2) {
     // -‖q - x‖² = 2⟨q, x⟩ - ‖q‖² - ‖x‖²
-    terms_.weight = -1;
-    terms_.bias = static_cast<float>(-energy * power * power);
+    terms.weight = -1;
+    terms.bias = static_cast<float>(-energy * power * power);
     gain *= 2;
   } else if (quantizer_.Centered()) {
     // The query's component along the centre is scored exactly, through each row's offset.
     // Subtracting the centre itself would drown a short query in the error of ⟨centre, row⟩.
-    const float along = Dot(quantizer_.CenterDirection());
+    const float along = DotWith(kernels_, q, n, quantizer_.CenterDirection());
     kernels_.Affine(quantizer_.CenterDirection(), dim, -along, q, q);
-    terms_.weight = static_cast<float>(along * gain);
-    terms_.bias = static_cast<float>(along * gain * quantizer_.CenterLength());
+    terms.weight = static_cast<float>(along * gain);
+    terms.bias = static_cast<float>(along * gain * quantizer_.CenterLength());
   }
 
-  kernels_.Rotate(quantizer_.Rotation().View(), kernels::RowsOf(q, n), 1, rotated_, {});
-  unit_ = gain * quantizer_.Rotation().Shrink();
+  staged_[slot] = {terms, gain * quantizer_.Rotation().Shrink()};
+}
+
+void QueryRotator::Rotate(size_t slot) {
+  const size_t n = quantizer_.RotatedDim();
+  rotated_ = projected_ + slot * n;
+  terms_ = staged_[slot].terms;
+  unit_ = staged_[slot].unit;
+  kernels_.Rotate(quantizer_.Rotation().View(), kernels::RowsOf(rotated_, n), 1, rotated_, {});
   if (sketched_ != nullptr) {
-    kernels_.Rotate(quantizer_.SketchRotation().View(), kernels::RowsOf(q, n), 1, sketched_, {});
+    kernels_.Rotate(quantizer_.SketchRotation().View(), kernels::RowsOf(rotated_, n), 1, sketched_,
+                    {});
   }
 }
 
@@ -148,7 +162,8 @@ void QueryRotator::PrepareBound(const QueryBatch& batch, size_t slot, double mar
   const double step = terms.step[0];
   if (step != 0)
     terms.shift[0] +=
-        static_cast<float>(margin * levels.sign_spread * std::sqrt(Dot(nullptr)) / step);
+        static_cast<float>(margin * levels.sign_spread *
+                           std::sqrt(DotWith(kernels_, rotated_, batch.length, nullptr)) / step);
   terms.step[0] = static_cast<float>(step * unit_);
 }
 

@@ -30,13 +30,25 @@ struct QueryBatch {
              double unit) const;
 };
 
-// Centres and rotates one float query at a time, then rounds it into batches.
+// Centres and rotates float queries, then rounds them into batches.
 class QueryRotator {
  public:
   QueryRotator(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);
 
-  // Makes this the current query. Its scores will be multiplied by `gain`.
-  void Load(const Vectors& queries, size_t row, double gain = 1);
+  // Makes each of these rows the current query in turn, and calls use(its number among them). Their
+  // scores will be multiplied by `gain`.
+  template <class Use>
+  void ForEach(const Vectors& queries, size_t first, size_t count, double gain, const Use& use) {
+    for (size_t done = 0; done < count; done += capacity_) {
+      const size_t staged = std::min(capacity_, count - done);
+      for (size_t i = 0; i < staged; ++i) Stage(queries, first + done + i, gain, i);
+      if (projector_) projector_->Apply(inputs_, quantizer_.PaddedDim(), staged, projected_);
+      for (size_t i = 0; i < staged; ++i) {
+        Rotate(i);
+        use(done + i);
+      }
+    }
+  }
 
   // For scoring whole codes.
   void PrepareScore(const QueryBatch& batch, size_t slot) const;
@@ -46,13 +58,29 @@ class QueryRotator {
   void PrepareBound(const QueryBatch& batch, size_t slot, double margin) const;
 
  private:
-  [[nodiscard]] float Dot(const float* other) const;
+  // Queries that share one reading of a fitted quantizer's axes.
+  static constexpr size_t kMostStaged = 32;
+
+  struct Staged {
+    kernels::QueryTerms terms;
+    double unit;  // what 1 in the rotated query adds to a key, for each level of scale 1
+  };
+
+  void Stage(const Vectors& queries, size_t row, double gain, size_t slot);
+  void Rotate(size_t slot);
 
   const KernelTable& kernels_;
   const Quantizer& quantizer_;
-  float* rotated_;
+  size_t capacity_;
+  Staged* staged_;
+  float* inputs_;
+  float* projected_;  // the inputs themselves, without axes
   float* sketched_;
-  double unit_ = 0;  // what 1 in `rotated_` adds to a key, for each level of scale 1
+  std::optional<Projection::Worker> projector_;
+
+  // Of the current query.
+  float* rotated_ = nullptr;
+  double unit_ = 0;
   kernels::QueryTerms terms_ = {};
 };
 

@@ -14,7 +14,7 @@ class Rescaler {
  public:
   static bool IsNeeded(const Quantizer& quantizer) {
     return quantizer.CenterLength() > 0 && quantizer.Metric() != FTQ_METRIC_L2 &&
-           !quantizer.Parts().back().sketch;
+           !quantizer.OmitsCenter() && !quantizer.Parts().back().sketch;
   }
 
   Rescaler(const KernelTable& kernels, const Quantizer& quantizer, bool planes, Arena& arena);

@@ -29,6 +29,8 @@
 #define FTQ_MAX_DIM 65536           /* coordinates of a vector; bytes of a Hamming code */
 #define FTQ_MAX_FWHT_LENGTH 1048576 /* 2^20 */
 #define FTQ_MAX_K 16777216          /* results for one query */
+#define FTQ_MAX_FIT_DIM 4096
+#define FTQ_MIN_FIT_ROWS 64
 #define FTQ_MAX_INDEX_ROWS 4000000000
 #define FTQ_DEFAULT_MAX_RESULTS 50000000 /* of one range search */
 
@@ -198,7 +200,8 @@ FTQ_API ftq_status ftq_unrotate(const ftq_quantizer* quantizer, ftq_vectors y, f
 FTQ_API ftq_status ftq_signs(const ftq_quantizer* quantizer, ftq_vectors x, uint8_t* out,
                              int64_t out_stride, int32_t threads);
 
-/* Encodes each row into code_size bytes. On one thread it allocates nothing up to dim 4096. */
+/* Encodes each row into code_size bytes. On one thread a plain quantizer allocates nothing up to
+ * dim 4096. */
 FTQ_API ftq_status ftq_encode(const ftq_quantizer* quantizer, ftq_vectors x, uint8_t* out,
                               int64_t out_stride, int32_t threads);
 
@@ -210,6 +213,55 @@ FTQ_API ftq_status ftq_decode(const ftq_quantizer* quantizer, ftq_codes codes, f
  * other settings. */
 FTQ_API ftq_status ftq_decode_unbiased(const ftq_quantizer* quantizer, ftq_codes codes, float* out,
                                        int64_t out_stride, int32_t threads);
+
+/* ---- Fitted quantizers --------------------------------------------------------------------- */
+
+/* Called on the calling thread, now and then, with the share of a long call that is done. */
+typedef void (*ftq_progress)(void* context, double done);
+
+typedef struct ftq_fit_options {
+  size_t size;
+  /* The budget for each input coordinate, from 0.25 to 8; default 1. A code has at most
+   * dim × bits / 8 + 8 bytes, and dim × bits must be at least 32. */
+  double bits;
+  ftq_metric metric;     /* default FTQ_METRIC_IP */
+  uint64_t seed;         /* default 0 */
+  ftq_vectors queries;   /* a few hundred or more, if they are unlike the rows; default none */
+  ftq_progress progress; /* default NULL */
+  void* progress_context;
+} ftq_fit_options;
+#define FTQ_FIT_OPTIONS_INIT {sizeof(ftq_fit_options), 1, 0, 0, {NULL, 0, 0, 0, 0}, NULL, NULL}
+
+/* Learns a centre, principal axes and a way of rounding from a sample, of which it reads up to
+ * 50,000 rows or 128 MiB. The result serves every call but ftq_rotate, ftq_unrotate, ftq_signs and
+ * those for attention. Only its blob can reproduce it: its options cannot, and another machine may
+ * fit differently. `options` may be NULL. The caller frees the result. */
+FTQ_API ftq_status ftq_quantizer_fit(ftq_vectors sample, const ftq_fit_options* options,
+                                     int32_t threads, ftq_quantizer** quantizer);
+
+/* 1 or 0; 0 for NULL. */
+FTQ_API int32_t ftq_quantizer_is_fitted(const ftq_quantizer* quantizer);
+
+/* What a fit chose, and what it measured on up to 4,000 held-out rows. */
+typedef struct ftq_fit_report {
+  size_t size;
+  int64_t axes;       /* that it keeps; dim if it needs no matrix */
+  int32_t bits;       /* for each of them */
+  float shaping;      /* how strongly error is moved to where queries are not; 0 for not at all */
+  float recall;       /* Recall@10 among those rows; more rows have less */
+  float plain_recall; /* the same with all the axes and no shaping; -1 if the budget is too small */
+  float dropped_energy; /* see ftq_dropped_energy */
+  int64_t sample_rows;  /* that it read */
+} ftq_fit_report;
+#define FTQ_FIT_REPORT_INIT {sizeof(ftq_fit_report), 0, 0, 0, 0, 0, 0, 0}
+
+/* Fills in an initialised `report`. A plain quantizer is an error. */
+FTQ_API ftq_status ftq_quantizer_get_fit(const ftq_quantizer* quantizer, ftq_fit_report* report);
+
+/* The share of the centred rows' energy that lies outside the kept axes; 0 if all are kept. When it
+ * has grown well past the report's, fit again. */
+FTQ_API ftq_status ftq_dropped_energy(const ftq_quantizer* quantizer, ftq_vectors x, double* share,
+                                      int32_t threads);
 
 /* ---- Scoring and search over the caller's codes -------------------------------------------- */
 

@@ -5,6 +5,7 @@
 #include <ftq/ftq.h>
 
 #include <filesystem>
+#include <functional>
 #include <memory>
 #include <optional>
 #include <span>
@@ -141,6 +142,26 @@ struct QuantizerOptions {
   uint64_t seed = 0;
 };
 
+// Called with the share of a long call that is done. It must not throw.
+using Progress = std::function<void(double done)>;
+
+namespace detail {
+
+inline void report(void* progress, double done) {
+  if (const Progress& function = *static_cast<Progress*>(progress)) function(done);
+}
+
+}  // namespace detail
+
+struct FitOptions {
+  double bits = 1;
+  Metric metric = Metric::ip;
+  uint64_t seed = 0;
+  ftq_vectors queries = {};
+  Progress progress = {};
+  int threads = 0;
+};
+
 // Copies share one immutable quantizer.
 class Quantizer {
  public:
@@ -159,6 +180,31 @@ class Quantizer {
     ftq_quantizer* handle = nullptr;
     check(ftq_quantizer_create(&c_options, &handle));
     handle_.reset(handle, ftq_quantizer_free);
+  }
+
+  static Quantizer fit(ftq_vectors sample, FitOptions options = {}) {
+    const ftq_fit_options c_options = {sizeof(ftq_fit_options),
+                                       options.bits,
+                                       static_cast<ftq_metric>(options.metric),
+                                       options.seed,
+                                       options.queries,
+                                       detail::report,
+                                       &options.progress};
+    ftq_quantizer* handle = nullptr;
+    check(ftq_quantizer_fit(sample, &c_options, options.threads, &handle));
+    return Quantizer(handle);
+  }
+  // Nothing for a plain quantizer.
+  [[nodiscard]] std::optional<ftq_fit_report> fit_report() const {
+    if (ftq_quantizer_is_fitted(get()) == 0) return std::nullopt;
+    ftq_fit_report report = FTQ_FIT_REPORT_INIT;
+    check(ftq_quantizer_get_fit(get(), &report));
+    return report;
+  }
+  [[nodiscard]] double dropped_energy(ftq_vectors x, int threads = 0) const {
+    double share = 0;
+    check(ftq_dropped_energy(get(), x, &share, threads));
+    return share;
   }
 
   static Quantizer from_bytes(std::span<const uint8_t> data) {
@@ -222,8 +268,6 @@ class Quantizer {
   }
 
  private:
-  friend class Index;
-
   explicit Quantizer(ftq_quantizer* handle) : handle_(handle, ftq_quantizer_free) {}
 
   static QuantizerOptions options_of(const ftq_quantizer* handle) {
@@ -366,7 +410,8 @@ class Index {
   [[nodiscard]] const ftq_index* get() const noexcept { return handle_.get(); }
   [[nodiscard]] int64_t size() const { return ftq_index_size(get()); }
   [[nodiscard]] Quantizer quantizer() const {
-    return Quantizer(Quantizer::options_of(ftq_index_quantizer(get())));
+    return Quantizer::from_bytes(detail::sized<uint8_t>(
+        [&](auto... out) { return ftq_quantizer_to_bytes(ftq_index_quantizer(get()), out...); }));
   }
 
   // Empty `ids` count on from the highest.

@@ -1,4 +1,5 @@
 #include "kernels/quantization/bit_stream.h"
+#include "kernels/quantization/threshold_tree.h"
 #include "kernels/quantization/unpack.h"
 #include "kernels/simd/sums.h"
 
@@ -15,25 +16,6 @@ FTQ_INLINE void Pack(const uint8_t* codes, size_t length, size_t shift, uint8_t*
       v = hn::BitCast(d, hn::ShiftRightSame(hn::BitCast(d16, v), static_cast<int>(shift)));
     StoreCodes<kBits>(hn::And(v, hn::Set(d, (1 << kBits) - 1)), out + i / 8 * kBits);
   });
-}
-
-// The indices of the nearest magnitudes, one bit for each step down the tree of thresholds. A step
-// is a long chain, so kCount vectors take it together.
-template <size_t kSteps, size_t kCount>
-FTQ_INLINE void Search(const float* thresholds, const Vector<float>* sizes,
-                       Vector<int32_t>* nodes) {
-  if constexpr (kSteps > 0) Search<kSteps - 1, kCount>(thresholds, sizes, nodes);
-  FTQ_UNROLL
-  for (size_t i = 0; i < kCount; ++i) {
-    if constexpr (kSteps == 0) {
-      nodes[i] = hn::Zero(kI32);
-    } else {
-      constexpr size_t kNodes = size_t{1} << (kSteps - 1);
-      const auto above = hn::Gt(sizes[i], LookUpFloats<kNodes>(thresholds + kNodes, nodes[i]));
-      nodes[i] = AddWhere(hn::RebindMask(kI32, above), hn::Add(nodes[i], nodes[i]), 1);
-      KeepInOrder(nodes[i]);
-    }
-  }
 }
 
 // One bit needs no search: the code is the sign and the magnitude is 1.

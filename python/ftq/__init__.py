@@ -10,13 +10,14 @@ from ._hamming import hamming, hamming_estimate, hamming_search
 from ._id_set import IdSet
 from ._index import Index
 from ._isa import isa, set_isa, supported_isas
-from ._quantizer import Quantizer, center
+from ._quantizer import FitReport, Quantizer, center
 from ._results import merge_results, rerank
 from ._transform import fwht
 
 __version__: str = _native.version
 
 __all__ = [
+    "FitReport",
     "IdSet",
     "Index",
     "Quantizer",

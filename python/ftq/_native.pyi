@@ -2,6 +2,7 @@ from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
+from ._progress import Report
 from ._vectors import Converted, Source
 
 _Array = NDArray[Any]
@@ -73,6 +74,19 @@ class Quantizer:
     @staticmethod
     def from_bytes(data: _Array, /) -> Quantizer: ...
     def to_bytes(self, out: _Array | None, /) -> int: ...
+    @staticmethod
+    def fit(
+        sample: Source,
+        bits: float,
+        metric: int,
+        seed: int,
+        queries: Source | None,
+        progress: Report | None,
+        threads: int,
+        /,
+    ) -> Quantizer: ...
+    def fit_report(self) -> tuple[int, int, float, float, float, float, int] | None: ...
+    def dropped_energy(self, x: Source, threads: int, /) -> float: ...
     def options(self) -> tuple[int, int, int, int, int, bytes, int]: ...
     def rotated_dim(self) -> int: ...
     def code_size(self) -> int: ...

@@ -1,7 +1,7 @@
 """Rotating, encoding and scoring."""
 
 from collections.abc import Callable
-from typing import Any, Literal, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -10,12 +10,25 @@ from . import _arguments as args
 from . import _native
 from . import _vectors as vectors
 from ._arguments import METRICS, Array, Bytes, Floats, Ids, Metric
+from ._progress import Progress, shown
 from ._vectors import Source
 
 Rotation = Literal["compact", "paper"]
 Estimator = Literal["scaled", "qjl"]
 _ROTATIONS: tuple[Rotation, ...] = get_args(Rotation)
 _ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
+
+
+class FitReport(NamedTuple):
+    """What `Quantizer.fit` chose, and what it measured on up to 4,000 held-out rows."""
+
+    axes: int  # that it keeps; `dim` if it needs no matrix
+    bits: int  # for each of them
+    shaping: float  # how strongly error is moved to where queries are not; 0 for not at all
+    recall: float  # Recall@10 among those rows; more rows have less
+    plain_recall: float | None  # the same with all the axes and no shaping, if the budget allows
+    dropped_energy: float  # see `Quantizer.dropped_energy`
+    sample_rows: int  # that it read
 
 
 class Quantizer:
@@ -59,6 +72,59 @@ class Quantizer:
         )
         args.warn(_native.last_warning())
         self._adopt(native)
+
+    @classmethod
+    def fit(
+        cls,
+        sample: ArrayLike,
+        bits: float = 1.0,
+        metric: Metric = "ip",
+        seed: int = 0,
+        queries: ArrayLike | None = None,
+        *,
+        progress: Progress = None,
+        threads: int = 0,
+    ) -> "Quantizer":
+        """Learn a centre, principal axes and a way of rounding, for more recall from each byte.
+
+        Keep the result, as bytes or a pickle: another machine may fit differently. It has no
+        `rotate`, `unrotate`, `signs` or attention. `fit_report` tells what it chose.
+
+        Args:
+            sample: at least 64 rows of up to 4096 coordinates. Up to 50,000 of them are read.
+            bits: the budget for each input coordinate, from 0.25 to 8.
+            queries: a few hundred or more, if they are unlike the rows.
+            progress: a function of the share that is done, or whether to show that on standard
+                error; by default it does on a terminal.
+        """
+        rows, _ = vectors.rows("sample", sample, None)
+        with shown("fitting", progress) as report:
+            native = _native.Quantizer.fit(
+                rows,
+                args.real("bits", bits),
+                args.choice("metric", metric, METRICS),
+                args.integer("seed", seed, 0, 2**64 - 1),
+                None if queries is None else vectors.rows("queries", queries, rows.shape[1])[0],
+                report,
+                args.thread_count(threads),
+            )
+        return cls.__new__(cls)._adopt(native)
+
+    @property
+    def fit_report(self) -> FitReport | None:
+        """None for a plain quantizer."""
+        fields = self._native.fit_report()
+        if fields is None:
+            return None
+        report = FitReport(*fields)
+        return report._replace(plain_recall=None) if fields[4] < 0 else report
+
+    def dropped_energy(self, x: ArrayLike, *, threads: int = 0) -> float:
+        """The share of the centred rows' energy outside the kept axes.
+
+        When it has grown well past `fit_report.dropped_energy`, fit again.
+        """
+        return self._native.dropped_energy(self._vectors("x", x)[0], args.thread_count(threads))
 
     def _adopt(self, native: _native.Quantizer) -> "Quantizer":
         self._native = native
@@ -155,7 +221,7 @@ class Quantizer:
         return scores[form], rows[form]
 
     def to_bytes(self) -> bytes:
-        """A small versioned blob."""
+        """A versioned blob: small, unless it is fitted."""
         return args.fetch(self._native.to_bytes, np.uint8).tobytes()
 
     @classmethod
@@ -166,12 +232,17 @@ class Quantizer:
         return type(self).from_bytes, (self.to_bytes(),)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Quantizer) and self._native.options() == other._native.options()
+        return isinstance(other, Quantizer) and self.to_bytes() == other.to_bytes()
 
     def __hash__(self) -> int:
         return hash(self._native.options())
 
     def __repr__(self) -> str:
+        if fit := self.fit_report:
+            return (
+                f"<ftq.Quantizer of dim {self.dim}, {self.metric!r}, fitted: {fit.axes} axes of "
+                f"{fit.bits} bits, shaping {fit.shaping:g}, held-out Recall@10 {fit.recall:.3f}>"
+            )
         return (
             f"Quantizer(dim={self.dim}, bits={self.bits}, rotation={self.rotation!r}, "
             f"estimator={self.estimator!r}, metric={self.metric!r}, "
@@ -186,7 +257,7 @@ class Quantizer:
 
 
 # Pickles name the class by its public module, which will not move.
-Quantizer.__module__ = "ftq"
+Quantizer.__module__ = FitReport.__module__ = "ftq"
 
 
 def center(x: ArrayLike, metric: Metric = "ip", *, threads: int = 0) -> Floats:

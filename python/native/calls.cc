@@ -27,7 +27,10 @@ struct SleepUnlessDismissed {
 
 }  // namespace
 
-WithoutGil::WithoutGil() : state_(PyEval_SaveThread()) { ftq_set_interrupt(&Poll, this); }
+WithoutGil::WithoutGil(nb::handle progress)
+    : progress_(progress.is_none() ? nullptr : progress.ptr()), state_(PyEval_SaveThread()) {
+  ftq_set_interrupt(&Poll, this);
+}
 
 // Once the interpreter is exiting, Python before 3.14 ends a daemon thread that asks for the GIL by
 // unwinding its stack, which would abort the process. It sleeps instead, as in later versions.
@@ -51,6 +54,8 @@ int WithoutGil::Poll(void* context) {
       std::chrono::steady_clock::now() - self.last_ >= std::chrono::milliseconds(50)) {
     self.TakeGil();
     self.raised_ = PyErr_CheckSignals() != 0;
+    if (!self.raised_ && self.progress_ != nullptr)
+      self.raised_ = !nb::steal(PyObject_CallFunction(self.progress_, "d", self.done_)).is_valid();
     self.state_ = PyEval_SaveThread();
     ftq_set_interrupt(&Poll, context);  // a handler may have called ftq
     self.last_ = std::chrono::steady_clock::now();

@@ -16,9 +16,15 @@ namespace nb = nanobind;
 // back.
 class WithoutGil {
  public:
-  WithoutGil();
+  // `progress`, unless None, is called now and then with what Report was last told.
+  explicit WithoutGil(nb::handle progress = nb::none());
   WithoutGil(const WithoutGil&) = delete;
   WithoutGil& operator=(const WithoutGil&) = delete;
+
+  // An ftq_progress, whose context is this.
+  static void Report(void* context, double done) {
+    static_cast<WithoutGil*>(context)->done_ = done;
+  }
 
   // Raises a signal handler's error, or else the call's.
   void Finish(ftq_status status);
@@ -27,6 +33,8 @@ class WithoutGil {
   static int Poll(void* context);
   void TakeGil();
 
+  PyObject* progress_;
+  double done_ = 0;
   PyThreadState* state_;
   std::chrono::steady_clock::time_point last_ = std::chrono::steady_clock::now();
   bool raised_ = false;

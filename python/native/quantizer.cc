@@ -17,6 +17,31 @@ auto MapCodes(Function function) {
   };
 }
 
+Quantizer Fit(nb::handle sample, double bits, int metric, uint64_t seed, nb::handle queries,
+              nb::handle progress, int threads) {
+  const Source rows(sample);
+  const Source asked(queries.is_none() ? sample : queries);
+  // Held from the start, since an error may be raised after the quantizer has been made.
+  const auto made = std::shared_ptr<ftq_quantizer*>(new ftq_quantizer*(), [](ftq_quantizer** q) {
+    ftq_quantizer_free(*q);
+    delete q;
+  });
+  const ftq_vectors given = queries.is_none() ? ftq_vectors{} : asked.Vectors();
+  WithoutGil call(progress);
+  const ftq_fit_options options = {sizeof options,     bits, metric, seed, given,
+                                   WithoutGil::Report, &call};
+  call.Finish(ftq_quantizer_fit(rows.Vectors(), &options, threads, made.get()));
+  return {{made, *made}};
+}
+
+nb::object FitReport(const Quantizer& q) {
+  if (ftq_quantizer_is_fitted(q.Get()) == 0) return nb::none();
+  ftq_fit_report r = FTQ_FIT_REPORT_INIT;
+  Call(ftq_quantizer_get_fit, q.Get(), &r);
+  return nb::make_tuple(r.axes, r.bits, r.shaping, r.recall, r.plain_recall, r.dropped_energy,
+                        r.sample_rows);
+}
+
 }  // namespace
 
 void BindQuantizer(nb::module_& module) {
@@ -47,6 +72,15 @@ void BindQuantizer(nb::module_& module) {
                     return New(ftq_quantizer_free, ftq_quantizer_from_bytes, data.data(),
                                Length(data));
                   })
+      .def_static("fit", Fit, nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
+                  nb::arg().none(), nb::arg())
+      .def("fit_report", FitReport)
+      .def("dropped_energy",
+           [](const Quantizer& q, nb::handle x, int threads) {
+             double share = 0;
+             Call(ftq_dropped_energy, q.Get(), Source(x).Vectors(), &share, threads);
+             return share;
+           })
       .def("to_bytes", Sized<ftq_quantizer, void>(ftq_quantizer_to_bytes), nb::arg().none())
       .def("options",
            [](const Quantizer& q) {

@@ -29,6 +29,7 @@ def test_downloading_highway_leaves_the_name_to_the_parent(tmp_path):
         tmp_path / "build",
         "-DCMAKE_IGNORE_PATH=/usr/include;/include",
         "-DFTQ_XXHASH_INCLUDE_DIR=/usr/include",
+        "-DFTQ_EIGEN_INCLUDE_DIR=/usr/include/eigen3",
         f"-DFETCHCONTENT_SOURCE_DIR_FTQ_HIGHWAY={tmp_path}/download",
     )
     assert "No hwy/highway.h on this system" in done.stdout

@@ -88,7 +88,7 @@ def test_released_files_still_open(path):
     [
         (16, "<Q", 2**60, "claims 1152921504606846976 rows"),
         (16, "<Q", 10**9, "is truncated"),
-        (8, "<I", 2, "format version 2"),
+        (8, "<I", 3, "format version 3"),
         (12, "<I", 2**32 - 1, "quantizer is too large"),
         (24, "<Q", 1, "id is repeated or out of range"),
         (128, "<q", 1, "id is repeated"),

@@ -1,0 +1,53 @@
+#include "core/abi/boundary.h"
+#include "core/codec/encoder.h"
+#include "core/fit/fitter.h"
+
+using namespace ftq::core;
+
+ftq_status ftq_quantizer_fit(ftq_vectors sample, const ftq_fit_options* options, int32_t threads,
+                             ftq_quantizer** quantizer) {
+  return Create(quantizer, "quantizer", [&] {
+    const ftq_fit_options given = CheckOptions(options, FTQ_FIT_OPTIONS_INIT);
+    CheckMetric(given.metric);
+    Require(given.bits >= 0.25 && given.bits <= 8, "bits must be from 0.25 to 8");
+    const Vectors rows = CheckVectors(sample, "sample", 0, FTQ_MAX_FIT_DIM);
+    Require(rows.rows >= FTQ_MIN_FIT_ROWS, "sample: it has ", rows.rows,
+            " rows, and a fit needs at least ", FTQ_MIN_FIT_ROWS, "; a plain quantizer needs none");
+    const Vectors queries = CheckVectors(
+        given.queries.rows == 0 ? ftq_vectors{nullptr, 0, sample.dim, 0, FTQ_F32} : given.queries,
+        "queries", rows.dim);
+    return std::make_unique<Quantizer>(
+        FitQuantizer(ContextFor(threads), {rows,
+                                           queries,
+                                           given.bits,
+                                           given.metric,
+                                           given.seed,
+                                           {given.progress, given.progress_context}}));
+  });
+}
+
+int32_t ftq_quantizer_is_fitted(const ftq_quantizer* quantizer) {
+  return quantizer != nullptr && Unwrap(quantizer).GetFit() != nullptr ? 1 : 0;
+}
+
+ftq_status ftq_quantizer_get_fit(const ftq_quantizer* quantizer, ftq_fit_report* report) {
+  return Guard([&] {
+    const size_t size = LoadAt<size_t>(&NotNull(report, "report"));
+    Require(size >= sizeof(ftq_fit_report), "report: size is ", size,
+            "; initialise it with FTQ_FIT_REPORT_INIT");
+    const Fit* fit = Unwrap(quantizer).GetFit();
+    Require(fit != nullptr, "quantizer: it is not fitted");
+    const FitSummary& s = fit->Summary();
+    StoreAt(report, 0,
+            ftq_fit_report{size, s.axes, static_cast<int32_t>(Unwrap(quantizer).Bits()), s.shaping,
+                           s.recall, s.plain_recall, s.dropped_energy, s.sample_rows});
+  });
+}
+
+ftq_status ftq_dropped_energy(const ftq_quantizer* quantizer, ftq_vectors x, double* share,
+                              int32_t threads) {
+  return Guard([&] {
+    const Quantizer& q = Unwrap(quantizer);
+    NotNull(share, "share") = DroppedEnergy(ContextFor(threads), q, CheckVectors(x, "x", q.Dim()));
+  });
+}

@@ -1,0 +1,82 @@
+#include "core/fit/sample.h"
+
+#include <numeric>
+
+#include "core/base/exact_sums.h"
+#include "core/base/split_mix.h"
+#include "core/codec/projection.h"
+#include "core/codec/row_tiles.h"
+
+namespace ftq::core {
+
+// One row at random from each equal stretch, so that a file is read from start to end.
+FloatMatrix DrawSample(const Context& context, const Vectors& x, size_t most, ftq_metric metric,
+                       uint64_t seed, const Progress& progress) {
+  FloatMatrix sample(std::min(x.rows, most), x.dim);
+  SplitMix64 random(seed);
+  std::vector<size_t> places(sample.rows);
+  std::iota(places.begin(), places.end(), 0);
+  for (size_t i = sample.rows; i > 1; --i) std::swap(places[i - 1], places[random.Next() % i]);
+  for (size_t i = 0; i < sample.rows; ++i) {
+    if (i % 256 == 0) progress.Show(i, sample.rows);
+    const size_t first = x.rows * i / sample.rows;
+    const size_t row = first + random.Next() % (x.rows * (i + 1) / sample.rows - first);
+    float* out = sample[places[i]];
+    x.Widen(context.kernels, row, out);
+    const double length = Length(out, x.dim);
+    const double longest = metric == FTQ_METRIC_L2 ? 0x1p59 : 0x1p99;
+    if (!(length <= longest) || (length > 0 && length * longest < 1))
+      x.Reject(context.kernels, row, "its length is too near the limits of what can be encoded");
+    if (metric == FTQ_METRIC_COSINE && length > 0)
+      context.kernels.Affine(out, x.dim, static_cast<float>(1 / length), nullptr, out);
+  }
+  return sample;
+}
+
+double MedianLength(const FloatMatrix& rows) {
+  std::vector<double> lengths;
+  for (size_t row = 0; row < rows.rows; ++row) {
+    if (const double length = Length(rows[row], rows.dim); length > 0) lengths.push_back(length);
+  }
+  if (lengths.empty()) return 0;
+  std::ranges::sort(lengths);
+  return lengths[lengths.size() / 2];
+}
+
+std::vector<float> RobustCenter(const FloatMatrix& rows) {
+  const double longest = 16 * MedianLength(rows);
+  std::vector<double> sums(rows.dim);
+  double count = 0;
+  for (size_t row = 0; row < rows.rows; ++row) {
+    if (Length(rows[row], rows.dim) > longest) continue;
+    count += 1;
+    for (size_t i = 0; i < rows.dim; ++i) sums[i] += rows[row][i];
+  }
+  std::vector<float> center(rows.dim);
+  for (size_t i = 0; i < rows.dim; ++i) center[i] = static_cast<float>(sums[i] / count);
+  return center;
+}
+
+FloatMatrix Products(const Context& context, const FloatMatrix& a, const FloatMatrix& b) {
+  constexpr size_t kRows = 64;
+  std::vector<double> lengths(b.rows);
+  for (size_t row = 0; row < b.rows; ++row)
+    lengths[row] = std::max(Length(b[row], b.dim), 0x1p-200);
+  const Projection directions(b.rows, b.dim, [&](size_t row, size_t i) {
+    return static_cast<int16_t>(std::lrint(b[row][i] / lengths[row] * Projection::kUnit));
+  });
+  FloatMatrix out(a.rows, b.rows);
+  ForEachRun(context, a.rows, a.dim, kRows, [&](Arena& arena) {
+    return [&, worker = Projection::Worker(context.kernels, directions, kRows, arena)](
+               size_t first, size_t count) {
+      worker.Apply(a[first], a.stride, count, out[first]);
+      for (size_t row = first; row < first + count; ++row) {
+        for (size_t i = 0; i < b.rows; ++i)
+          out[row][i] = static_cast<float>(out[row][i] * lengths[i]);
+      }
+    };
+  });
+  return out;
+}
+
+}  // namespace ftq::core

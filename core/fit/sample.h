@@ -1,0 +1,21 @@
+// The rows that a fit looks at.
+#pragma once
+
+#include "core/base/matrix.h"
+#include "core/base/progress.h"
+
+namespace ftq::core {
+
+// Up to `most` rows from all over `x`, in random order, and of length 1 for cosine.
+FloatMatrix DrawSample(const Context& context, const Vectors& x, size_t most, ftq_metric metric,
+                       uint64_t seed, const Progress& progress);
+
+// The mean of the rows, but for any that are so long that they would drag it away from the rest.
+std::vector<float> RobustCenter(const FloatMatrix& rows);
+
+// The inner product of each row of `a` with each of `b`, to about five digits of their lengths'.
+FloatMatrix Products(const Context& context, const FloatMatrix& a, const FloatMatrix& b);
+
+double MedianLength(const FloatMatrix& rows);
+
+}  // namespace ftq::core
