@@ -28,7 +28,7 @@ class Built:
 @dataclass
 class Contestant:
     family: str
-    bits: int  # 0 for Hamming distances between signs
+    bits: float  # 0 for Hamming distances between signs
     build: Callable[[Floats], Built]
     centered: bool = False
 
@@ -118,6 +118,41 @@ def build_rabitqlib(rabitqlib: ModuleType, x: Floats, bits: int) -> Built:
     index.add(x, num_threads=1, fast_quantization=True)
     size = -(-x.shape[1] // 64) * 8 * bits + (12 if bits == 1 else 20)
     return Built(size, lambda q: index.search(q, K, nprobe=1, num_threads=1)[0])
+
+
+def fitting_sample(x: Floats) -> Floats:
+    return np.ascontiguousarray(x[:: -(-len(x) // 20_000)])
+
+
+def build_fitted(x: Floats, bits: float) -> Built:
+    index = ftq.Index(ftq.Quantizer.fit(fitting_sample(x), bits, progress=False, threads=1))
+    index.add(x, threads=1)
+    return Built(index.quantizer.code_size, lambda q: index.search(q, K, threads=1)[1])
+
+
+def build_trained_faiss(faiss: ModuleType, x: Floats, description: str) -> Built:
+    """By distance, which ranks unit rows alike, since its PCA centres the queries too."""
+    faiss.omp_set_num_threads(1)
+    index = faiss.index_factory(x.shape[1], description)
+    index.train(fitting_sample(x))
+    index.add(x)
+    return Built(index.sa_code_size(), lambda q: index.search(q, K)[1])
+
+
+def fitted_contestants(dim: int, bits: float) -> Iterator[Contestant]:
+    """Those that learn a matrix or codebooks, which counts as encoding."""
+    yield Contestant("ftq, fitted", bits, partial(build_fitted, bits=bits), centered=True)
+    size = int(dim * bits) // 8
+    descriptions = {
+        "PCA + RaBitQ, 4 bits": f"PCAR{2 * size},RaBitQ4",
+        "PCA + RaBitQ, 3 bits": f"PCAR{8 * size // 3},RaBitQ3",
+        "PQ, 8 bits": f"PQ{size}np",
+        "OPQ": f"OPQ{size},PQ{size}np",
+    }
+    if faiss := peer("faiss"):
+        for name, description in descriptions.items():
+            build = partial(build_trained_faiss, faiss, description=description)
+            yield Contestant(f"FAISS {name}", bits, build, centered=True)
 
 
 def faiss_contestants(faiss: ModuleType, dim: int, bits: int) -> Iterator[Contestant]:

@@ -62,7 +62,10 @@ def embedding_like(rows: int, dim: int, queries: int) -> Dataset:
 
 
 def true_neighbors(data: Dataset, k: int) -> Ids:
-    return np.argpartition(-(data.queries @ data.rows.T), k - 1)[:, :k]
+    groups = np.array_split(data.queries, 1 + len(data.queries) * len(data.rows) // 2**25)
+    return np.concatenate(
+        [np.argpartition(-(q @ data.rows.T), k - 1)[:, :k].copy() for q in groups]
+    )
 
 
 def recall(found: Ids, truth: Ids) -> float:

@@ -4,7 +4,7 @@ import ftq
 from threadpoolctl import threadpool_limits
 
 from . import data, race, report
-from .contestants import K, missing, peer
+from .contestants import K, contestants, missing, peer
 
 FAST_PEERS = "Binary,RaBitQfs,PQ,turbovec,rabitqlib"
 
@@ -16,7 +16,8 @@ def row(name: str, theirs: float, ours: float) -> list[str]:
 def search_rows(dataset: data.Dataset, bits: int, measures: dict[str, str]) -> list[list[str]]:
     """Against the fastest peer of about the same bytes, with both recalls."""
     truth = data.true_neighbors(dataset, K)
-    ours, *others = race.race(dataset, truth, bits, FAST_PEERS, search_only=True)
+    starters = contestants(dataset.rows.shape[1], bits)
+    ours, *others = race.race(dataset, truth, starters, FAST_PEERS, search_only=True)
     peers = [entry for entry in others if not entry.contestant.ours]
     rows = []
     for measure, label in measures.items() if peers else ():

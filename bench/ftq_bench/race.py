@@ -4,7 +4,7 @@ import argparse
 import statistics
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -14,13 +14,23 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from . import data, paths, report
-from .contestants import Built, Contestant, K, Queries, contestants, missing, peer
+from .contestants import (
+    Built,
+    Contestant,
+    K,
+    Queries,
+    contestants,
+    fitted_contestants,
+    missing,
+    peer,
+)
 
 BATCH = 256
 ROUNDS = 7
 # A slow contestant answers fewer queries, so that a batch takes about this many seconds, and it is
 # not built again if it took longer than that.
 PATIENCE = 8.0
+OUR_STYLES = {"ftq": "o-", "ftq, no centre": "o--", "ftq, avx2": ".:", "ftq, fitted": "*-"}
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -66,18 +76,22 @@ def enter(contestant: Contestant, dataset: data.Dataset, truth: data.Ids) -> Ent
 
 
 def race(
-    dataset: data.Dataset, truth: data.Ids, bits: int, only: str, search_only: bool = False
+    dataset: data.Dataset,
+    truth: data.Ids,
+    starters: Iterable[Contestant],
+    only: str,
+    search_only: bool = False,
 ) -> list[Entry]:
     """With `search_only`, nothing is built twice, and ftq's variants and padded peers stay out."""
     entries = []
-    for contestant in contestants(dataset.rows.shape[1], bits):
+    for contestant in starters:
         if not contestant.ours and not any(name in contestant.family for name in only.split(",")):
             continue
         if search_only and (
             contestant.family.startswith("ftq, ") or contestant.family.endswith(", HR")
         ):
             continue
-        print(f"{bits or 'Hamming'}: {contestant.family}", file=sys.stderr)
+        print(f"{contestant.bits or 'Hamming'}: {contestant.family}", file=sys.stderr)
         try:
             entries.append(enter(contestant, dataset, truth))
         except (RuntimeError, ValueError) as error:
@@ -102,7 +116,8 @@ def width_table(entries: list[Entry], queries: int) -> str:
         return f"{own / unit:.3g} ({own / entries[0].median(measure):.1f}×)"
 
     bits = entries[0].contestant.bits
-    heading = [f"{bits}-bit" if bits else "Hamming", "bytes", "Recall@10"]
+    fitted = ", trained" if "fitted" in entries[0].contestant.family else ""
+    heading = [f"{bits:g}-bit{fitted}" if bits else "Hamming", "bytes", "Recall@10"]
     rows = [
         [
             entry.contestant.family,
@@ -158,7 +173,7 @@ def plot(dataset: data.Dataset, entries: list[Entry], path: Path) -> None:
         own = [entry for entry in scored if entry.contestant.family == family]
         recalls = [entry.recall for entry in own]
         if own[0].contestant.ours:
-            style, color = ["o-", "o--", ".:"][number], "black"
+            style, color = OUR_STYLES[family], "black"
         else:
             style, color = "s^vD<>PX*"[number % 9] + "-", f"C{number % 10}"
         by_bytes.plot(
@@ -172,19 +187,20 @@ def plot(dataset: data.Dataset, entries: list[Entry], path: Path) -> None:
         by_speed.semilogx(
             [1 / entry.median("batch") for entry in own], recalls, style, color=color, lw=1
         )
-    by_bytes.set(xlabel="bytes for each row (1, 2 and 4 bits)", ylabel="Recall@10")
+    by_bytes.set(xlabel="bytes for each row", ylabel="Recall@10")
     by_speed.set(xlabel="queries a second, in a batch", ylabel="Recall@10")
     figure.legend(loc="outside right center", fontsize="small")
     report.save(figure, path)
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description=__doc__, epilog="See also: --million --help")
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--data", type=Path, help="a .npy file; without it, embedding-like rows")
     source.add_argument("--gaussian", action="store_true", help="Gaussian rows instead")
     parser.add_argument("--rows", type=int, default=100_000, help="at most (default: 100000)")
     parser.add_argument("--dim", type=int, default=1536, help="of synthetic rows (default: 1536)")
+    parser.add_argument("--fit", action="store_true", help="trained codes too; OPQ is slow")
     parser.add_argument("--only", default="", help="peers whose names contain one of these: A,B")
     parser.add_argument("--output", type=Path, default=Path("build/race"), help="gets .md and .png")
     options = parser.parse_args()
@@ -200,7 +216,10 @@ def main() -> None:
 
     load_peers()
     with threadpool_limits(1):
-        widths = [race(dataset, truth, bits, options.only) for bits in (0, 1, 2, 4)]
+        dim = dataset.rows.shape[1]
+        fields = [contestants(dim, bits) for bits in (0, 1, 2, 4)]
+        fields += [fitted_contestants(dim, b) for b in (0.5, 1, 2) if options.fit and dim * b >= 32]
+        widths = [race(dataset, truth, starters, options.only) for starters in fields]
         sections = [
             f"Data: {dataset.name}, {len(dataset.rows)} rows. CPU: {paths.cpu_name()}.\n",
             report.table(["library", "path on this CPU"], paths.taken().items()),

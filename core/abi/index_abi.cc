@@ -49,7 +49,7 @@ StoreSearch CheckSearch(const ftq_search_options* options, Goal goal) {
         CheckArray(given.allow, CheckCount(given.allow_count, "allow_count"), 1, "allow");
   }
   Require(filter.allow || given.allow == nullptr, "options: allow is given but filtered is 0");
-  return {goal, filter, given.exhaustive != 0};
+  return {goal, filter, given.exhaustive != 0, CheckCount(given.probes, "probes")};
 }
 
 // The caller sees only its base.
@@ -111,6 +111,25 @@ ftq_status ftq_index_remove(ftq_index* index, const int64_t* ids, int64_t count,
   return Guard([&] {
     const size_t found = IndexOf(index).Remove(ContextFor(1), CheckIds(ids, count));
     if (removed != nullptr) *removed = static_cast<int64_t>(found);
+  });
+}
+
+ftq_status ftq_index_cluster(ftq_index* index, const ftq_cluster_options* options,
+                             int32_t threads) {
+  return Guard([&] {
+    const ftq_cluster_options given = CheckOptions(options, FTQ_CLUSTER_OPTIONS_INIT);
+    Require(given.count >= 0 && given.count <= FTQ_MAX_CLUSTERS, "count is ", given.count,
+            ", and must be from 0 to ", FTQ_MAX_CLUSTERS);
+    IndexOf(index).Cluster(ContextFor(threads), given.count,
+                           {given.progress, given.progress_context});
+  });
+}
+
+ftq_status ftq_index_get_clusters(const ftq_index* index, int64_t* count, int64_t* probes) {
+  return Guard([&] {
+    const Index::Layout layout = IndexOf(index).GetLayout();
+    NotNull(count, "count") = static_cast<int64_t>(layout.clusters);
+    NotNull(probes, "probes") = static_cast<int64_t>(layout.probes);
   });
 }
 

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "core/base/byte_stream.h"
 #include "core/base/error.h"
 
 namespace ftq::core {
@@ -48,28 +49,14 @@ struct FitSizes {
   }
 };
 
-template <class T>
-void Append(std::vector<uint8_t>& blob, const T* values, size_t count) {
-  const auto* bytes = reinterpret_cast<const uint8_t*>(values);
-  blob.insert(blob.end(), bytes, bytes + count * sizeof(T));
-}
-
-template <class T>
-std::vector<T> TakeArray(Bytes& bytes, size_t count) {
-  std::vector<T> values(count);
-  std::ranges::copy(bytes.first(count * sizeof(T)), reinterpret_cast<uint8_t*>(values.data()));
-  bytes = bytes.subspan(count * sizeof(T));
-  return values;
-}
-
 void AppendFit(std::vector<uint8_t>& blob, const Fit& fit, size_t dim) {
   const FitSizes sizes(fit.Summary(), dim);
   std::vector<int16_t> axes(sizes.axes);
   for (size_t i = 0; i < axes.size(); ++i) axes[i] = fit.Forward()->Entry(i / dim, i % dim);
-  Append(blob, &fit.Summary(), 1);
-  Append(blob, axes.data(), axes.size());
-  Append(blob, fit.Shaping().basis, sizes.shaping);
-  Append(blob, fit.Shaping().feedback, sizes.shaping);
+  AppendValues(blob, &fit.Summary(), 1);
+  AppendValues(blob, axes.data(), axes.size());
+  AppendValues(blob, fit.Shaping().basis, sizes.shaping);
+  AppendValues(blob, fit.Shaping().feedback, sizes.shaping);
 }
 
 bool IsPossible(const Header& header, const FitSummary& summary) {
@@ -81,11 +68,11 @@ bool IsPossible(const Header& header, const FitSummary& summary) {
 }
 
 std::shared_ptr<const Fit> ReadFit(Bytes bytes, size_t dim) {
-  const FitSummary summary = TakeArray<FitSummary>(bytes, 1).front();
+  const FitSummary summary = TakeValues<FitSummary>(bytes, 1).front();
   const FitSizes sizes(summary, dim);
-  const std::vector<int16_t> axes = TakeArray<int16_t>(bytes, sizes.axes);
-  std::vector<float> basis = TakeArray<float>(bytes, sizes.shaping);
-  std::vector<float> feedback = TakeArray<float>(bytes, sizes.shaping);
+  const std::vector<int16_t> axes = TakeValues<int16_t>(bytes, sizes.axes);
+  std::vector<float> basis = TakeValues<float>(bytes, sizes.shaping);
+  std::vector<float> feedback = TakeValues<float>(bytes, sizes.shaping);
   const auto small = [](float value) { return std::abs(value) <= 0x1p20F; };
   Require(small(summary.gain) && std::ranges::all_of(basis, small) &&
               std::ranges::all_of(feedback, small),
@@ -110,10 +97,10 @@ std::vector<uint8_t> WriteBlob(const Quantizer& quantizer) {
                          .seed = options.seed};
   std::vector<uint8_t> blob(sizeof header);
   StoreAt(blob.data(), 0, header);
-  if (quantizer.Centered()) Append(blob, options.center, quantizer.Dim());
+  if (quantizer.Centered()) AppendValues(blob, options.center, quantizer.Dim());
   if (fit != nullptr) AppendFit(blob, *fit, quantizer.Dim());
   const uint64_t checksum = Checksum(blob);
-  Append(blob, &checksum, 1);
+  AppendValues(blob, &checksum, 1);
   return blob;
 }
 

@@ -5,12 +5,7 @@
 namespace ftq::core {
 namespace {
 
-// Without the instruction, which baseline x86-64 lacks, std::popcount is a call.
-size_t CountRows(uint64_t bits) {
-  bits -= bits >> 1 & 0x5555555555555555;
-  bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
-  return ((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56;
-}
+using core::CountRows;
 
 size_t CountRows(const Tile& tile, const uint64_t* bits) {
   size_t rows = 0;
@@ -36,7 +31,8 @@ double MarginFor(const Quantizer& quantizer, Goal goal, size_t rows) {
 
 BlockScanner::BlockScanner(const KernelTable& kernels, const Quantizer& quantizer,
                            const BlockView& view, double margin, size_t capacity, Arena& arena)
-    : view_(view),
+    : kernels_(kernels),
+      view_(view),
       margin_(margin),
       rotator_(kernels, quantizer, arena),
       whole_(quantizer.RotatedDim(), quantizer.Parts(), SplitsCodes(quantizer), capacity, arena),
@@ -52,7 +48,15 @@ void BlockScanner::Prepare(const Vectors& queries, size_t first, Rankings rankin
     if (margin_ > 0) rotator_.PrepareBound(bounds_, i, margin_);
   });
   rankings_ = rankings;
+  first_ = 0;
+  end_ = rankings.tops.size();
   unscanned_ = 0;
+}
+
+void BlockScanner::Focus(size_t query) {
+  first_ = query;
+  end_ = query + 1;
+  taken_.Clear();
 }
 
 void BlockScanner::Flush() {
@@ -67,8 +71,8 @@ void BlockScanner::Advance() {
     const Tile& tile = tiles_.Signs();
     const bool shortlist = margin_ > 0 && unscanned_ == 0;
     unscanned_ -= unscanned_ > 0 ? 1 : 0;
-    for (size_t first = 0; first < rankings_.tops.size(); first += kTileQueries) {
-      const size_t count = std::min(kTileQueries, rankings_.tops.size() - first);
+    for (size_t first = first_; first < end_; first += kTileQueries) {
+      const size_t count = std::min(kTileQueries, end_ - first);
       if (shortlist) {
         Shortlist(first, count);
       } else if (margin_ == 0 && whole_.for_planes &&
@@ -84,6 +88,7 @@ void BlockScanner::Advance() {
 
 // In cycles, as measured with AVX-512; AVX2 has about the same proportions.
 bool BlockScanner::PicksAreCheaper(size_t picks, size_t queries) const {
+  if (view_.rows != nullptr) return true;  // the rows lie scattered either way
   const size_t steps = DivideUp(whole_.length, 128);
   const bool narrow = whole_.codebooks[0]->Narrow();
   const size_t unpacking = narrow ? 8 : 32;
@@ -95,12 +100,13 @@ bool BlockScanner::PicksAreCheaper(size_t picks, size_t queries) const {
 
 void BlockScanner::Shortlist(size_t first, size_t count) {
   const Tile& tile = tiles_.Signs();
-  bound_scorer_.Sum(tile, first, count);
+  bound_scorer_.Sum(tile, first, count, first == first_);
   uint64_t reached[kTileQueries][kTileBlocks];
   size_t picks = 0;
   for (size_t i = 0, query = first; i < count; ++i, ++query) {
     bound_scorer_.Finish(tile, query, {rankings_.Threshold(query)}, bound_scorer_.SumsOf(query),
                          reached[i]);
+    if (view_.rows != nullptr && rankings_.Threshold(query) == -INFINITY) Seed(query, reached[i]);
     picks += CountRows(tile, reached[i]);
   }
   if (picks == 0) return;
@@ -114,6 +120,22 @@ void BlockScanner::Shortlist(size_t first, size_t count) {
   if (ScoreWhole(first, count, true) < kFewHits * count) unscanned_ = kTilesUnscanned;
 }
 
+// Scattered rows cost too much to score a whole tile for want of a threshold. The best bound in
+// each stretch of lanes gives a good one.
+void BlockScanner::Seed(size_t query, uint64_t* lanes) {
+  const Tile& tile = tiles_.Signs();
+  const float* bounds = bound_scorer_.SumsOf(query);
+  constexpr size_t kStretch = 8;
+  uint64_t best[kTileBlocks] = {};
+  for (size_t first = 0; first < tile.blocks * kBlockRows; first += kStretch) {
+    const size_t lane = std::max_element(bounds + first, bounds + first + kStretch) - bounds;
+    best[lane / kBlockRows] |= uint64_t{1} << lane % kBlockRows;
+  }
+  Pick(query, best, bounds);
+  picks_.Flush(rankings_);
+  kernels_.FindReached(bounds, tile.blocks, rankings_.Threshold(query), lanes);
+}
+
 // Without `bounds`, rows rank by their keys.
 void BlockScanner::Pick(size_t query, const uint64_t* lanes, const float* bounds) {
   const Tile& tile = tiles_.Signs();
@@ -121,14 +143,15 @@ void BlockScanner::Pick(size_t query, const uint64_t* lanes, const float* bounds
     if (lanes[block] != 0) tiles_.Expect(block, CountRows(lanes[block] & tile.masks[block]));
   }
   ForEachLane(tile, lanes, [&](size_t lane) {
-    picks_.Add(tiles_, lane, query, bounds != nullptr ? bounds[lane] : INFINITY, rankings_);
+    if (IsNew(lane))
+      picks_.Add(tiles_, lane, query, bounds != nullptr ? bounds[lane] : INFINITY, rankings_);
   });
 }
 
 // Returns how many keys reached their thresholds.
 size_t BlockScanner::ScoreWhole(size_t first, size_t count, bool have_bounds) {
   const Tile& tile = tiles_.Whole();
-  whole_scorer_.Sum(tile, first, count);
+  whole_scorer_.Sum(tile, first, count, first == first_);
   size_t hits = 0;
   for (size_t query = first; query < first + count; ++query) {
     TopK& top = rankings_.tops[query];
@@ -136,7 +159,7 @@ size_t BlockScanner::ScoreWhole(size_t first, size_t count, bool have_bounds) {
     uint64_t reached[kTileBlocks];
     whole_scorer_.Finish(tile, query, {top.Threshold()}, keys, reached);
     ForEachLane(tile, reached, [&](size_t lane) {
-      if (keys[lane] < top.Threshold()) return;
+      if (keys[lane] < top.Threshold() || !IsNew(lane)) return;
       const float bound = margin_ == 0  ? INFINITY
                           : have_bounds ? bound_scorer_.SumsOf(query)[lane]
                                         : BoundOf(query, lane);

@@ -9,6 +9,7 @@
 #pragma once
 
 #include "core/index/pick_queue.h"
+#include "core/index/row_set.h"
 
 namespace ftq::core {
 
@@ -23,6 +24,10 @@ class BlockScanner {
   // Starts a group of queries, one for each of the rankings.
   void Prepare(const Vectors& queries, size_t first, Rankings rankings);
 
+  // From here on it scans for that query alone, and takes a row only once, though the view
+  // may have it in several places.
+  void Focus(size_t query);
+
   // A block is scored some time before Flush returns, so that it can be prefetched first.
   void Feed(uint32_t block, uint64_t mask) {
     if (mask == 0) return;
@@ -33,12 +38,17 @@ class BlockScanner {
 
  private:
   void Advance();
+  bool IsNew(size_t lane) {
+    return view_.rows == nullptr || taken_.Insert(view_.rows[tiles_.PlaceOf(lane)]);
+  }
   void Shortlist(size_t first, size_t count);
+  void Seed(size_t query, uint64_t* lanes);
   void Pick(size_t query, const uint64_t* lanes, const float* bounds);
   size_t ScoreWhole(size_t first, size_t count, bool have_bounds);
   [[nodiscard]] float BoundOf(size_t query, size_t lane) const;
   [[nodiscard]] bool PicksAreCheaper(size_t picks, size_t queries) const;
 
+  const KernelTable& kernels_;
   BlockView view_;
   double margin_;
   QueryRotator rotator_;
@@ -50,6 +60,9 @@ class BlockScanner {
   PlaneTiles tiles_;
 
   Rankings rankings_;
+  size_t first_ = 0;  // the queries being scanned for
+  size_t end_ = 0;
+  RowSet taken_;
   BlockSet now_;
   BlockSet next_;
   size_t unscanned_ = 0;  // tiles still to be scored whole without a look at their signs

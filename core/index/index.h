@@ -17,7 +17,7 @@ class Index {
  public:
   explicit Index(Quantizer quantizer);
   // `make_store` is given the index's own quantizer.
-  Index(Quantizer quantizer, const std::function<RowStore(const Quantizer&)>& make_store);
+  Index(Quantizer quantizer, const std::function<Contents(const Quantizer&)>& make_store);
 
   [[nodiscard]] const Quantizer& GetQuantizer() const { return quantizer_; }
   [[nodiscard]] size_t Size() const { return store_.Size(); }
@@ -26,6 +26,14 @@ class Index {
   void Add(const Context& context, const Vectors& x, const void* ids, bool replace);
   void AddCodes(const Context& context, const Codes& codes, const void* ids, bool replace);
   size_t Remove(const Context& context, Array<int64_t> ids);
+  void Cluster(const Context& context, size_t count, const Progress& progress);
+
+  // Both 0 without clusters. The probes are those of a default search for ten rows.
+  struct Layout {
+    size_t clusters;
+    size_t probes;
+  };
+  [[nodiscard]] Layout GetLayout() const;
 
   [[nodiscard]] std::vector<int64_t> Ids() const;
   void Contains(Array<int64_t> ids, uint8_t* out) const;
@@ -37,7 +45,7 @@ class Index {
 
   // Calls `use` with the rows as they are now, none of them removed.
   void WithCompactStore(const Context& context,
-                        const std::function<void(const RowStore&)>& use) const;
+                        const std::function<void(const Contents&)>& use) const;
 
  private:
   void Append(const Context& context, const NewRows& rows);

@@ -4,6 +4,7 @@
 
 #include "core/base/error.h"
 #include "core/base/file.h"
+#include "core/cluster/stored_clusters.h"
 #include "core/codec/blob.h"
 
 namespace ftq::core {
@@ -15,14 +16,16 @@ constexpr uint32_t kFirstVersion = 1;
 constexpr uint32_t kVersion = 2;
 constexpr size_t kLargestBlob = size_t{64} << 20;
 
-// The quantizer's blob follows, padded with zeros to a cache line, and then the planes.
+// The quantizer's blob follows, padded with zeros to a cache line, and then the planes and any
+// clusters.
 struct Header {
   std::array<char, 8> magic;
   uint32_t version;
   uint32_t blob_bytes;
   uint64_t rows;
   uint64_t next_id;
-  std::array<uint64_t, 2> reserved;
+  uint64_t clusters;  // unused in version 1
+  uint64_t reserved;
   uint64_t body_checksum;
   uint64_t checksum;  // of the fields above
 
@@ -37,6 +40,10 @@ static_assert(sizeof(Header) == kernels::kCacheLine);
 
 size_t PlanesOffset(size_t blob_bytes) {
   return sizeof(Header) + RoundUp(blob_bytes, kernels::kCacheLine);
+}
+
+size_t TailBytes(size_t clusters, const Quantizer& quantizer, size_t rows) {
+  return clusters == 0 ? 0 : ClusterBytes(clusters, quantizer.Dim(), rows);
 }
 
 struct Source {
@@ -69,6 +76,9 @@ Header ReadHeader(const Source& source) {
     source.Refuse(" is damaged: it claims ", header.rows, " rows, and the limit is ",
                   FTQ_MAX_INDEX_ROWS);
   }
+  if (header.version == kFirstVersion) header.clusters = 0;
+  if (header.clusters > FTQ_MAX_INDEX_ROWS)
+    source.Refuse(" is damaged: it claims ", header.clusters, " clusters");
   if (header.blob_bytes > kLargestBlob) source.Refuse(" is damaged: its quantizer is too large");
   if (PlanesOffset(header.blob_bytes) > source.size)
     source.Refuse(" is truncated: it ends inside its quantizer");
@@ -78,9 +88,10 @@ Header ReadHeader(const Source& source) {
 Planes ReadPlanes(const Source& source, const Header& header, const Quantizer& quantizer) {
   const size_t offset = PlanesOffset(header.blob_bytes);
   const size_t bytes = Planes::BytesFor(quantizer, header.rows);
-  if (source.size != offset + bytes) {
-    source.Refuse(source.size < offset + bytes ? " is truncated" : " is damaged", ": it has ",
-                  source.size, " bytes, and its ", header.rows, " rows need ", offset + bytes);
+  const size_t size = offset + bytes + TailBytes(header.clusters, quantizer, header.rows);
+  if (source.size != size) {
+    source.Refuse(source.size < size ? " is truncated" : " is damaged", ": it has ", source.size,
+                  " bytes, and its ", header.rows, " rows need ", size);
   }
   if (source.map) {
     const std::shared_ptr<uint8_t> file = source.map();
@@ -100,7 +111,9 @@ std::unique_ptr<Index> Read(const Context& context, const Source& source) {
 
   return std::make_unique<Index>(std::move(stored), [&](const Quantizer& quantizer) {
     Planes planes = ReadPlanes(source, header, quantizer);
-    const Bytes body[] = {blob, {planes.Memory(), Planes::BytesFor(quantizer, header.rows)}};
+    std::vector<uint8_t> tail(TailBytes(header.clusters, quantizer, header.rows));
+    source.read(source.size - tail.size(), tail);
+    const Bytes body[] = {blob, {planes.Memory(), Planes::BytesFor(quantizer, header.rows)}, tail};
     if (Checksum(body) != header.body_checksum)
       source.Refuse(" is damaged: its checksum does not match");
     for (size_t factor = 0; factor < quantizer.Factors(); ++factor) {
@@ -112,7 +125,11 @@ std::unique_ptr<Index> Read(const Context& context, const Source& source) {
     auto store =
         RowStore::Adopt(context, quantizer, std::move(planes), header.rows, header.next_id);
     if (!store) source.Refuse(" is damaged: an id is repeated or out of range");
-    return std::move(*store);
+    Contents contents = {std::move(*store)};
+    if (header.clusters == 0) return contents;
+    contents.clusters = ReadClusters(context, contents.rows, header.clusters, tail);
+    if (!contents.clusters) source.Refuse(" is damaged: its clusters do not suit its rows");
+    return contents;
   });
 }
 
@@ -120,7 +137,8 @@ std::unique_ptr<Index> Read(const Context& context, const Source& source) {
 
 size_t IndexBytes(const Index& index) {
   return PlanesOffset(WriteBlob(index.GetQuantizer()).size()) +
-         Planes::BytesFor(index.GetQuantizer(), index.Size());
+         Planes::BytesFor(index.GetQuantizer(), index.Size()) +
+         TailBytes(index.GetLayout().clusters, index.GetQuantizer(), index.Size());
 }
 
 void WriteIndex(const Context& context, const Index& index,
@@ -129,12 +147,22 @@ void WriteIndex(const Context& context, const Index& index,
   const auto blob_bytes = static_cast<uint32_t>(blob.size());
   blob.resize(PlanesOffset(blob_bytes) - sizeof(Header));
 
-  index.WithCompactStore(context, [&](const RowStore& store) {
+  index.WithCompactStore(context, [&](const Contents& contents) {
+    const auto& [store, clusters] = contents;
     std::vector<Bytes> pieces = store.Data().Pieces(store.Size());
     pieces.insert(pieces.begin(), blob);
-    const uint32_t version = index.GetQuantizer().GetFit() != nullptr ? kVersion : kFirstVersion;
-    Header header = {kMagic,         version, blob_bytes,       store.Size(),
-                     store.NextId(), {},      Checksum(pieces), 0};
+    std::vector<uint8_t> tail;
+    if (clusters) pieces.emplace_back(tail = WriteClusters(*clusters, store));
+    const bool plain = !clusters && index.GetQuantizer().GetFit() == nullptr;
+    Header header = {kMagic,
+                     plain ? kFirstVersion : kVersion,
+                     blob_bytes,
+                     store.Size(),
+                     store.NextId(),
+                     clusters ? clusters->Count() : 0,
+                     0,
+                     Checksum(pieces),
+                     0};
     header.checksum = header.OwnChecksum();
     pieces.insert(pieces.begin(), header.AsBytes());
     write(pieces);

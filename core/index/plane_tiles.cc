@@ -51,11 +51,14 @@ void PlaneTiles::Seek(const BlockSet& blocks, const BlockSet& next) {
     expected_[i] = 0;
   }
   for (size_t i = 0; i < next.count; ++i) {
-    for (const float* floats : {view_.terms.scales[0], view_.terms.offsets}) {
-      for (size_t row = 0; floats != nullptr && row < kBlockRows;
-           row += kernels::kCacheLine / sizeof(float))
-        __builtin_prefetch(floats + next.numbers[i] * kBlockRows + row, 0, 2);
-    }
+    const auto prefetch = [&](const auto* plane) {
+      for (size_t row = 0; plane != nullptr && row < kBlockRows;
+           row += kernels::kCacheLine / sizeof(*plane))
+        __builtin_prefetch(plane + next.numbers[i] * kBlockRows + row, 0, 2);
+    };
+    prefetch(view_.terms.scales[0]);
+    prefetch(view_.terms.offsets);
+    prefetch(view_.rows);
   }
 }
 

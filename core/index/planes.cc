@@ -1,30 +1,12 @@
 #include "core/index/planes.h"
 
-#include <sys/mman.h>
-
-#include <new>
+#include "core/base/large_array.h"
 
 namespace ftq::core {
-namespace {
-
-std::shared_ptr<uint8_t> Allocate(size_t bytes) {
-  constexpr std::align_val_t kAlignment{kernels::kCacheLine};
-  auto* data = static_cast<uint8_t*>(::operator new(bytes, kAlignment));
-#ifdef MADV_HUGEPAGE
-  // Huge pages spare a scan its page walks. They are asked for only where their waste is small.
-  constexpr size_t kPage = 4096;
-  if (bytes >= size_t{16} << 20) {
-    const size_t skipped = -reinterpret_cast<uintptr_t>(data) % kPage;
-    madvise(data + skipped, (bytes - skipped) / kPage * kPage, MADV_HUGEPAGE);
-  }
-#endif
-  return {data, [](uint8_t* memory) { ::operator delete(memory, kAlignment); }};
-}
-
-}  // namespace
 
 Planes::Planes(const Quantizer& quantizer, size_t rows)
-    : Planes(quantizer, rows, Allocate(BytesFor(quantizer, rows))) {
+    : Planes(quantizer, rows,
+             {static_cast<uint8_t*>(AllocateLarge(BytesFor(quantizer, rows))), FreeLarge}) {
   writable_ = true;
 }
 

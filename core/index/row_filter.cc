@@ -3,8 +3,6 @@
 namespace ftq::core {
 namespace {
 
-void SetBit(RowBits& bits, size_t index) { bits[index / 64] |= uint64_t{1} << index % 64; }
-
 // A bit for each id below `limit`. The others all go to one more.
 RowBits BitsOfIds(Array<int64_t> ids, uint64_t limit) {
   RowBits bits(limit / 64 + 1);

@@ -48,6 +48,8 @@ class RowFilter {
     return bits;
   }
 
+  [[nodiscard]] bool HasTerms() const { return count_ > 0; }
+
  private:
   struct Term {
     std::shared_ptr<const RowBits> rows;

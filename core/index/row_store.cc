@@ -62,7 +62,8 @@ std::vector<int64_t> RowStore::IdsOf(std::span<const uint32_t> rows) const {
   return ids;
 }
 
-void RowStore::Append(const Context& context, const NewRows& rows) {
+void RowStore::Append(const Context& context, const NewRows& rows,
+                      const std::function<void()>& before_commit) {
   const Array<int64_t> ids = rows.ids;
   const size_t count = ids.size;
   if (count == 0) return;
@@ -80,25 +81,13 @@ void RowStore::Append(const Context& context, const NewRows& rows) {
     map_.Reserve(Ids(stored_ + count), stored_);
     Write(context, rows);
     Rescale(context, stored_ + count);
+    if (before_commit) before_commit();
   } catch (...) {
     planes_.ClearTail(stored_);
     throw;
   }
   if (rows.replace) Remove({added, count});
   Commit(count);
-}
-
-void RowStore::AppendFrom(const Context& context, const RowStore& other,
-                          std::span<const uint32_t> rows, const void* ids, bool replace) {
-  const size_t size = quantizer_->CodeSize();
-  const auto make_source = [&](Arena& arena) {
-    return [&, converter = Planes::Converter(context.kernels, other.planes_, arena),
-            codes = arena.Take<uint8_t>(kBlockRows * size)](size_t first, size_t count) {
-      for (size_t i = 0; i < count; ++i) converter.Get(rows[first + i], codes + i * size);
-      return Rows{codes, size};
-    };
-  };
-  Append(context, {{ids, rows.size()}, replace, make_source});
 }
 
 void RowStore::CheckNew(IdMap::Ids ids, bool replace) const {
@@ -179,7 +168,9 @@ RowStore RowStore::Compacted(const Context& context) const {
   const std::vector<uint32_t> rows = LiveRows();
   RowStore copy(*quantizer_);
   copy.next_id_ = next_id_;
-  copy.AppendFrom(context, *this, rows, IdsOf(rows).data(), false);
+  copy.Append(context, {{IdsOf(rows).data(), rows.size()},
+                        false,
+                        FromPlanes(context.kernels, *quantizer_, planes_, rows)});
   return copy;
 }
 

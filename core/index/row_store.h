@@ -1,9 +1,7 @@
 #pragma once
 
-#include <functional>
-
 #include "core/index/id_map.h"
-#include "core/index/planes.h"
+#include "core/index/new_rows.h"
 
 namespace ftq::core {
 
@@ -12,15 +10,7 @@ using RowBits = std::vector<uint64_t>;
 
 inline bool IsSet(const RowBits& bits, size_t row) { return (bits[row / 64] >> row % 64 & 1) != 0; }
 
-// Rows to be added.
-struct NewRows {
-  // Gives the codes of rows [first, first + count); at most a block at a time.
-  using CodeSource = std::function<Rows(size_t first, size_t count)>;
-
-  Array<int64_t> ids;  // with null data, they count on from the store's NextId()
-  bool replace;        // whether an id may be present, and its old row then goes
-  std::function<CodeSource(Arena&)> make_source;  // one for each thread
-};
+inline void SetBit(RowBits& bits, size_t row) { bits[row / 64] |= uint64_t{1} << row % 64; }
 
 // The rows of an index, in the order they were added. A removed row stays in place, unmarked in
 // Live(), until the store is compacted. A call that throws changes nothing.
@@ -54,10 +44,9 @@ class RowStore {
   [[nodiscard]] std::vector<uint32_t> LiveRows(size_t first = 0) const;
   [[nodiscard]] std::vector<int64_t> IdsOf(std::span<const uint32_t> rows) const;
 
-  void Append(const Context& context, const NewRows& rows);
-  // The same with rows of another store.
-  void AppendFrom(const Context& context, const RowStore& other, std::span<const uint32_t> rows,
-                  const void* ids, bool replace);
+  // `before_commit` runs when the new rows can be read after the stored ones, and may still throw.
+  void Append(const Context& context, const NewRows& rows,
+              const std::function<void()>& before_commit = {});
 
   size_t Remove(Array<int64_t> ids) noexcept;
 

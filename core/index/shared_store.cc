@@ -4,8 +4,8 @@ namespace ftq::core {
 
 thread_local SharedStore::Hold* SharedStore::Hold::innermost = nullptr;
 
-SharedStore::SharedStore(RowStore store)
-    : store_(std::make_shared<RowStore>(std::move(store))), size_(store_->Size()) {}
+SharedStore::SharedStore(Contents store)
+    : store_(std::make_shared<Contents>(std::move(store))), size_(store_->rows.Size()) {}
 
 SharedStore::Hold::Hold(const SharedStore& shared, Access access)
     : shared_(shared), access_(access), outer_(innermost) {
@@ -19,7 +19,7 @@ SharedStore::Hold::Hold(const SharedStore& shared, Access access)
     std::unique_lock lock(shared.mutex_);
     turn.unlock();
     if (shared.store_.use_count() > 1)
-      shared.store_ = std::make_shared<RowStore>(shared.store_->Copy());
+      shared.store_ = std::make_shared<Contents>(shared.store_->Copy());
     lock.release();
   }
   store_ = shared.store_;
@@ -35,14 +35,14 @@ SharedStore::Hold::~Hold() {
 }
 
 void SharedStore::Hold::GiveUp() {
-  if (access_ == Access::kWrite) shared_.store_ = std::make_shared<RowStore>(store_->Copy());
+  if (access_ == Access::kWrite) shared_.store_ = std::make_shared<Contents>(store_->Copy());
   Unlock();
 }
 
 void SharedStore::Hold::Unlock() {
   locked_ = false;
   if (access_ == Access::kRead) return shared_.mutex_.unlock_shared();
-  shared_.size_ = shared_.store_->Size();
+  shared_.size_ = shared_.store_->rows.Size();
   shared_.mutex_.unlock();
 }
 

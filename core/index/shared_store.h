@@ -1,4 +1,4 @@
-// A RowStore that threads share: reads run side by side, and a change runs alone.
+// Contents that threads share: reads run side by side, and a change runs alone.
 //
 // A call's interrupt hook, such as a signal handler in Python, may make another call on the same
 // thread. The outer call then gives up its lock and carries on with the store that it had, which no
@@ -9,13 +9,13 @@
 #include <mutex>
 #include <shared_mutex>
 
-#include "core/index/row_store.h"
+#include "core/index/contents.h"
 
 namespace ftq::core {
 
 class SharedStore {
  public:
-  explicit SharedStore(RowStore store);
+  explicit SharedStore(Contents store);
 
   [[nodiscard]] size_t Size() const { return size_; }
 
@@ -28,8 +28,8 @@ class SharedStore {
     Hold& operator=(const Hold&) = delete;
     ~Hold();
 
-    RowStore& operator*() const { return *store_; }
-    RowStore* operator->() const { return store_.get(); }
+    Contents& operator*() const { return *store_; }
+    Contents* operator->() const { return store_.get(); }
 
     // Whether an inner call has taken the lock. If so, no one else sees this one's changes.
     [[nodiscard]] bool Displaced() const { return !locked_; }
@@ -43,12 +43,12 @@ class SharedStore {
     const SharedStore& shared_;
     Access access_;
     bool locked_ = true;
-    std::shared_ptr<RowStore> store_;
+    std::shared_ptr<Contents> store_;
     Hold* outer_;
   };
 
  private:
-  mutable std::shared_ptr<RowStore> store_;
+  mutable std::shared_ptr<Contents> store_;
   mutable std::atomic<size_t> size_;
   mutable std::shared_mutex mutex_;
   // A waiting writer holds this, so that a stream of searches cannot keep it out.

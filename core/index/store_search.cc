@@ -34,9 +34,8 @@ class FlatScanner final : public Scanner<Rankings> {
 }  // namespace
 
 void SearchStore(const Context& context, const RowStore& store, const Vectors& queries,
-                 const StoreSearch& search, const Deliver& deliver) {
+                 const RowFilter& filter, const StoreSearch& search, const Deliver& deliver) {
   const Quantizer& quantizer = store.GetQuantizer();
-  const RowFilter filter(store, search.filter);
   const double margin = search.exhaustive ? 0 : MarginFor(quantizer, search.goal, store.Size());
   const size_t scanned_bits = margin > 0 ? 1 : quantizer.Bits();
   const size_t n = quantizer.RotatedDim();

@@ -92,6 +92,11 @@ void GuessFloors(Scanner<Rankings>& scanner, const Task& task, std::span<TopK> t
 
 }  // namespace
 
+void Goal::CheckHits(size_t hits) const {
+  Require(hits <= most_hits, "more than ", most_hits,
+          " results reach the threshold; tighten it, send fewer queries or raise max_results");
+}
+
 void Matrix::Take(size_t query, const Tile& tile, size_t first, const float* keys,
                   const uint64_t* /*reached*/) const {
   const size_t count = (tile.blocks - 1) * kBlockRows + std::bit_width(tile.masks[tile.blocks - 1]);
@@ -128,8 +133,7 @@ void ScanToHits(const Context& context, const ScanShape& shape, const MakeScanne
   const auto count_hits = [&](std::span<const TopK> tops) {
     size_t hits = 0;
     for (const TopK& top : tops) hits += top.Size();
-    Require(delivered + hits <= goal.most_hits, "more than ", goal.most_hits,
-            " results reach the threshold; tighten it, send fewer queries or raise max_results");
+    goal.CheckHits(delivered + hits);
     return hits;
   };
 

@@ -62,6 +62,8 @@ struct Goal {
   size_t k;
   float floor = -INFINITY;
   size_t most_hits = SIZE_MAX;  // for all the queries together; more are an error
+
+  void CheckHits(size_t hits) const;
 };
 
 // Takes one query's hits, best first. Threads call it side by side.

@@ -12,14 +12,13 @@ TileScorer::TileScorer(const KernelTable& kernels, const QueryBatch& batch, size
   }
 }
 
-void TileScorer::Sum(const Tile& tile, size_t first, size_t count) {
+void TileScorer::Sum(const Tile& tile, size_t first, size_t count, bool prefetch) {
   first_ = first;
-  // Only a group's first queries prefetch.
-  Lookahead ahead = first == 0 ? tile.ahead : Lookahead();
+  Lookahead ahead = prefetch ? tile.ahead : Lookahead();
   for (size_t i = 0; i < batch_.parts; ++i) {
     const Rows queries = batch_.integers[i].From(first);
     if (batch_.codebooks[i]->bits == 1) {
-      const bool streams = first == 0 && i + 1 == batch_.parts;
+      const bool streams = prefetch && i + 1 == batch_.parts;
       kernels_.ScanSigns(tile.signs[i], streams ? tile.next_signs : nullptr, tile.blocks,
                          batch_.length / 8, queries, count, sums_[i], std::exchange(ahead, {}));
       continue;

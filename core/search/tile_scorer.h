@@ -18,6 +18,13 @@ inline uint64_t FirstRows(size_t rows) {
   return rows < kBlockRows ? (uint64_t{1} << rows) - 1 : UINT64_MAX;
 }
 
+// Without the instruction, which baseline x86-64 lacks, std::popcount is a call.
+inline size_t CountRows(uint64_t bits) {
+  bits -= bits >> 1 & 0x5555555555555555;
+  bits = (bits & 0x3333333333333333) + (bits >> 2 & 0x3333333333333333);
+  return ((bits + (bits >> 4)) & 0x0F0F0F0F0F0F0F0F) * 0x0101010101010101 >> 56;
+}
+
 // Up to kTileBlocks blocks of rows, in the forms that the kernels read. Row r of block b is the
 // tile's lane b × kBlockRows + r.
 struct Tile {
@@ -53,8 +60,9 @@ class TileScorer {
   // It will score up to `queries` of `batch` at a time.
   TileScorer(const KernelTable& kernels, const QueryBatch& batch, size_t queries, Arena& arena);
 
-  // The first step, for queries [first, first + count).
-  void Sum(const Tile& tile, size_t first, size_t count);
+  // The first step, for queries [first, first + count). Only the first to meet a tile prefetch.
+  void Sum(const Tile& tile, size_t first, size_t count, bool prefetch);
+  void Sum(const Tile& tile, size_t first, size_t count) { Sum(tile, first, count, first == 0); }
 
   // The first part's sums for one of those queries, by lane.
   [[nodiscard]] float* SumsOf(size_t query) const { return sums_[0][query - first_]; }

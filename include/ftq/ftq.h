@@ -31,6 +31,7 @@
 #define FTQ_MAX_K 16777216          /* results for one query */
 #define FTQ_MAX_FIT_DIM 4096
 #define FTQ_MIN_FIT_ROWS 64
+#define FTQ_MAX_CLUSTERS 1048576 /* that can be asked for */
 #define FTQ_MAX_INDEX_ROWS 4000000000
 #define FTQ_DEFAULT_MAX_RESULTS 50000000 /* of one range search */
 
@@ -355,6 +356,26 @@ FTQ_API ftq_status ftq_index_ids(const ftq_index* index, int64_t* out, int64_t c
 FTQ_API ftq_status ftq_index_codes(const ftq_index* index, const int64_t* ids, int64_t count,
                                    uint8_t* out, int64_t out_stride);
 
+typedef struct ftq_cluster_options {
+  size_t size;
+  /* Of lists; there are never more than rows. Default 0: 4 × √rows, or rows / 128 if that is less.
+   */
+  int64_t count;
+  ftq_progress progress; /* default NULL */
+  void* progress_context;
+} ftq_cluster_options;
+#define FTQ_CLUSTER_OPTIONS_INIT {sizeof(ftq_cluster_options), 0, NULL, NULL}
+
+/* Sorts the rows into lists, from their codes, so that a search reads only the lists near its
+ * query. No score changes. The lists follow later changes, and are split as they grow. Other calls
+ * on the index wait until it ends; if it fails, the index is as it was. `options` may be NULL. */
+FTQ_API ftq_status ftq_index_cluster(ftq_index* index, const ftq_cluster_options* options,
+                                     int32_t threads);
+
+/* The number of lists, and how many a search for 10 rows reads by default: all of them where a full
+ * scan is as fast. Both are 0 for an index that has not been clustered. */
+FTQ_API ftq_status ftq_index_get_clusters(const ftq_index* index, int64_t* count, int64_t* probes);
+
 /* Ids to filter searches by, prepared once. It never changes, so any threads and indexes may share
  * it, and it stays valid while they change. It takes 8 bytes for each id, and a bit for each row of
  * each index that it has filtered. */
@@ -383,8 +404,11 @@ typedef struct ftq_search_options {
   /* The same two filters as sets, whatever `filtered` is. Default NULL. */
   const ftq_id_set* allow_set;
   const ftq_id_set* deny_set;
+  /* How many lists of a clustered index to read, or more under a filter. Other indexes ignore it.
+   * Default 0: enough to find about 98% of what a full scan would. */
+  int64_t probes;
 } ftq_search_options;
-#define FTQ_SEARCH_OPTIONS_INIT {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL}
+#define FTQ_SEARCH_OPTIONS_INIT {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL, 0}
 
 /* Like ftq_search, with ids for rows. Ties go to the row added first. `options` may be NULL. */
 FTQ_API ftq_status ftq_index_search(const ftq_index* index, ftq_vectors queries, int64_t k,

@@ -378,6 +378,18 @@ struct SearchOptions {
   std::span<const int64_t> deny = {};
   const IdSet* allow_set = nullptr;
   const IdSet* deny_set = nullptr;
+  int64_t probes = 0;
+};
+
+struct ClusterOptions {
+  int64_t count = 0;
+  Progress progress = {};
+  int threads = 0;
+};
+
+struct Clusters {
+  int64_t count = 0;
+  int64_t probes = 0;
 };
 
 // Query q has entries offsets[q] to offsets[q + 1] - 1, best first.
@@ -434,6 +446,17 @@ class Index {
     return removed;
   }
 
+  void cluster(ClusterOptions options = {}) {
+    const ftq_cluster_options c_options = {sizeof(ftq_cluster_options), options.count,
+                                           detail::report, &options.progress};
+    check(ftq_index_cluster(get(), &c_options, options.threads));
+  }
+  [[nodiscard]] Clusters clusters() const {
+    Clusters out;
+    check(ftq_index_get_clusters(get(), &out.count, &out.probes));
+    return out;
+  }
+
   [[nodiscard]] bool contains(int64_t id) const {
     uint8_t found = 0;
     check(ftq_index_contains(get(), &id, 1, &found));
@@ -480,7 +503,7 @@ class Index {
             options.allow ? 1 : 0,      allow.data(),
             std::ssize(allow),          options.deny.data(),
             std::ssize(options.deny),   set(options.allow_set),
-            set(options.deny_set)};
+            set(options.deny_set),      options.probes};
   }
 
   struct Free {

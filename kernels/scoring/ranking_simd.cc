@@ -61,4 +61,18 @@ void FindReached(const float* scores, size_t count, float threshold, uint64_t* r
     reached[block] = Reached(threshold, [&](size_t i) { return hn::LoadU(kF32, scores + i); });
 }
 
+void ColumnMaxima(const float* scores, size_t count, size_t columns, float* maxima) {
+  for (size_t column = 0; column < columns; column += kLanes) {
+    const auto at = [&](size_t i) { return hn::LoadU(kF32, scores + i); };
+    Vector<float> best = at(column);
+    size_t i = column + columns;
+    for (; i + 3 * columns < count; i += 4 * columns) {
+      best = hn::Max(best, hn::Max(hn::Max(at(i), at(i + columns)),
+                                   hn::Max(at(i + 2 * columns), at(i + 3 * columns))));
+    }
+    for (; i < count; i += columns) best = hn::Max(best, at(i));
+    hn::StoreU(best, kF32, maxima + column);
+  }
+}
+
 }  // namespace ftq::kernels::FTQ_TARGET

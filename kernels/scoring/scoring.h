@@ -183,5 +183,9 @@ void FinishScores(const QueryTerms& query, const float* const* sums, const RowTe
 // The same words for scores that are ready.
 void FindReached(const float* scores, size_t count, float threshold, uint64_t* reached);
 
+// The highest of each column, when `count` scores are laid out in rows of `columns`. Both are
+// multiples of 16, and there is a whole row.
+void ColumnMaxima(const float* scores, size_t count, size_t columns, float* maxima);
+
 }  // namespace FTQ_TARGET
 }  // namespace ftq::kernels

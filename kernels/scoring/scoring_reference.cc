@@ -142,6 +142,12 @@ void FinishScores(const QueryTerms& query, const float* const* sums, const RowTe
   }
 }
 
+void ColumnMaxima(const float* scores, size_t count, size_t columns, float* maxima) {
+  for (size_t i = 0; i < count; ++i) {
+    if (i < columns || scores[i] > maxima[i % columns]) maxima[i % columns] = scores[i];
+  }
+}
+
 void FindReached(const float* scores, size_t count, float threshold, uint64_t* reached) {
   std::fill_n(reached, count, 0);
   for (size_t row = 0; row < count * kBlockRows; ++row) {

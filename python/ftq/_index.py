@@ -9,7 +9,10 @@ from . import _arguments as args
 from . import _native
 from ._arguments import Bytes, Floats, Ids, IdsLike, PathLike
 from ._id_set import IdSet
+from ._progress import Progress, shown
 from ._quantizer import Quantizer, check_quantizer
+
+_Filter = IdsLike | IdSet | None
 
 
 class Index:
@@ -76,6 +79,32 @@ class Index:
         """Remove these ids, ignoring unknown ones, and return how many were found."""
         return self._native.remove(args.ids("ids", ids).reshape(-1))
 
+    def cluster(
+        self, count: int | None = None, *, progress: Progress = None, threads: int = 0
+    ) -> None:
+        """Sort the rows into lists, so that a search reads only those near its query.
+
+        No score changes. The lists follow later changes, and are split as they grow. Other threads'
+        calls on this index wait until it ends.
+
+        Args:
+            count: of lists; by default about four times the square root of the rows.
+            progress: as for `Quantizer.fit`.
+        """
+        lists = 0 if count is None else args.integer("count", count, 1, _native.MAX_CLUSTERS)
+        with shown("clustering", progress) as report:
+            self._native.cluster(lists, report, args.thread_count(threads))
+
+    @property
+    def clusters(self) -> int:
+        """The number of lists; 0 before `cluster`."""
+        return self._native.clusters()[0]
+
+    @property
+    def probes(self) -> int:
+        """How many lists a search for 10 rows reads by default: all, where that is as fast."""
+        return self._native.clusters()[1]
+
     def ids(self) -> Ids:
         """The ids, in the order they were added."""
         return args.fetch(self._native.ids, np.int64)
@@ -95,6 +124,7 @@ class Index:
         exhaustive: bool = False,
         *,
         deny: IdsLike | IdSet | None = None,
+        probes: int | None = None,
         threads: int = 0,
     ) -> tuple[Floats, Ids]:
         """The k best scores and their ids, each (nq, k). Unfilled slots have id -1.
@@ -104,9 +134,11 @@ class Index:
             deny: ids never to return, likewise.
             exhaustive: score every row in full. Otherwise, at 2 bits and more, rows whose signs
                 put them far out of reach are skipped.
+            probes: how many lists of a clustered index to read. The default finds about 98% of
+                what a full scan would.
         """
         q, form = self._quantizer._vectors("queries", queries)
-        options = _filter("allow", allow, len(q)), _filter("deny", deny, len(q)), bool(exhaustive)
+        options = _options(len(q), allow, deny, exhaustive, probes)
         scores, ids = args.new_results(len(q), k)
         self._native.search(q, options, scores, ids, args.thread_count(threads))
         return scores[form], ids[form]
@@ -119,6 +151,7 @@ class Index:
         exhaustive: bool = False,
         *,
         deny: IdsLike | IdSet | None = None,
+        probes: int | None = None,
         max_results: int = _native.DEFAULT_MAX_RESULTS,
         threads: int = 0,
     ) -> tuple[Ids, Floats, Ids]:
@@ -128,7 +161,7 @@ class Index:
         best first. More than `max_results` for all the queries together are a ValueError.
         """
         q, _ = self._quantizer._vectors("queries", queries)
-        options = _filter("allow", allow, len(q)), _filter("deny", deny, len(q)), bool(exhaustive)
+        options = _options(len(q), allow, deny, exhaustive, probes)
         most = args.integer("max_results", max_results, 1, 2**40)
         found = self._native.search_range(
             q, args.real("threshold", threshold), most, options, args.thread_count(threads)
@@ -175,7 +208,14 @@ def _ids_for(rows: int, ids: IdsLike | None, replace: bool) -> tuple[Ids | None,
     return array, bool(replace)
 
 
-def _filter(name: str, ids: IdsLike | IdSet | None, queries: int) -> Ids | _native.IdSet | None:
+def _options(
+    queries: int, allow: _Filter, deny: _Filter, exhaustive: bool, probes: int | None
+) -> "_native._SearchOptions":
+    lists = 0 if probes is None else args.integer("probes", probes, 1, 2**40)
+    return _filter("allow", allow, queries), _filter("deny", deny, queries), bool(exhaustive), lists
+
+
+def _filter(name: str, ids: _Filter, queries: int) -> Ids | _native.IdSet | None:
     if ids is None:
         return None
     if isinstance(ids, IdSet):
@@ -185,6 +225,6 @@ def _filter(name: str, ids: IdsLike | IdSet | None, queries: int) -> Ids | _nati
         args.warn(
             f"{name} has a row for each query, but its ids are pooled for all of them; search one "
             "query at a time, or flatten it if pooling is meant",
-            depth=1,
+            depth=2,
         )
     return array.reshape(-1)

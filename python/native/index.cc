@@ -27,6 +27,7 @@ ftq_search_options SearchOptions(const nb::tuple& given) {
   read(given[1], options.deny, options.deny_count, options.deny_set);
   options.filtered = given[0].is_none() || options.allow_set != nullptr ? 0 : 1;
   options.exhaustive = nb::cast<bool>(given[2]) ? 1 : 0;
+  options.probes = nb::cast<int64_t>(given[3]);
   return options;
 }
 
@@ -102,6 +103,21 @@ void BindIndex(nb::module_& module) {
              int64_t removed = 0;
              Call(ftq_index_remove, index.Get(), Data<const int64_t>(ids), Length(ids), &removed);
              return removed;
+           })
+      .def(
+          "cluster",
+          [](const Index& index, int64_t count, nb::handle progress, int threads) {
+            WithoutGil call(progress);
+            const ftq_cluster_options options = {sizeof options, count, WithoutGil::Report, &call};
+            call.Finish(ftq_index_cluster(index.Get(), &options, threads));
+          },
+          nb::arg(), nb::arg().none(), nb::arg())
+      .def("clusters",
+           [](const Index& index) {
+             int64_t count = 0;
+             int64_t probes = 0;
+             Call(ftq_index_get_clusters, index.Get(), &count, &probes);
+             return nb::make_tuple(count, probes);
            })
       .def("contains",
            [](const Index& index, int64_t id) {

@@ -7,6 +7,7 @@ NB_MODULE(_native, module) {
   nb::set_leak_warnings(false);
   module.attr("version") = ftq_version();
   module.attr("MAX_K") = FTQ_MAX_K;
+  module.attr("MAX_CLUSTERS") = FTQ_MAX_CLUSTERS;
   module.attr("DEFAULT_MAX_RESULTS") = FTQ_DEFAULT_MAX_RESULTS;
   module.def("supported_isa", ftq_supported_isa);
   module.def("set_isa", [](const char* name) { Call(ftq_set_isa, name); });

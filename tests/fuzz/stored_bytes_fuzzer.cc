@@ -45,6 +45,7 @@ void UseIndex(const Bytes& bytes) {
   std::ignore = index.codes(ids);
   if (index.remove(std::span(ids).first(ids.size() / 2)) != std::ssize(ids) / 2) std::abort();
   std::ignore = index.search(row, 3);
+  std::ignore = index.search(row, 3, {.probes = 1});
   index.add(row);
   if (ftq::Index::from_bytes(index.to_bytes()).ids() != index.ids()) std::abort();
 }

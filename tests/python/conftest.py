@@ -42,3 +42,14 @@ def each_isa(request):
     ftq.set_isa(request.param)
     yield
     ftq.set_isa(before)
+
+
+def recall(found, truth):
+    return (found[:, :, None] == truth[:, None, : found.shape[1]]).any(axis=1).mean()
+
+
+def topical(rows, dim, topics=300, seed=0):
+    """Synthetic rows around topics, with a mean and a decaying spectrum; and each row's topic."""
+    topic = np.random.default_rng(seed).integers(topics, size=rows)
+    x = normal(topics, dim, seed=1000)[topic] + 0.5 * normal(rows, dim, seed=seed) + 0.3
+    return x * np.arange(1, dim + 1, dtype="f4") ** -0.5, topic

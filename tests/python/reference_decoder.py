@@ -51,13 +51,19 @@ class Decoder:
         magic, version, paper, codec, self.qjl, metric, self.bits, centered, self.dim, seed = (
             struct.unpack_from("<4sH6BIQ", blob)
         )
-        assert (magic, version, codec) == (b"FTQQ", 1, 0)
+        assert (magic, version, codec) in ((b"FTQQ", 1, 0), (b"FTQQ", 2, 1))
         assert checksum(blob[:-8]) == int.from_bytes(blob[-8:], "little")
-        self.center = np.frombuffer(blob[24:-8], "<f4") if centered else 0
+        self.center = np.frombuffer(blob, "<f4", self.dim, 24) if centered else 0
+        self.omits_center = codec == 1 and metric != 2
+        (axes,) = struct.unpack_from("<I", blob, 24 + 4 * self.dim) if codec else (self.dim,)
+        self.axes = np.eye(self.dim)
+        if axes < self.dim:
+            stored = np.frombuffer(blob, "<i2", axes * self.dim, 56 + 4 * self.dim)
+            self.axes = stored.reshape(axes, self.dim) / 32767
         self.factors = 1 + (self.qjl and self.bits > 1) + (centered or metric == 2)
 
         shapes = [(m << k, m) for m in ((1,) if paper else (1, 12, 20, 28)) for k in range(3, 17)]
-        self.n, m = min(shape for shape in shapes if shape[0] >= max(self.dim, 32))
+        self.n, m = min(shape for shape in shapes if shape[0] >= max(axes, 32))
         hadamard = paley(m)
         while len(hadamard) < self.n:
             hadamard = np.kron(hadamard, [[1, 1], [1, -1]])
@@ -91,7 +97,11 @@ class Decoder:
     def decode(self, codes):
         *first, (last, distortion) = self.parts(codes)
         y = sum(y for y, _ in first) + (1 - distortion) * last
-        return (y @ self.rotation)[:, : self.dim] + self.center
+        r = (y @ self.rotation)[:, : len(self.axes)] @ self.axes
+        if self.omits_center:
+            direction = self.center / np.linalg.norm(self.center)
+            r += (codes[:, -4:].copy().view("<f4") - r @ direction[:, None]) * direction
+        return r + self.center
 
 
 def read_index(data):
@@ -99,17 +109,13 @@ def read_index(data):
     magic, version, blob_size, rows, _, body_sum, header_sum = struct.unpack_from(
         "<8sIIQQ16xQQ", data
     )
-    assert (magic, version, body_sum, header_sum) == (
-        b"FTQINDEX",
-        1,
-        checksum(data[64:]),
-        checksum(data[:56]),
-    )
+    assert (magic, body_sum, header_sum) == (b"FTQINDEX", checksum(data[64:]), checksum(data[:56]))
+    assert version in (1, 2)
     decoder = Decoder(data[64 : 64 + blob_size])
     room, n = -(-rows // 64) * 64, decoder.n
     planes = np.frombuffer(data, np.uint8, offset=64 + -(-blob_size // 64) * 64)
-    ids, factors, blocks, rest = np.split(
-        planes, room * np.cumsum([8, 4 * decoder.factors, n // 8])
+    ids, factors, blocks, rest, _ = np.split(
+        planes, room * np.cumsum([8, 4 * decoder.factors, n // 8, (decoder.bits - 1) * n // 8])
     )
     signs = blocks.reshape(-1, n // 8, 32, 2).transpose(0, 3, 2, 1).reshape(room, -1)
     packed = np.hstack([rest.reshape(room, -1), signs])
@@ -118,3 +124,13 @@ def read_index(data):
         packed = np.packbits(stream, axis=1, bitorder="little")
     floats = factors.reshape(decoder.factors, room, 4).swapaxes(0, 1).reshape(room, -1)
     return decoder, ids.view("<i8")[:rows], np.hstack([packed, floats])[:rows]
+
+
+def read_clusters(data):
+    """The default probes for ten rows, the centroids, and each row's lists."""
+    rows, count, dim = struct.unpack_from("<16xQ8xQ36xI", data)
+    tail = data[-(36 + count * (4 * dim + 4) + 8 * rows) :]
+    centroids = np.frombuffer(tail, "<f4", count * dim, 36).reshape(count, dim)
+    homes = np.frombuffer(tail[-8 * rows :], "<u4").reshape(rows, 2)
+    for_ten, most = struct.unpack_from("<I16xI", tail)
+    return for_ten if for_ten <= most else count, centroids, homes

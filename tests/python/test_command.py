@@ -13,7 +13,7 @@ from pathlib import Path
 import ftq
 import numpy as np
 import pytest
-from conftest import BUILD, normal, run
+from conftest import BUILD, normal, run, topical
 from numpy.testing import assert_array_equal
 
 FTQ = BUILD / "bin/ftq"
@@ -288,3 +288,28 @@ def test_a_terminal_gets_progress_and_ctrl_c_leaves_nothing():
             assert child.wait(60) == -signal.SIGINT
     assert b"encoding [" in shown
     assert sorted(os.listdir()) == ["big.npy", "x.npy"]
+
+
+def test_it_fits_and_clusters_as_the_library_does():
+    x = topical(3000, 96)[0]
+    np.save("x.npy", x)
+    np.save("q.npy", x[:20])
+    built = run(FTQ, "build", "x.npy", "x.ftq", "-b", 1.5, "--fit", "--cluster", "--json").stdout
+    index = ftq.Index(ftq.Quantizer.fit(x, 1.5))
+    index.add(x)
+    index.cluster()
+    assert Path("x.ftq").read_bytes() == index.to_bytes()
+    assert json.loads(built)["fit_axes"] == index.quantizer.fit_report.axes
+    assert json.loads(built)["clusters"] == index.clusters
+    found = json.loads(run(FTQ, "search", "x.ftq", "q.npy", "--probes", 1, "--json").stdout)
+    assert_array_equal([r["ids"] for r in found["results"]], index.search(x[:20], 10, probes=1)[1])
+    assert run(FTQ, "build", "x.npy", "x.ftq", "-b", 1.5, check=False).returncode == 2
+
+
+def test_eval_tries_fits_and_probes():
+    np.save("x.npy", topical(3000, 96)[0])
+    report = json.loads(run(FTQ, "eval", "x.npy", "--fit", "--cluster", "--json").stdout)
+    assert [row["bits"] for row in report["settings"] if row["fit"]] == [0.5, 1, 2, 4]
+    first, *_, whole, default = report["clustered"]["searches"]
+    assert first["recall"] < whole["recall"] == default["recall"]
+    assert "(default)" in run(FTQ, "eval", "x.npy", "--cluster", "-b", 2).stdout

@@ -67,6 +67,14 @@ def test_the_race_runs_and_names_absent_peers(tmp_path):
     assert (tmp_path / "race.png").exists()
 
 
+def test_the_race_of_clustered_indexes_runs(tmp_path):
+    arguments = ["--rows", 2000, "--dim", 64, "--only", "FAISS", "--output", tmp_path / "race"]
+    output = run(sys.executable, "-m", "ftq_bench.million", *arguments, **BENCH).stdout
+    assert "| ftq |" in output
+    assert "| FAISS IVF RaBitQfs |" in output
+    assert (tmp_path / "race.png").exists()
+
+
 def test_a_microbenchmark_prints_a_column_for_each_isa():
     heading, _, row = run(
         BUILD / "bin/ftq-bench", "--benchmark_filter=^fwht 64/"

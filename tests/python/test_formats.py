@@ -5,9 +5,9 @@ import sys
 import ftq
 import numpy as np
 import pytest
-from conftest import ROOT, normal, run
+from conftest import ROOT, normal, run, topical
 from numpy.testing import assert_allclose, assert_array_equal
-from reference_decoder import LEVELS, Decoder, checksum, read_index
+from reference_decoder import LEVELS, Decoder, checksum, read_clusters, read_index
 
 
 @pytest.mark.parametrize("bits", range(1, 9))
@@ -26,6 +26,39 @@ def test_the_specification_is_enough_to_decode(bits, estimator):
     assert_array_equal(codes, q.encode(x))
     assert_allclose(q.rotate(x), x @ decoder.rotation[:, :dim].T, atol=1e-4)
     assert_allclose(q.decode(codes), decoder.decode(codes), atol=1e-4)
+
+
+@pytest.mark.parametrize(("metric", "bits"), [("ip", 1), ("cosine", 0.5), ("l2", 2), ("ip", 8)])
+def test_the_specification_covers_fits_and_clusters(metric, bits):
+    x = topical(500, 100, topics=8)[0]
+    q = ftq.Quantizer.fit(x, bits, metric)
+    index = ftq.Index(q)
+    index.add(x)
+    index.cluster(8)
+    decoder, _, codes = read_index(index.to_bytes())
+    assert_array_equal(codes, q.encode(x))
+    assert_allclose(q.decode(codes), decoder.decode(codes), atol=2e-3)
+    probes, centroids, homes = read_clusters(index.to_bytes())
+    assert probes == index.probes
+    rows = x if metric == "l2" else x / np.linalg.norm(x, axis=1, keepdims=True)
+    nearest = np.linalg.norm(rows[:, None] - centroids, axis=2).argmin(axis=1)
+    assert (homes == nearest[:, None]).any(axis=1).mean() > 0.95
+
+
+def test_only_what_is_new_needs_version_2():
+    index = ftq.Index(ftq.Quantizer(8))
+    index.add(normal(30, 8))
+    assert index.to_bytes()[8] == 1
+    index.cluster(3)
+    data = bytearray(index.to_bytes())
+    assert data[8] == 2
+    for offset, value in ((-4, 3), (-8, 2**32 - 1), (-8 * 30 - 16, 0x7FC00000)):
+        liar = data.copy()
+        struct.pack_into("<I", liar, offset, value)
+        struct.pack_into("<Q", liar, 48, checksum(liar[64:]))
+        struct.pack_into("<Q", liar, 56, checksum(liar[:56]))
+        with pytest.raises(ValueError, match="clusters do not suit"):
+            ftq.Index.from_bytes(liar)
 
 
 @pytest.mark.usefixtures("each_isa")
@@ -64,7 +97,7 @@ GOLDEN = sorted((ROOT / "tests/golden").glob("v*/*.npz"))
 
 
 def test_there_are_golden_files():
-    assert len(GOLDEN) >= 6
+    assert len(GOLDEN) >= 10
 
 
 @pytest.mark.usefixtures("each_isa")
@@ -73,7 +106,8 @@ def test_released_files_still_open(path):
     stored = np.load(path)
     q = ftq.Quantizer.from_bytes(path.with_suffix(".blob").read_bytes())
     assert_array_equal(q.encode(stored["x"]), stored["codes"])
-    assert_array_equal(q.signs(stored["x"]), stored["signs"])
+    if q.fit_report is None:
+        assert_array_equal(q.signs(stored["x"]), stored["signs"])
     assert_array_equal(q.decode(stored["codes"][:3]), stored["decoded"])
     for mmap in (False, True):
         index = ftq.Index.load(path.with_suffix(".ftq"), mmap)
@@ -81,6 +115,8 @@ def test_released_files_still_open(path):
         assert_array_equal(index.ids(), stored["ids"])
         assert_array_equal(index.codes(stored["ids"]), stored["codes"])
         assert_array_equal(index.search(stored["x"][:3], 2)[1], stored["nearest"])
+        if index.clusters:
+            assert_array_equal(index.search(stored["x"][:3], 2, probes=1)[1], stored["probed"])
 
 
 @pytest.mark.parametrize(

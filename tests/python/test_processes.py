@@ -86,6 +86,8 @@ def test_the_dask_example_equals_one_exhaustive_index():
     whole.add(x)
     sharded = example.search(q, da.from_array(x, chunks=(333, 256)), x[:8], 5)
     assert_array_equal(sharded, whole.search(x[:8], 5, exhaustive=True))
+    clustered = example.search(q, da.from_array(x, chunks=(333, 256)), x[:8], 5, clustered=True)
+    assert_array_equal(clustered, sharded)
 
 
 def test_a_daemon_thread_in_a_call_lets_the_process_exit():

@@ -6,7 +6,7 @@ from functools import cache
 import ftq
 import numpy as np
 import pytest
-from conftest import BUILD, normal, real_file, run
+from conftest import BUILD, normal, real_file, recall, run
 from reference_decoder import Decoder
 
 # Recall@10 of a float reference at 1, 2 and 4 bits, without and with centring; and the allowance.
@@ -27,10 +27,6 @@ def dataset(name):
     rows, queries = np.split(x, [-min(500, len(x) // 10)])
     exact = queries @ rows.T
     return rows, queries, exact, np.argsort(-exact)[:, :100]
-
-
-def recall(found, truth):
-    return (found[:, :, None] == truth[:, None, : found.shape[1]]).any(axis=1).mean()
 
 
 def index_of(rows, bits, centered, seed=0):
@@ -150,3 +146,13 @@ def test_attention_rounding_on_a_real_cache(bits):
         (on_codes - attend(keys, values)) ** 2
     ).sum()
     assert added < 0.05
+
+
+@pytest.mark.parametrize(
+    ("name", "bits", "least"), [("nomic_768", 1, 0.91), ("minilm_384", 1, 0.9)]
+)
+def test_a_fit_has_the_recall_of_plain_codes_twice_as_long(name, bits, least):
+    rows, queries, _, truth = dataset(name)
+    index = ftq.Index(ftq.Quantizer.fit(rows, bits))
+    index.add(rows)
+    assert recall(index.search(queries, 10)[1], truth) >= least

@@ -18,13 +18,7 @@ void RequireWritable(const std::string& path) {
                           "cannot write '" + path + "'");
 }
 
-}  // namespace
-
-void Build(const Arguments& arguments) {
-  io::VectorFile file(arguments.vectors);
-  RequireDistinct(arguments.index, arguments.vectors);
-  RequireWritable(arguments.index);
-
+Quantizer Plain(io::VectorFile& file, const Arguments& arguments) {
   QuantizerOptions options = arguments.quantizer;
   options.dim = file.Dim();
   std::vector<float> mean(file.Dim());
@@ -35,11 +29,40 @@ void Build(const Arguments& arguments) {
                   [&](ftq_vectors rows) { mean = center(rows, options.metric, 1); });
     options.center = mean;
   }
+  return Quantizer(options);
+}
 
-  Index index{Quantizer(options)};
+Quantizer Fitted(io::VectorFile& file, const Arguments& arguments) {
+  std::vector<float> queries;
+  if (!arguments.queries.empty()) {
+    constexpr int64_t kMostQueries = 4000;
+    io::VectorFile own(arguments.queries);
+    RequireDim(own, arguments.queries, file.Dim(), arguments.vectors);
+    RequireDistinct(arguments.index, arguments.queries);
+    queries = ReadSpread(own, own.Rows(), kMostQueries);
+  }
+  std::optional<Quantizer> fitted;
+  WithAllRows(file, "sampling", [&](ftq_vectors rows) {
+    fitted = Quantizer::fit(
+        rows, {arguments.budget, arguments.quantizer.metric, arguments.quantizer.seed,
+               vectors(queries, file.Dim()), ProgressBar("fitting"), arguments.threads});
+  });
+  return std::move(fitted).value();  // NOLINT(bugprone-unchecked-optional-access)
+}
+
+}  // namespace
+
+void Build(const Arguments& arguments) {
+  io::VectorFile file(arguments.vectors);
+  RequireDistinct(arguments.index, arguments.vectors);
+  RequireWritable(arguments.index);
+
+  Index index(arguments.fit ? Fitted(file, arguments) : Plain(file, arguments));
   ForEachChunk(file, "encoding", [&](std::span<float> rows, int64_t /*first*/) {
     index.add(vectors(rows, file.Dim()), {}, arguments.threads);
   });
+  if (arguments.cluster)
+    index.cluster({arguments.clusters, ProgressBar("clustering"), arguments.threads});
   index.save(arguments.index);
   Print(Describe(index, arguments.index), arguments.json);
 }

@@ -17,6 +17,11 @@ struct Arguments {
 
   QuantizerOptions quantizer;
   bool center = false;
+  bool fit = false;
+  double budget = 0;  // --bits, under --fit
+  bool cluster = false;
+  int64_t clusters = 0;  // 0 for the default, as for the next
+  int64_t probes = 0;
 
   int64_t k = 10;
   std::optional<float> threshold;

@@ -91,6 +91,24 @@ void WithAllRows(io::VectorFile& file, const char* label,
   }
 }
 
+std::vector<float> ReadSpread(io::VectorFile& file, int64_t rows, int64_t most) {
+  constexpr int64_t kRun = 50;
+  const int64_t taken = std::min(rows, most);
+  std::vector<float> sample;
+  for (int64_t done = 0; done < taken; done += kRun) {
+    CheckSignal();
+    const std::vector<float> run = file.Read(done * rows / taken, std::min(kRun, taken - done));
+    sample.insert(sample.end(), run.begin(), run.end());
+  }
+  return sample;
+}
+
+Progress ProgressBar(const char* label) {
+  return [bar = std::make_shared<io::Progress>(label, 1000)](double done) {
+    bar->Show(static_cast<int64_t>(1000 * done));
+  };
+}
+
 void Warn(const std::string& message) { std::cerr << "ftq: warning: " << message << '\n'; }
 
 void RequireDim(const io::VectorFile& file, const std::string& path, int64_t dim,
@@ -109,19 +127,28 @@ void RequireDistinct(const std::string& output, const std::string& input) {
 Json Describe(const Index& index, const std::string& path) {
   const Quantizer quantizer = index.quantizer();
   const QuantizerOptions options = quantizer.options();
-  return {{"file", path},
-          {"format", "ftq index"},
-          {"rows", index.size()},
-          {"dim", options.dim},
-          {"bits", options.bits},
-          {"rotation", kRotations.at(static_cast<size_t>(options.rotation))},
-          {"estimator", kEstimators.at(static_cast<size_t>(options.estimator))},
-          {"metric", kMetrics.at(static_cast<size_t>(options.metric))},
-          {"center", !options.center.empty()},
-          {"seed", options.seed},
-          {"rotated_dim", quantizer.rotated_dim()},
-          {"code_size", quantizer.code_size()},
-          {"file_size", std::filesystem::file_size(path)}};
+  Json fields = {{"file", path},
+                 {"format", "ftq index"},
+                 {"rows", index.size()},
+                 {"dim", options.dim},
+                 {"bits", options.bits},
+                 {"rotation", kRotations.at(static_cast<size_t>(options.rotation))},
+                 {"estimator", kEstimators.at(static_cast<size_t>(options.estimator))},
+                 {"metric", kMetrics.at(static_cast<size_t>(options.metric))},
+                 {"center", !options.center.empty()},
+                 {"seed", options.seed},
+                 {"rotated_dim", quantizer.rotated_dim()},
+                 {"code_size", quantizer.code_size()},
+                 {"file_size", std::filesystem::file_size(path)}};
+  if (const auto fit = quantizer.fit_report()) {
+    fields.update(Json{{"fit_axes", fit->axes},
+                       {"fit_shaping", fit->shaping},
+                       {"fit_recall", std::round(1000.0 * fit->recall) / 1000},
+                       {"dropped_energy", std::round(1000.0 * fit->dropped_energy) / 1000}});
+  }
+  if (const Clusters clusters = index.clusters(); clusters.count > 0)
+    fields.update(Json{{"clusters", clusters.count}, {"probes", clusters.probes}});
+  return fields;
 }
 
 // A file's name need not be UTF-8.

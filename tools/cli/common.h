@@ -30,6 +30,12 @@ void ForEachChunk(io::VectorFile& file, const char* label,
 void WithAllRows(io::VectorFile& file, const char* label,
                  const std::function<void(ftq_vectors)>& use);
 
+// Up to `most` of the first `rows` rows, in short runs spread evenly, since files are often sorted.
+std::vector<float> ReadSpread(io::VectorFile& file, int64_t rows, int64_t most);
+
+// A progress bar for a long call of the library.
+Progress ProgressBar(const char* label);
+
 void Warn(const std::string& message);
 
 void RequireDim(const io::VectorFile& file, const std::string& path, int64_t dim,

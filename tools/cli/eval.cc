@@ -18,19 +18,6 @@ struct Sample {
   std::vector<float> queries;
 };
 
-// Up to `most` of the first `rows` rows, in short runs spread evenly, since files are often sorted.
-std::vector<float> ReadSpread(io::VectorFile& file, int64_t rows, int64_t most) {
-  constexpr int64_t kRun = 50;
-  const int64_t taken = std::min(rows, most);
-  std::vector<float> sample;
-  for (int64_t done = 0; done < taken; done += kRun) {
-    CheckSignal();
-    const std::vector<float> run = file.Read(done * rows / taken, std::min(kRun, taken - done));
-    sample.insert(sample.end(), run.begin(), run.end());
-  }
-  return sample;
-}
-
 Sample ReadSample(const Arguments& arguments) {
   io::VectorFile file(arguments.vectors);
   Sample sample = {file.Dim(), {}, {}};
@@ -78,9 +65,8 @@ double Seconds(const Work& work) {
   return std::chrono::duration<double>(std::chrono::steady_clock::now() - start).count();
 }
 
-Json Measure(const Sample& sample, const QuantizerOptions& options, const Results<float>& exact,
-             int threads) {
-  const Quantizer quantizer(options);
+Json Measure(const Sample& sample, const Quantizer& quantizer, const Json& bits,
+             const Results<float>& exact, int threads) {
   const ftq_vectors rows = vectors(sample.rows, sample.dim);
   const ftq_vectors queries = vectors(sample.queries, sample.dim);
   Index index(quantizer);
@@ -88,12 +74,44 @@ Json Measure(const Sample& sample, const QuantizerOptions& options, const Result
   const double adding = Seconds([&] { index.add(rows, {}, threads); });
   const double searching =
       Seconds([&] { found = index.search(queries, exact.k, {.threads = threads}); });
-  return {{"bits", options.bits},
-          {"center", !options.center.empty()},
+  return {{"bits", bits},
+          {"center", !quantizer.options().center.empty()},
+          {"fit", quantizer.fit_report().has_value()},
           {"code_size", quantizer.code_size()},
           {"recall", io::Recall(found.ids, exact.ids, exact.k)},
           {"rows_per_second", std::round(static_cast<double>(rows.rows) / adding)},
           {"queries_per_second", std::round(static_cast<double>(queries.rows) / searching)}};
+}
+
+Json MeasureProbes(const Sample& sample, const Quantizer& quantizer, const Results<float>& exact,
+                   int threads) {
+  Index index(quantizer);
+  index.add(vectors(sample.rows, sample.dim), {}, threads);
+  index.cluster({0, ProgressBar("clustering"), threads});
+  const Clusters clusters = index.clusters();
+  const int64_t queries = std::ssize(sample.queries) / sample.dim;
+  Json searches = Json::array();
+  const auto measure = [&](int64_t probes) {
+    std::vector<int64_t> found;
+    const double seconds = Seconds([&] {
+      for (int64_t i = 0; i < queries; ++i) {
+        const auto query = std::span(sample.queries).subspan(i * sample.dim, sample.dim);
+        std::ranges::copy(
+            index
+                .search(vectors(query, sample.dim), exact.k, {.threads = threads, .probes = probes})
+                .ids,
+            std::back_inserter(found));
+      }
+    });
+    searches.push_back({{"probes", probes > 0 ? probes : clusters.probes},
+                        {"default", probes == 0},
+                        {"recall", io::Recall(found, exact.ids, exact.k)},
+                        {"seconds_per_query", seconds / static_cast<double>(queries)}});
+  };
+  for (int64_t probes = 1; 4 * probes <= clusters.count; probes *= 2) measure(probes);
+  measure(clusters.count);
+  measure(0);
+  return {{"bits", quantizer.options().bits}, {"clusters", clusters.count}, {"searches", searches}};
 }
 
 void PrintReport(const Json& report) {
@@ -105,10 +123,28 @@ void PrintReport(const Json& report) {
                                                   "queries/s"}};
   for (const Json& row : report["settings"]) {
     table.push_back(
-        {Dump(row["bits"]), row["center"].get<bool>() ? "yes" : "no", Dump(row["code_size"]),
+        {Dump(row["bits"]),
+         row["fit"].get<bool>()      ? "fitted"
+         : row["center"].get<bool>() ? "yes"
+                                     : "no",
+         Dump(row["code_size"]),
          "1/" + io::Fixed(4 * report["dim"].get<double>() / row["code_size"].get<double>(), 1),
          io::Fixed(row["recall"], 3), io::Fixed(row["rows_per_second"], 0),
          io::Fixed(row["queries_per_second"], 0)});
+  }
+  io::PrintTable(table);
+  if (!report.contains("clustered")) return;
+
+  const Json& clustered = report["clustered"];
+  std::cout << '\n'
+            << clustered["bits"] << " bits in " << clustered["clusters"]
+            << " lists, one query at a time\n\n";
+  table = {{"probes", "recall@" + Dump(report["k"]), "ms/query"}};
+  for (const Json& row : clustered["searches"]) {
+    const std::string note = row["probes"] == clustered["clusters"] ? " (all)" : "";
+    table.push_back({Dump(row["probes"]) + (row["default"].get<bool>() ? " (default)" : note),
+                     io::Fixed(row["recall"], 3),
+                     io::Fixed(1000 * row["seconds_per_query"].get<double>(), 3)});
   }
   io::PrintTable(table);
 }
@@ -136,9 +172,27 @@ void Eval(const Arguments& arguments) {
     for (options.bits = 1; options.bits <= 8; progress.Show(options.bits++)) {
       for (const std::span<const float> choice : {std::span<const float>(), std::span(mean)}) {
         options.center = choice;
-        report["settings"].push_back(Measure(sample, options, exact, arguments.threads));
+        report["settings"].push_back(
+            Measure(sample, Quantizer(options), options.bits, exact, arguments.threads));
       }
     }
+  }
+  for (const double bits : {0.25, 0.5, 1.0, 2.0, 4.0}) {
+    if (!arguments.fit || bits * static_cast<double>(sample.dim) < 32) continue;
+    const Quantizer fitted =
+        Quantizer::fit(vectors(sample.rows, sample.dim), {bits,
+                                                          arguments.quantizer.metric,
+                                                          arguments.quantizer.seed,
+                                                          {},
+                                                          ProgressBar("fitting"),
+                                                          arguments.threads});
+    report["settings"].push_back(Measure(sample, fitted, bits, exact, arguments.threads));
+  }
+  if (arguments.cluster) {
+    QuantizerOptions options = arguments.quantizer;
+    options.dim = sample.dim;
+    options.center = mean;
+    report["clustered"] = MeasureProbes(sample, Quantizer(options), exact, arguments.threads);
   }
   arguments.json ? Print(report, true) : PrintReport(report);
 }

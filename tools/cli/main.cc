@@ -3,6 +3,7 @@
 #include <charconv>
 #include <csignal>
 #include <iostream>
+#include <sstream>
 
 #include "tools/cli/common.h"
 
@@ -24,18 +25,23 @@ void AddChoice(CLI::App& command, const char* name, Enum& value,
 }
 
 // CLI11 would read 010 as 8, and wrap a negative seed.
+template <class Number>
+Number Parse(const char* name, const std::string& given, Number low, Number high) {
+  Number number = 0;
+  const auto [end, error] = std::from_chars(given.data(), given.data() + given.size(), number);
+  if (error == std::errc() && end == given.data() + given.size() && number >= low && number <= high)
+    return number;
+  std::ostringstream message;
+  message << "'" << given << "' is not a " << (std::integral<Number> ? "whole " : "")
+          << "number from " << low << " to " << high;
+  throw CLI::ValidationError(name, message.str());
+}
+
 template <class Integer>
 CLI::Option* AddInteger(CLI::App& command, const char* name, Integer& value, uint64_t low,
                         uint64_t high, const char* help) {
   const auto set = [=, &value](const std::string& given) {
-    uint64_t number = 0;
-    const auto [end, error] = std::from_chars(given.data(), given.data() + given.size(), number);
-    if (error != std::errc() || end != given.data() + given.size() || number < low ||
-        number > high) {
-      throw CLI::ValidationError(name, "'" + given + "' is not a whole number from " +
-                                           std::to_string(low) + " to " + std::to_string(high));
-    }
-    value = static_cast<Integer>(number);
+    value = static_cast<Integer>(Parse(name, given, low, high));
   };
   return command.add_option_function<std::string>(name, set, help)
       ->type_name("N")
@@ -64,16 +70,44 @@ void Define(CLI::App& app, Arguments& a) {
       add("build", "Encode vectors into an index; their ids are their row numbers", Build);
   build.add_option("vectors", a.vectors, kVectorsHelp)->required();
   build.add_option("index,-o,--output", a.index, "The index file to write")->required();
-  AddInteger(build, "-b,--bits", a.quantizer.bits, 1, 8, "Bits for each coordinate, 1 to 8");
+  CLI::Option* fit = build.add_flag(
+      "--fit", a.fit, "Learn axes and rounding from the rows, for more recall a byte");
+  build.add_option("--queries", a.queries, "Fit to these queries, if they are unlike the rows")
+      ->needs(fit);
+  a.budget = a.quantizer.bits;
+  const auto set_bits = [&a, fit](const std::string& given) {
+    if (fit->count() > 0) {
+      a.budget = Parse("-b,--bits", given, 0.25, 8.0);
+    } else {
+      a.quantizer.bits = Parse("-b,--bits", given, 1, 8);
+    }
+  };
+  build
+      .add_option_function<std::string>(
+          "-b,--bits", set_bits,
+          "Bits for each coordinate, 1 to 8; with --fit, any number from 0.25")
+      ->type_name("N")
+      ->default_str(std::to_string(a.quantizer.bits));
   build.add_flag("--center", a.center,
                  "Subtract the mean, which usually raises recall; reads the file twice");
   AddQuantizerOptions(build, a.quantizer);
+  fit->excludes("--rotation")->excludes("--estimator");
+  CLI::Option* cluster = build.add_flag(
+      "--cluster", a.cluster, "Sort the rows into lists, so that searches read only a few");
+  AddInteger(build, "--clusters", a.clusters, 1, FTQ_MAX_CLUSTERS, "How many lists")
+      ->needs(cluster)
+      ->default_str("auto");
 
   CLI::App& search = add("search", "Print each query's best rows, as tab-separated text", Search);
   search.add_option("index", a.index, "An index file")->required();
   search.add_option("queries", a.queries, kVectorsHelp)->required();
   search.add_option("-o,--output", a.output, "Write to this file instead");
-  search.add_flag("--exhaustive", a.exhaustive, "Score every row in full");
+  CLI::Option* exhaustive =
+      search.add_flag("--exhaustive", a.exhaustive, "Score every row in full");
+  AddInteger(search, "--probes", a.probes, 1, FTQ_MAX_INDEX_ROWS,
+             "How many lists of a clustered index to read")
+      ->excludes(exhaustive)
+      ->default_str("auto");
   CLI::Option* rerank = search.add_option(
       "--rerank", a.vectors, "Score the best rows exactly, from the file the index was built from");
   AddInteger(search, "--candidates", a.candidates, 1, FTQ_MAX_K, "How many rows to rerank")
@@ -101,6 +135,13 @@ void Define(CLI::App& app, Arguments& a) {
                   "A file of queries; by default the last tenth of the rows, up to 500");
   AddInteger(eval, "--max-rows", a.max_rows, 1, FTQ_MAX_INDEX_ROWS,
              "Sample this many rows of a larger file");
+  eval.add_flag("--fit", a.fit, "Also try fitted quantizers");
+  cluster = eval.add_flag("--cluster", a.cluster,
+                          "Also give recall against time for a clustered index; raise --max-rows");
+  AddInteger(eval, "-b,--bits", a.quantizer.bits, 1, 8, "Of that index")
+      ->needs(cluster)
+      ->default_str("4");
+  eval.preparse_callback([&a](size_t /*arguments*/) { a.quantizer.bits = 4; });
   AddQuantizerOptions(eval, a.quantizer);
 
   for (CLI::App* command : {&search, &eval})

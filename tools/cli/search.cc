@@ -105,6 +105,8 @@ void Search(const Arguments& arguments) {
        {arguments.index, arguments.queries, arguments.vectors, arguments.allow, arguments.deny}) {
     RequireDistinct(arguments.output, input);
   }
+  if (arguments.probes > 0 && index.clusters().count == 0)
+    Warn("--probes has no effect: '" + arguments.index + "' was built without --cluster");
   std::optional<io::VectorFile> originals;
   if (!arguments.vectors.empty()) {
     RequireDim(originals.emplace(arguments.vectors), arguments.vectors, quantizer.dim(),
@@ -116,7 +118,8 @@ void Search(const Arguments& arguments) {
   const SearchOptions options = {.exhaustive = arguments.exhaustive,
                                  .threads = arguments.threads,
                                  .allow_set = allow ? &*allow : nullptr,
-                                 .deny_set = deny ? &*deny : nullptr};
+                                 .deny_set = deny ? &*deny : nullptr,
+                                 .probes = arguments.probes};
 
   const int64_t most = std::clamp<int64_t>(index.size(), 1, FTQ_MAX_K);
   const int64_t k = std::min(arguments.k, most);

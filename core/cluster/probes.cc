@@ -1,0 +1,102 @@
+#include "core/cluster/probes.h"
+
+#include "core/codec/row_tiles.h"
+#include "core/index/store_search.h"
+
+namespace ftq::core {
+namespace {
+
+constexpr size_t kTrialQueries = 512;
+constexpr size_t kDeepest = std::ranges::max(Probes::kDepths);
+// A row's own vector may rank its list second or third, since lists are chosen by its code.
+constexpr uint32_t kFewestProbes = 4;
+constexpr double kShareKept = 0.983;
+
+// In units of one row of a full scan. That is at its cheapest in a batch, and results may not
+// depend on the batch, so lists must beat even that.
+constexpr double kEntryCost = 3;
+constexpr double kRoutingCost = 2;  // for each list
+constexpr double kFixedCost = 4000;
+
+uint32_t Quantile(std::vector<uint32_t> values) {
+  if (values.empty()) return UINT32_MAX;
+  const auto at =
+      values.begin() + static_cast<ptrdiff_t>(kShareKept * static_cast<double>(values.size()));
+  std::ranges::nth_element(values, at);
+  return std::max(*at, kFewestProbes);
+}
+
+std::vector<uint32_t> TrialRows(const RowStore& store) {
+  std::vector<uint32_t> rows = store.LiveRows();
+  if (std::ranges::count_if(rows, IsHeldOut) >= 64) std::erase_if(rows, std::not_fn(IsHeldOut));
+  const size_t count = std::min(kTrialQueries, rows.size());
+  for (size_t i = 0; i < count; ++i) rows[i] = rows[i * rows.size() / count];
+  rows.resize(count);
+  return rows;
+}
+
+}  // namespace
+
+// The need can rise steeply anywhere between two depths, so it leans to the higher.
+double Probes::For(size_t k) const {
+  const size_t i = std::ranges::lower_bound(kDepths, k) - kDepths;
+  if (i == by_depth.size()) return INFINITY;
+  if (i == 0) return by_depth[0];
+  const double way =
+      static_cast<double>(k - kDepths[i - 1]) / static_cast<double>(kDepths[i] - kDepths[i - 1]);
+  return by_depth[i - 1] + std::sqrt(way) * (static_cast<double>(by_depth[i]) - by_depth[i - 1]);
+}
+
+Probes MeasureProbes(const Context& context, const RowStore& store, const Router& router,
+                     const Lists& lists) {
+  const double budget = static_cast<double>(store.Size()) - kFixedCost -
+                        kRoutingCost * static_cast<double>(router.Count());
+  if (budget <= 0) return {};
+  const std::vector<uint32_t> rows = TrialRows(store);
+  const FloatMatrix x = DecodeRows(context, store, rows);
+  const Vectors queries = x.View("rows", 0, x.rows);
+  std::vector<std::vector<Hit>> neighbors(x.rows);
+  SearchStore(context, store, queries, RowFilter(store, {}), {{kDeepest + 1}, {}},
+              [&](size_t query, std::span<const Hit> hits) {
+                // A row finds itself and its duplicates too easily.
+                const auto own = std::ranges::find(hits, rows[query], &Hit::row);
+                for (const Hit& hit : hits) {
+                  if (own == hits.end() || hit.key != own->key) neighbors[query].push_back(hit);
+                }
+              });
+
+  const std::vector<Homes> homes = lists.HomesOfRows(store);
+  const size_t deepest = DivideUp(router.Count(), 4);
+  std::vector<uint32_t> needs[std::size(Probes::kDepths)];  // the probes that reach each neighbour
+  std::vector<size_t> entries(deepest);                     // in all the queries' ith lists
+  std::vector<uint32_t> probes_to;
+  Scratch scratch;
+  Router::Ranker ranker(context.kernels, router, deepest, x.rows, scratch);
+  ranker.ForEach(queries, 0, x.rows, [&](size_t query, std::span<const Hit> nearest) {
+    dispatch::CheckInterrupt();
+    probes_to.assign(router.Count() + 1, router.Count());
+    for (size_t i = 0; const Hit& list : nearest) {
+      entries[i] += lists.Size(list.row);
+      probes_to[list.row] = ++i;
+    }
+    for (size_t i = 0; const Hit& hit : neighbors[query]) {
+      const auto [first, second] = homes[hit.row];
+      const uint32_t need =
+          std::min(probes_to[first], probes_to[std::min<size_t>(second, router.Count())]);
+      for (size_t depth = 0; depth < std::size(needs); ++depth) {
+        if (i < Probes::kDepths[depth]) needs[depth].push_back(need);
+      }
+      ++i;
+    }
+  });
+
+  Probes probes;
+  std::ranges::transform(needs, probes.by_depth.begin(), Quantile);
+  for (double read = 0; probes.most < deepest; ++probes.most) {
+    read += static_cast<double>(entries[probes.most]) / static_cast<double>(x.rows);
+    if (kEntryCost * read > budget) break;
+  }
+  return probes;
+}
+
+}  // namespace ftq::core
