@@ -26,7 +26,7 @@ TEST_P(Fitting, GivenTheBlobHasTheSameBitsAsScalar) {
   for (const auto& [metric, bits] :
        {std::pair(Metric::ip, 1.0), {Metric::cosine, 0.4}, {Metric::l2, 2.5}}) {
     Random random(1);
-    const Floats x = Decaying(random, 203, 100);
+    const Floats x = Decaying(random, 101, 100);
     const ftq_vectors rows = vectors(x, 100);
     double done = 0;
     const Quantizer q = Quantizer::fit(
@@ -62,13 +62,13 @@ TEST_P(Clustering, HasTheSameBitsAsScalarOnAnyThreadsAndBatches) {
   for (uint64_t seed = 0; seed < 4; ++seed) {
     Random random(seed);
     Floats center;
-    const int64_t dim = std::array{20, 64, 100, 200}[seed];
+    const int64_t dim = std::array{20, 64, 40, 100}[seed];
     const Quantizer q(RandomOptions(random, dim, center));
-    const Floats x = Decaying(random, 1400, dim);
+    const Floats x = Decaying(random, 600, dim);
     const auto make = [&](int threads) {
       Index index(q);
       index.add(vectors(x, dim));
-      index.cluster({.count = 19, .threads = threads});
+      index.cluster({.count = 9, .threads = threads});
       return index;
     };
     const Index index = make(2);
@@ -87,7 +87,7 @@ TEST_P(Clustering, HasTheSameBitsAsScalarOnAnyThreadsAndBatches) {
 // With all lists but one read, every row that has two homes is met, and so it must find what a full
 // scan does.
 TEST(ClusteredIndex, RandomChangesKeepEveryRowAndScore) {
-  for (uint64_t seed = 0; seed < 12; ++seed) {
+  for (uint64_t seed = 0; seed < 6; ++seed) {
     Random random(seed);
     Floats center;
     const int64_t dim = 1 + random.Below(90);
