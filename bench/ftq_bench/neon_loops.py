@@ -46,7 +46,7 @@ def output(*command: str | Path, text: str | None = None) -> str:
 
 
 def inner_loop(build: Path, loop: Loop) -> list[str]:
-    """The shortest of the function's loops that have the most of its marker, with none inside."""
+    """The shortest loop that has the most of its marker, and no such loop inside."""
     path = build / f"CMakeFiles/ftq_neondot.dir/kernels/{loop.source}_simd.cc.o"
     listing = output("aarch64-linux-gnu-objdump", "-dC", "--no-show-raw-insn", path)
     function = next(part for part in listing.split("\n\n") if loop.function in part.split("\n")[0])
@@ -56,7 +56,7 @@ def inner_loop(build: Path, loop: Loop) -> list[str]:
         jump = re.match(r"(b\.\w+|cbn?z|tbn?z|b)\t(?:.*, )?(\w+) *$", text)
         if jump and (start := int(jump[2], 16)) <= end:
             body = [code[at] for at in range(start, end + 4, 4) if at in code]
-            if count := sum(line.split()[0] == loop.marker for line in body):
+            if (count := sum(line.split()[0] == loop.marker for line in body)) > 1:
                 spans.append((start, end, count, body))
     inner = [
         a for a in spans if not any(a[0] <= b[0] and b[1] <= a[1] and a is not b for b in spans)

@@ -1,6 +1,10 @@
-"""The rows of `./run bench ratios` that need a peer, on one thread and synthetic data."""
+"""The rows of `./run bench ratios` that need a peer or a fit, on one thread and synthetic data."""
+
+from collections.abc import Callable
+from functools import partial
 
 import ftq
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 from . import data, race, report
@@ -28,6 +32,36 @@ def search_rows(dataset: data.Dataset, bits: int, measures: dict[str, str]) -> l
     return rows
 
 
+def fitted_rows(dataset: data.Dataset) -> list[list[str]]:
+    """At 1 bit. The times of a search include the projection of its queries."""
+    x, queries = dataset.rows, dataset.queries
+    fitted = ftq.Quantizer.fit(x[:20_000], 1, progress=False)
+    indexes = [ftq.Index(q) for q in (ftq.Quantizer(x.shape[1], center=ftq.center(x)), fitted)]
+    for index in indexes:
+        index.add(x)
+    dense = np.random.default_rng(0).standard_normal((x.shape[1],) * 2, np.float32)
+
+    def contest(name: str, count: int, *calls: Callable[[], object]) -> list[str]:
+        theirs, ours = np.median([list(map(race.seconds, calls)) for _ in range(15)], axis=0)
+        return row(name, theirs / count, ours / count)
+
+    def searches(name: str, groups: list[data.Floats]) -> list[str]:
+        def run(index: ftq.Index) -> object:
+            return [index.search(group, K, threads=1) for group in groups]
+
+        count = len(x) * sum(map(len, groups))
+        return contest(f"{name}: plain / fitted", count, *(partial(run, i) for i in indexes))
+
+    encode = partial(fitted.encode, x[:2048], threads=1)
+    return [
+        contest(
+            "dense OpenBLAS / encode fitted", 2048, partial(np.matmul, x[:2048], dense), encode
+        ),
+        searches("1-bit search, one query", np.split(queries[:20], 20)),
+        searches("1-bit search, batch", [queries]),
+    ]
+
+
 def main() -> None:
     race.load_peers()
     dataset = data.gaussian(100_000, 1536, race.BATCH)
@@ -39,6 +73,7 @@ def main() -> None:
         rows += search_rows(dataset, 0, {"single": "Hamming, one query", "batch": "Hamming, batch"})
         for bits in (2, 4):
             rows += search_rows(dataset, bits, {"single": f"Gaussian rows, {bits} bits, one query"})
+        rows += fitted_rows(data.embedding_like(100_000, 1536, race.BATCH))
     print(f"\nAgainst peers. ISA: {ftq.isa()}.\n")
     print(report.table(["A / B", "A, ns", "B, ns", "ratio"], rows))
     for name, reason in missing.items():

@@ -70,8 +70,8 @@ Probes MeasureProbes(const Context& context, const RowStore& store, const Router
   std::vector<uint32_t> needs[std::size(Probes::kDepths)];  // the probes that reach each neighbour
   std::vector<size_t> entries(deepest);                     // in all the queries' ith lists
   std::vector<uint32_t> probes_to;
-  Scratch scratch;
-  Router::Ranker ranker(context.kernels, router, deepest, x.rows, scratch);
+  const auto scratch = std::make_unique<Scratch>();  // the search above needs the stack
+  Router::Ranker ranker(context.kernels, router, deepest, x.rows, *scratch);
   ranker.ForEach(queries, 0, x.rows, [&](size_t query, std::span<const Hit> nearest) {
     dispatch::CheckInterrupt();
     probes_to.assign(router.Count() + 1, router.Count());
