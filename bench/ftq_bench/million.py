@@ -1,6 +1,7 @@
 """Race a clustered index against its peers at 4 bits, on one thread: recall against speed."""
 
 import argparse
+import math
 import statistics
 import sys
 import time
@@ -29,7 +30,7 @@ Search = Callable[[Floats, int], Ids]
 
 
 def lists_for(x: Floats) -> int:
-    return 1 << round(np.log2(max(1, min(4 * len(x) ** 0.5, len(x) / 128))))
+    return 1 << round(math.log2(max(1, min(4 * len(x) ** 0.5, len(x) / 128))))
 
 
 def build_ftq(x: Floats) -> Search:

@@ -27,7 +27,8 @@ class IdSet:
         return number is not None and self._native.contains(number)
 
     def __iter__(self) -> Iterator[int]:
-        return iter(self._ids().tolist())
+        ids: list[int] = self._ids().tolist()
+        return iter(ids)
 
     def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> Array:
         return np.array(self._ids(), dtype)
