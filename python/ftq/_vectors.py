@@ -85,7 +85,7 @@ def packed(name: str, value: ArrayLike) -> Floats:
 
 
 def _address(array: Array) -> int:
-    return int(array.__array_interface__["data"][0])
+    return array.ctypes.data
 
 
 def _column(name: str, items: object) -> list[Array] | None:

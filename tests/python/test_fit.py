@@ -1,5 +1,4 @@
 import pickle
-import signal
 
 import ftq
 import numpy as np
@@ -103,7 +102,7 @@ def test_a_long_fit_shows_progress_and_stops_at_ctrl_c():
 
     def show(done):
         shares.append(done)
-        signal.raise_signal(signal.SIGINT)
+        raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
         ftq.Quantizer.fit(normal(4000, 1024), 1, progress=show)
