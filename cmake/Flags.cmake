@@ -6,6 +6,9 @@ endif()
 
 if(CMAKE_CXX_COMPILER_ID MATCHES Clang)
   set(FTQ_NO_VECTORIZE -fno-vectorize -fno-slp-vectorize)
+  if(CMAKE_CXX_FLAGS MATCHES sanitize)
+    add_compile_options(-Wno-pass-failed)  # the checks make some loops too long to unroll
+  endif()
 else()
   set(FTQ_NO_VECTORIZE -fno-tree-vectorize)
 endif()

@@ -7,6 +7,8 @@ target_compile_definitions(ftq_core PRIVATE ${FTQ_BUILT_ISAS} FTQ_VERSION_STRING
 target_include_directories(ftq_core SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR} ${FTQ_EIGEN_INCLUDE_DIR})
 # Unoptimised or sanitized, Eigen takes minutes to compile or to run.
 set_source_files_properties(core/fit/eigen/decompose.cc PROPERTIES COMPILE_OPTIONS "-O2;-fno-sanitize=all")
+# xxHash 0.8.1 does not compile with -Og.
+set_source_files_properties(core/base/checksum.cc PROPERTIES COMPILE_OPTIONS -O2)
 
 # Named as plain libraries, so that a project in C can link the static library too.
 set(FTQ_RUNTIME_LIBRARIES ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})

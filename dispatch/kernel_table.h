@@ -9,34 +9,41 @@
 #include "kernels/scoring/scoring.h"
 
 // Every kernel. Each has a declaration in its family's header, a reference and a Highway body.
-#define FTQ_KERNELS(X)                                                                       \
-  X(Fwht)                                                                                    \
-  X(Rotate)                                                                                  \
-  X(Unrotate)                                                                                \
-  X(Signs)                                                                                   \
-  X(WidenF16)                                                                                \
-  X(WidenBf16)                                                                               \
-  X(Affine)                                                                                  \
-  X(RowDots)                                                                                 \
-  X(Quantize)                                                                                \
-  X(Project)                                                                                 \
-  X(ShapeLevels)                                                                             \
-  X(AddLevels)                                                                               \
-  X(UnpackCodes)                                                                             \
-  X(PackCodes)                                                                               \
-  X(Hamming)                                                                                 \
-  X(SliceBlocks)                                                                             \
-  X(SlicedHamming)                                                                           \
-  X(BlockSigns)                                                                              \
-  X(UnblockSigns)                                                                            \
-  X(ScanSigns)                                                                               \
-  X(LevelDots)                                                                               \
-  X(PairDots)                                                                                \
-  X(FinishScores)                                                                            \
-  X(FindReached)                                                                             \
-  X(ColumnMaxima)                                                                            \
-  X(LargestGroup) X(RoundQuery) X(WriteTables) X(OrderQuery) X(MaskLogits) X(SoftmaxWeights) \
-      X(AddValues)
+// clang-format off
+#define FTQ_KERNELS(X) \
+  X(Fwht)              \
+  X(Rotate)            \
+  X(Unrotate)          \
+  X(Signs)             \
+  X(WidenF16)          \
+  X(WidenBf16)         \
+  X(Affine)            \
+  X(RowDots)           \
+  X(Quantize)          \
+  X(Project)           \
+  X(ShapeLevels)       \
+  X(AddLevels)         \
+  X(UnpackCodes)       \
+  X(PackCodes)         \
+  X(Hamming)           \
+  X(SliceBlocks)       \
+  X(SlicedHamming)     \
+  X(BlockSigns)        \
+  X(UnblockSigns)      \
+  X(ScanSigns)         \
+  X(LevelDots)         \
+  X(PairDots)          \
+  X(FinishScores)      \
+  X(FindReached)       \
+  X(ColumnMaxima)      \
+  X(LargestGroup)      \
+  X(RoundQuery)        \
+  X(WriteTables)       \
+  X(OrderQuery)        \
+  X(MaskLogits)        \
+  X(SoftmaxWeights)    \
+  X(AddValues)
+// clang-format on
 
 namespace ftq::dispatch {
 

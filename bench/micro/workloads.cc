@@ -148,7 +148,7 @@ Workload Additions() { return Repeated(AddVectors); }
 Workload BitOperations() { return Repeated(XorVectors); }
 
 Workload SharedAdditions() {
-  constexpr int kTasks = 200;
+  static constexpr int kTasks = 200;
   return {kTasks, [](int threads) {
 #pragma omp parallel for num_threads(threads) schedule(dynamic)
             for (int task = 0; task < kTasks; ++task) benchmark::DoNotOptimize(AddVectors(480'000));
@@ -266,7 +266,7 @@ Workload IndexSearch(const SearchShape& shape, bool exhaustive) {
 std::vector<Workload> FilteredSearches(const SearchShape& shape, std::span<const double> shares) {
   const auto index = std::make_shared<Index>(IndexFor(shape, 0));
   std::vector<int64_t> ids = index->ids();
-  std::shuffle(ids.begin(), ids.end(), std::mt19937_64(1));
+  std::shuffle(ids.begin(), ids.end(), std::mt19937_64(ids.size()));
   std::vector<Workload> workloads;
   for (const double share : shares) {
     const IdSet set({ids.data(), static_cast<size_t>(share * Count(shape.rows))});

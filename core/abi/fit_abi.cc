@@ -32,7 +32,7 @@ int32_t ftq_quantizer_is_fitted(const ftq_quantizer* quantizer) {
 
 ftq_status ftq_quantizer_get_fit(const ftq_quantizer* quantizer, ftq_fit_report* report) {
   return Guard([&] {
-    const size_t size = LoadAt<size_t>(&NotNull(report, "report"));
+    const auto size = LoadAt<size_t>(&NotNull(report, "report"));
     Require(size >= sizeof(ftq_fit_report), "report: size is ", size,
             "; initialise it with FTQ_FIT_REPORT_INIT");
     const Fit* fit = Unwrap(quantizer).GetFit();

@@ -69,8 +69,10 @@ void SearchLists(const Context& context, const RowStore& store, const Clusters& 
   const bool range = goal.k == SIZE_MAX;
   const ListPlan plan(store, clusters, filter, search);
   const size_t probes = plan.probes;
-  if (probes >= clusters.Count() || queries.rows == 0 || store.Size() == 0)
-    return SearchStore(context, store, queries, filter, search, deliver);
+  if (probes >= clusters.Count() || queries.rows == 0 || store.Size() == 0) {
+    SearchStore(context, store, queries, filter, search, deliver);
+    return;
+  }
 
   std::atomic<size_t> delivered = 0;
   const Deliver count_and_deliver = [&](size_t query, std::span<const Hit> hits) {

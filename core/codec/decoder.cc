@@ -48,16 +48,16 @@ void DecodeFitted(const Context& context, const Quantizer& quantizer, const Code
     auto* levels = arena.Take<float>(kRows * n);
     std::optional<Projection::Worker> projector;
     if (backward != nullptr) projector.emplace(kernels, *backward, kRows, arena);
-    return [&, levels, projector, rows = projector ? arena.Take<float>(kRows * padded) : levels](
+    return [&, levels, projector, decoded = projector ? arena.Take<float>(kRows * padded) : levels](
                size_t first, size_t count) {
       for (size_t i = 0; i < count; ++i)
         ReadLevels(kernels, quantizer, codes, first + i, unbiased, levels + i * n);
       kernels.Unrotate(quantizer.Rotation().View(), levels, count);
       kernels.Affine(levels, count * n, static_cast<float>(quantizer.Rotation().Shrink()), nullptr,
                      levels);
-      if (projector) projector->Apply(levels, n, count, rows);
+      if (projector) projector->Apply(levels, n, count, decoded);
       for (size_t i = 0; i < count; ++i) {
-        float* row = rows + i * padded;
+        float* row = decoded + i * padded;
         if (quantizer.OmitsCenter()) {
           // The offset has this component exactly, and the codes only their error.
           float error = 0;
@@ -75,7 +75,10 @@ void DecodeFitted(const Context& context, const Quantizer& quantizer, const Code
 
 void Decode(const Context& context, const Quantizer& quantizer, const Codes& codes, bool unbiased,
             MutableRows out) {
-  if (quantizer.GetFit() != nullptr) return DecodeFitted(context, quantizer, codes, unbiased, out);
+  if (quantizer.GetFit() != nullptr) {
+    DecodeFitted(context, quantizer, codes, unbiased, out);
+    return;
+  }
   const size_t n = quantizer.RotatedDim();
   ForEachRun(context, codes.rows, n, 1, [&](Arena& arena) {
     return [&, levels = arena.Take<float>(quantizer.Parts().size() * n)](size_t row,

@@ -16,8 +16,10 @@ using kernels::kShapeSums;
 void Residual(const KernelTable& kernels, const Quantizer& plain, const Vectors& x, size_t row,
               float* out) {
   x.Widen(kernels, row, out);
-  if (plain.Metric() == FTQ_METRIC_L2)
-    return kernels.Affine(out, x.dim, 1, plain.NegatedCenter(), out);
+  if (plain.Metric() == FTQ_METRIC_L2) {
+    kernels.Affine(out, x.dim, 1, plain.NegatedCenter(), out);
+    return;
+  }
   const double along = Dot(out, plain.CenterDirection(), x.dim);
   kernels.Affine(plain.CenterDirection(), x.dim, static_cast<float>(-along), out, out);
 }

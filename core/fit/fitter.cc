@@ -77,7 +77,7 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
   };
   for (const Choice& choice : choices) attempt(choice);
   std::vector<Tried> ranked = tried;
-  std::stable_sort(ranked.rbegin(), ranked.rend(), IsWorse);
+  std::ranges::sort(ranked, [](const Tried& x, const Tried& y) { return IsWorse(y, x); });
   for (size_t i = 0; i < ranked.size(); ++i) {
     const Choice choice = ranked[i].choice;
     // Shaping gains most on narrow codes, but not enough to come from far behind.

@@ -11,7 +11,10 @@ Contents Contents::Compacted(const Context& context) const {
 }
 
 void Contents::Append(const Context& context, const NewRows& added) {
-  if (!clusters) return rows.Append(context, added);
+  if (!clusters) {
+    rows.Append(context, added);
+    return;
+  }
   std::vector<uint32_t> fresh(added.ids.size);
   std::iota(fresh.begin(), fresh.end(), rows.Stored());
   std::optional<Clusters> anew;

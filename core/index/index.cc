@@ -33,7 +33,10 @@ void Index::Append(const Context& context, const NewRows& rows) {
   const Hold store(store_, kWrite);
   const size_t first = store->rows.Stored();
   store->Append(context, rows);
-  if (!store.Displaced()) return store->Tidy(context);
+  if (!store.Displaced()) {
+    store->Tidy(context);
+    return;
+  }
 
   // The interrupt hook has used the index meanwhile. The new rows follow what it did.
   const dispatch::Uninterrupted uninterrupted;

@@ -107,7 +107,8 @@ void PlaneTiles::Unblock(size_t block) {
 }
 
 void PlaneTiles::Expect(size_t block, size_t rows) {
-  if ((expected_[block] += rows) > kGathersPerBlock) Unblock(block);
+  expected_[block] += rows;
+  if (expected_[block] > kGathersPerBlock) Unblock(block);
 }
 
 void PlaneTiles::CopySigns(size_t lane, uint8_t* pieces) const {

@@ -41,7 +41,10 @@ void SharedStore::Hold::GiveUp() {
 
 void SharedStore::Hold::Unlock() {
   locked_ = false;
-  if (access_ == Access::kRead) return shared_.mutex_.unlock_shared();
+  if (access_ == Access::kRead) {
+    shared_.mutex_.unlock_shared();
+    return;
+  }
   shared_.size_ = shared_.store_->rows.Size();
   shared_.mutex_.unlock();
 }

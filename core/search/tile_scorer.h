@@ -87,7 +87,7 @@ class FactorReader {
   FactorReader(const Quantizer& quantizer, Arena& arena);
 
   // Each array is readable to the end of its last block.
-  kernels::RowTerms Read(Rows codes, size_t rows) const;
+  [[nodiscard]] kernels::RowTerms Read(Rows codes, size_t rows) const;
 
  private:
   const Quantizer& quantizer_;

@@ -116,8 +116,9 @@ void WriteTables(int16_t* weights, size_t length, uint8_t* tables) {
 }
 
 void OrderQuery(const int16_t* rounded, size_t length, size_t bits, bool planes, uint8_t* out) {
-  if (bits > kNarrowBits) return (planes ? Order<8, true> : Order<8, false>)(rounded, length, out);
-  (planes ? Order<4, true> : bits == 2 ? Order<2, false> : Order<4, false>)(rounded, length, out);
+  const auto wide = planes ? Order<8, true> : Order<8, false>;
+  const auto narrow = planes ? Order<4, true> : bits == 2 ? Order<2, false> : Order<4, false>;
+  (bits > kNarrowBits ? wide : narrow)(rounded, length, out);
 }
 
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -475,13 +475,18 @@ FTQ_INLINE Vector<int32_t> CeilToIntegers(Vector<float> v) {
 #endif
 }
 
-// table[index] for signed words, of which the next must be readable too.
+// table[index] for constant signed words, of which the next must be readable too.
 FTQ_INLINE Vector<int32_t> GatherWords(const int16_t* table, Vector<int32_t> index) {
 #if defined(__AVX512F__)
   const Vector<int32_t> pairs = {_mm512_i32gather_epi32(index.raw, table, 2)};
 #elif defined(__AVX2__)
-  const Vector<int32_t> pairs = {
-      _mm256_i32gather_epi32(reinterpret_cast<const int*>(table), index.raw, 2)};
+  // Not the intrinsic, which may put the indices in ymm4, where QEMU 7.2 reads them as zeros.
+  Vector<int32_t> pairs = hn::Zero(kI32);
+  Vector<int32_t> all = hn::Set(kI32, -1);
+  asm("vpgatherdd %1, (%2, %3, 2), %0"
+      : "+&x"(pairs.raw), "+&x"(all.raw)
+      : "r"(table), "x"(index.raw)
+      : "xmm4");
 #else
   const int32_t words[] = {table[vgetq_lane_s32(index.raw, 0)], table[vgetq_lane_s32(index.raw, 1)],
                            table[vgetq_lane_s32(index.raw, 2)],

@@ -62,7 +62,7 @@ Source::Source(nb::handle given) {
   by_address_ = nb::cast<bool>(layout[1]);
   for (const nb::handle axis : nb::object(layout[2]))
     axes_.push_back({nb::cast<int64_t>(axis[0]), nb::cast<int64_t>(axis[1])});
-  const nb::str type = nb::cast<nb::str>(layout[3]);
+  const auto type = nb::cast<nb::str>(layout[3]);
   const bool swapped = nb::cast<bool>(layout[4]);
   const auto offer = [&]<class T>(std::string_view name, T /*tag*/) {
     if (name == type.c_str()) convert_ = swapped ? Convert<T, true, Axis> : Convert<T, false, Axis>;

@@ -87,8 +87,8 @@ void RandomSearch(Random& random, const Quantizer& q, const Index& index, const 
         index.search_range(vectors(queries, q.dim()), expected.scores[2], options);
     ASSERT_EQ(range.offsets[1], 3);
     ASSERT_EQ(range.offsets.back(), std::ssize(range.ids));
-    ASSERT_TRUE(std::equal(&range.ids[0], &range.ids[2] + 1, expected.ids.begin()));
-    ASSERT_TRUE(std::equal(&range.scores[0], &range.scores[2] + 1, expected.scores.begin()));
+    ASSERT_TRUE(std::equal(range.ids.data(), &range.ids[2] + 1, expected.ids.begin()));
+    ASSERT_TRUE(std::equal(range.scores.data(), &range.scores[2] + 1, expected.scores.begin()));
   }
 
   // With room for every row, the shortlist can skip none.

@@ -114,7 +114,8 @@ TEST(Threads, TheInterruptHookMayCallAnythingOnTheIndex) {
   EXPECT_EQ(index.to_bytes(), expected.to_bytes());
 
   const Results<float> before = expected.search(few, 3);
-  Interrupting([&] { EXPECT_TRUE(Same(index.search(few, 3, {.threads = 1}), before)); }, [&] { change(index); });
+  Interrupting([&] { EXPECT_TRUE(Same(index.search(few, 3, {.threads = 1}), before)); },
+               [&] { change(index); });
   change(expected);
   EXPECT_EQ(index.to_bytes(), expected.to_bytes());
   EXPECT_EQ(index.size(), expected.size());

@@ -23,12 +23,14 @@ static int threads_started;
 static int refuse_threads;
 
 /* Counts, or fails as a limit on processes would. */
-int pthread_create(pthread_t* thread, const pthread_attr_t* attributes, void* (*start)(void*),
-                   void* argument) { /* NOLINT */
+int counted_create(pthread_t* thread, const pthread_attr_t* attributes, void* (*start)(void*),
+                   void* argument) __asm__("pthread_create");
+int counted_create(pthread_t* thread, const pthread_attr_t* attributes, void* (*start)(void*),
+                   void* argument) {
   if (refuse_threads) return EAGAIN;
   ++threads_started;
-  return ((__typeof__(pthread_create)*)dlsym(RTLD_NEXT, "pthread_create"))(thread, attributes,
-                                                                           start, argument);
+  __typeof__(counted_create)* create = dlsym(RTLD_NEXT, "pthread_create");
+  return create(thread, attributes, start, argument);
 }
 
 /* Every kind of parallel call. */

@@ -49,13 +49,20 @@ void WriteTo(int descriptor, const std::function<void(std::ostream&)>& write) {
 
 void WriteOutput(const std::string& path, const std::function<void(std::ostream&)>& write) {
   try {
-    if (path.empty()) return WriteTo(STDOUT_FILENO, write);
+    if (path.empty()) {
+      WriteTo(STDOUT_FILENO, write);
+      return;
+    }
     const os::Destination destination(path);
-    if (destination.descriptor >= 0) return WriteTo(destination.descriptor, write);
+    if (destination.descriptor >= 0) {
+      WriteTo(destination.descriptor, write);
+      return;
+    }
     if (std::filesystem::exists(path) && !std::filesystem::is_regular_file(path)) {
       const os::Descriptor device(open(path.c_str(), O_WRONLY | O_CLOEXEC));
       os::Check(device.Get() >= 0);
-      return WriteTo(device.Get(), write);
+      WriteTo(device.Get(), write);
+      return;
     }
     os::Replacement file(destination);
     WriteTo(file.Get(), write);
