@@ -21,6 +21,9 @@ if(FTQ_OPENMP AND OpenMP_CXX_FOUND)
     list(PREPEND FTQ_RUNTIME_LIBRARIES ${OpenMP_CXX_LIBRARIES})
   endif()
 endif()
+if(CMAKE_CXX_FLAGS MATCHES sanitize)
+  list(APPEND FTQ_RUNTIME_LIBRARIES hwy)  # sanitizers turn its assertions on
+endif()
 # Last, since a static OpenMP needs them too.
 list(APPEND FTQ_RUNTIME_LIBRARIES pthread ${CMAKE_DL_LIBS})
 
