@@ -23,13 +23,15 @@ static int threads_started;
 static int refuse_threads;
 
 /* Counts, or fails as a limit on processes would. */
+/* NOLINTNEXTLINE(misc-use-internal-linkage): the library must find it */
 int counted_create(pthread_t* thread, const pthread_attr_t* attributes, void* (*start)(void*),
                    void* argument) __asm__("pthread_create");
 int counted_create(pthread_t* thread, const pthread_attr_t* attributes, void* (*start)(void*),
                    void* argument) {
   if (refuse_threads) return EAGAIN;
   ++threads_started;
-  __typeof__(counted_create)* create = dlsym(RTLD_NEXT, "pthread_create");
+  int (*create)(pthread_t*, const pthread_attr_t*, void* (*)(void*), void*) =
+      dlsym(RTLD_NEXT, "pthread_create");
   return create(thread, attributes, start, argument);
 }
 
