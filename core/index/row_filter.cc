@@ -1,16 +1,25 @@
 #include "core/index/row_filter.h"
 
+#include <array>
+
 namespace ftq::core {
 namespace {
 
-// A bit for each id below `limit`. The others all go to one more.
+// A bit for each id below `limit`.
 RowBits BitsOfIds(Array<int64_t> ids, uint64_t limit) {
   RowBits bits(limit / 64 + 1);
   uint64_t* words = bits.data();
-#pragma GCC unroll 4
+  // Without BMI2, a load is cheaper than a shift by a variable.
+  static constexpr auto kBit = [] {
+    std::array<uint64_t, 64> bit = {};
+    for (size_t i = 0; i < 64; ++i) bit[i] = uint64_t{1} << i;
+    return bit;
+  }();
+#pragma GCC unroll 8
   for (size_t i = 0; i < ids.size; ++i) {
-    const uint64_t id = std::min<uint64_t>(ids[i], limit);
-    words[id / 64] |= uint64_t{1} << id % 64;
+    const uint64_t id = ids[i];
+    if (id < limit) [[likely]]
+      words[id / 64] |= kBit[id % 64];
   }
   return bits;
 }
