@@ -40,6 +40,9 @@
   X(RoundQuery)        \
   X(WriteTables)       \
   X(OrderQuery)        \
+  X(WordDots)          \
+  X(AddWords)          \
+  X(CapLogits)         \
   X(MaskLogits)        \
   X(SoftmaxWeights)    \
   X(AddValues)

@@ -3,18 +3,12 @@
 #include <cmath>
 #include <numeric>
 
-#include "core/attention/head_group.h"
+#include "core/attention/query_group.h"
 #include "core/base/error.h"
 #include "dispatch/parallel.h"
 
 namespace ftq::core {
 namespace {
-
-// Codes of two parts take twice the scratch memory for each head.
-size_t MostHeads(const AttentionStep& step) {
-  return HeadGroup::kMaxHeads /
-         std::max(step.key_quantizer.Parts().size(), step.value_quantizer.Parts().size());
-}
 
 // Whether it looks like a list of the tokens to keep.
 bool HasOnlyZerosAndOnes(const uint8_t* mask, size_t tokens) {
@@ -28,106 +22,121 @@ bool HasOnlyZerosAndOnes(const uint8_t* mask, size_t tokens) {
   return zeros && ones;
 }
 
-// A task is one group of query heads over one span of the tokens.
+// A task is one group of queries over one span of the tokens.
 struct Plan {
-  size_t shared;  // query heads for each KV head
+  size_t shared;  // queries for each KV head
   size_t group;
   size_t groups;  // for each KV head
+  size_t first;   // token that any may see
   size_t threads;
   size_t spans = 1;
 
-  Plan(const Context& context, const AttentionStep& step)
-      : shared(step.queries.rows / step.keys.count),
-        group(DivideUp(shared, DivideUp(shared, MostHeads(step)))),
+  Plan(const Context& context, const CodedTokens& coded, const Asking& asking)
+      : shared(asking.queries.count / coded.kv_heads * asking.Positions()),
+        group(DivideUp(shared, DivideUp(shared, QueryGroup::Capacity(coded, asking)))),
         groups(DivideUp(shared, group)),
-        threads(context.ThreadsFor(static_cast<double>(step.keys.first.rows) *
-                                   static_cast<double>(step.queries.rows * step.queries.dim))) {
+        first(asking.Sight(0, coded.count).first),
+        threads(context.ThreadsFor(
+            static_cast<double>(coded.count - first) *
+            static_cast<double>(shared * coded.kv_heads * coded.key_quantizer.Dim()))) {
     // Tokens are split only when heads alone would leave threads idle, and only into as many spans
     // as have room for their results on the stack.
-    const size_t tasks = groups * step.keys.count;
+    const size_t tasks = groups * coded.kv_heads;
     if (tasks >= 4 * threads) return;
-    const size_t span_bytes = step.queries.rows * (step.value_quantizer.Dim() + 1) * sizeof(float);
+    const size_t span_bytes =
+        shared * coded.kv_heads * (coded.value_quantizer.Dim() + 1) * sizeof(float);
     const size_t most =
-        std::min(Scratch::kBytes / span_bytes, step.keys.first.rows / (2 * kTileRows));
+        std::min(Scratch::kBytes / span_bytes, (coded.count - first) / (2 * kTileRows));
     spans = std::max<size_t>(1, std::min(threads / std::gcd(tasks, threads), most));
   }
 };
 
-// Span i writes to output_of(i).
-template <class OutputOf>
-void Run(const Context& context, const AttentionStep& step, const Plan& plan,
-         const OutputOf& output_of) {
-  const size_t tokens = step.keys.first.rows;
-  dispatch::Parallel(
-      step.keys.count * plan.groups * plan.spans, plan.threads, [&](dispatch::Tasks& tasks) {
-        Scratch scratch;
-        HeadGroup heads(context.kernels, step, plan.group, scratch);
-        while (const auto task = tasks.Next()) {
-          const size_t span = *task % plan.spans;
-          const size_t kv_head = *task / plan.spans / plan.groups;
-          const size_t within = *task / plan.spans % plan.groups * plan.group;
-          heads.Attend(kv_head, kv_head * plan.shared + within,
-                       std::min(plan.group, plan.shared - within), tokens * span / plan.spans,
-                       tokens * (span + 1) / plan.spans, output_of(span));
-        }
-      });
-}
+struct Job {
+  const Context& context;
+  const CodedTokens& coded;
+  const ExactTokens& exact;
+  const Asking& asking;
+  Plan plan;
 
-[[gnu::noinline]] void RunInSpans(const Context& context, const AttentionStep& step,
-                                  const Plan& plan, const AttentionOutput& output) {
-  const size_t heads = step.queries.rows;
-  const size_t dim = step.value_quantizer.Dim();
-  Scratch scratch;
-  auto* results = scratch.Take<float>(plan.spans * heads * (dim + 1));
-  const auto output_of = [&](size_t span) {
-    float* lse = results + span * heads * (dim + 1);
-    return AttentionOutput{{reinterpret_cast<uint8_t*>(lse + heads), dim * sizeof(float)}, lse};
-  };
-  Run(context, step, plan, output_of);
-
-  const AttentionOutput merged = output_of(0);
-  for (size_t span = 1; span < plan.spans; ++span) {
-    MergeAttention(merged, output_of(span).out, output_of(span).lse, heads, dim);
+  // Span i writes to output_of(i). Later groups see more tokens, so they start first.
+  template <class OutputOf>
+  void Run(const OutputOf& output_of) const {
+    const auto start = [&](size_t span) {
+      return plan.first + (coded.count - plan.first) * span / plan.spans;
+    };
+    dispatch::Parallel(
+        coded.kv_heads * plan.groups * plan.spans, plan.threads, [&](dispatch::Tasks& tasks) {
+          Scratch scratch;
+          QueryGroup group(context.kernels, coded, exact, asking, plan.group, scratch);
+          while (const auto task = tasks.Next()) {
+            const size_t span = *task % plan.spans;
+            const size_t first = (plan.groups - 1 - *task / plan.spans % plan.groups) * plan.group;
+            group.Start(*task / plan.spans / plan.groups, first,
+                        std::min(plan.group, plan.shared - first));
+            group.AddCodes(start(span), start(span + 1));
+            group.Finish(span == 0, output_of(span));
+          }
+        });
   }
-  std::memcpy(output.out.data, merged.out.data, heads * dim * sizeof(float));
-  if (output.lse != nullptr) std::memcpy(output.lse, merged.lse, heads * sizeof(float));
-}
+
+  [[gnu::noinline]] void RunInSpans(const AttentionOutput& output) const {
+    const size_t positions = asking.Positions();
+    const size_t rows = asking.queries.count * positions;
+    const size_t dim = coded.value_quantizer.Dim();
+    Scratch scratch;
+    auto* results = scratch.Take<float>(plan.spans * rows * (dim + 1));
+    const auto lse_of = [&](size_t span) { return results + span * rows * (dim + 1); };
+    const auto out_of = [&](size_t span) {
+      return MutableRows{reinterpret_cast<uint8_t*>(lse_of(span) + rows), dim * sizeof(float)};
+    };
+    Run([&](size_t span) {
+      const MutableRows out = out_of(span);
+      return AttentionOutput{{out.data, positions * out.stride, out.stride}, lse_of(span)};
+    });
+    for (size_t span = 1; span < plan.spans; ++span)
+      MergeAttention(out_of(0), lse_of(0), out_of(span), lse_of(span), rows, dim);
+    for (size_t row = 0; row < rows; ++row)
+      std::memcpy(output.out[{row / positions, row % positions}], out_of(0)[row], dim * sizeof(float));
+    if (output.lse != nullptr) std::memcpy(output.lse, lse_of(0), rows * sizeof(float));
+  }
+};
 
 }  // namespace
 
-void Attend(const Context& context, const AttentionStep& step, const AttentionOutput& output) {
-  if (step.queries.rows == 0) return;
-  WarnIf(step.mask.data != nullptr && HasOnlyZerosAndOnes(step.mask.data, step.keys.first.rows),
+void Attend(const Context& context, const CodedTokens& coded, const ExactTokens& exact,
+            const Asking& asking, const AttentionOutput& output) {
+  if (asking.queries.count * asking.Positions() == 0) return;
+  WarnIf(asking.mask.data != nullptr && !asking.half_mask &&
+             HasOnlyZerosAndOnes(asking.mask.data, coded.count),
          "the mask holds only 0 and 1, but it is added to the logits and so hides nothing; "
          "give 0 for the visible tokens and minus infinity for the others");
-  const Plan plan(context, step);
-  if (plan.spans > 1) {
-    RunInSpans(context, step, plan, output);
+  const Job job = {context, coded, exact, asking, {context, coded, asking}};
+  if (job.plan.spans > 1) {
+    job.RunInSpans(output);
   } else {
-    Run(context, step, plan, [&](size_t /*span*/) { return output; });
+    job.Run([&](size_t /*span*/) { return output; });
   }
 }
 
-void MergeAttention(const AttentionOutput& into, Rows other_out, const void* other_lse,
-                    size_t heads, size_t dim) {
-  for (size_t head = 0; head < heads; ++head) {
-    if (LoadAt<float>(into.lse, head) < INFINITY && LoadAt<float>(other_lse, head) < INFINITY)
-      continue;
-    Fail(FTQ_ERROR_VALUE, "lse: head ", head, " is NaN or +infinity");
+void MergeAttention(MutableRows out, void* lse, Rows other_out, const void* other_lse, size_t rows,
+                    size_t dim) {
+  for (size_t row = 0; row < rows; ++row) {
+    if (LoadAt<float>(lse, row) < INFINITY && LoadAt<float>(other_lse, row) < INFINITY) continue;
+    Fail(FTQ_ERROR_VALUE, "lse: head ", row, " is NaN or +infinity");
   }
-  for (size_t head = 0; head < heads; ++head) {
-    const double mine = LoadAt<float>(into.lse, head);
-    const double theirs = LoadAt<float>(other_lse, head);
+  for (size_t row = 0; row < rows; ++row) {
+    const double mine = LoadAt<float>(lse, row);
+    const double theirs = LoadAt<float>(other_lse, row);
     if (theirs == -INFINITY) continue;
-    const double lse = std::max(mine, theirs) + std::log1p(std::exp(-std::abs(mine - theirs)));
-    const auto my_share = static_cast<float>(std::exp(mine - lse));
-    const auto their_share = static_cast<float>(std::exp(theirs - lse));
+    const double both = std::max(mine, theirs) + std::log1p(std::exp(-std::abs(mine - theirs)));
+    const auto my_share = static_cast<float>(std::exp(mine - both));
+    const auto their_share = static_cast<float>(std::exp(theirs - both));
     for (size_t i = 0; i < dim; ++i) {
       // Another implementation may leave NaN in a part that saw no token.
-      const float kept = my_share == 0 ? 0 : my_share * LoadAt<float>(into.out[head], i);
-      StoreAt(into.out[head], i, kept + their_share * LoadAt<float>(other_out[head], i));
+      const float kept = my_share == 0 ? 0 : my_share * LoadAt<float>(out[row], i);
+      StoreAt(out[row], i, kept + their_share * LoadAt<float>(other_out[row], i));
     }
-    StoreAt(into.lse, head, static_cast<float>(lse));
+    StoreAt(lse, row, static_cast<float>(both));
   }
 }
 

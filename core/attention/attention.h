@@ -1,23 +1,9 @@
-// A KV cache of codes: encoding into it, and attention over it.
+// Encoding keys and values, and attention over their codes.
 #pragma once
 
-#include "core/codec/quantizer.h"
+#include "core/attention/tokens.h"
 
 namespace ftq::core {
-
-// Rows for each of several heads.
-template <class View>
-struct Heads {
-  View first;
-  size_t count;
-  size_t stride;
-
-  View operator[](size_t head) const {
-    View view = first;
-    view.data.data += head * stride;
-    return view;
-  }
-};
 
 struct Cache {
   MutableRows data;
@@ -27,27 +13,60 @@ struct Cache {
 void EncodeHeads(const Context& context, const Quantizer& quantizer, const Heads<Vectors>& x,
                  const void* centers, const Heads<Cache>& out);
 
-struct AttentionStep {
-  const Quantizer& key_quantizer;
-  const Quantizer& value_quantizer;
-  Vectors queries;
-  Heads<Codes> keys;
-  Heads<Codes> values;
-  double scale;
-  Rows mask;                // for each query head; null for none
-  const void* key_centers;  // for each KV head; null for none
+struct Query {
+  size_t head;
+  size_t position;
 };
 
-// Each head's output, and the log-sum-exp of its logits. `lse` may be null.
+// Rows at any alignment, one for each query.
+template <class Byte>
+struct ByQuery {
+  Byte* data = nullptr;
+  size_t head_stride = 0;
+  size_t position_stride = 0;
+
+  Byte* operator[](Query query) const {
+    return data + query.head * head_stride + query.position * position_stride;
+  }
+};
+
+// All that there is to know of the queries.
+struct Asking {
+  Heads<Vectors> queries;
+  bool rows_are_heads = false;  // of `queries.first`, and then there is one position
+  double scale = 1;
+  float softcap = 0;
+  bool causal = false;
+  size_t sliding_window = SIZE_MAX;
+  ByQuery<const uint8_t> mask = {};
+  bool half_mask = false;
+  const void* sink_logits = nullptr;  // for each query head
+  const void* key_centers = nullptr;  // for each KV head
+
+  [[nodiscard]] size_t Positions() const { return rows_are_heads ? 1 : queries.first.rows; }
+  [[nodiscard]] std::pair<Vectors, size_t> RowOf(Query query) const {
+    if (rows_are_heads) return {queries.first, query.head};
+    return {queries[query.head], query.position};
+  }
+
+  // The tokens, of `count`, that the query at a position may see.
+  [[nodiscard]] std::pair<size_t, size_t> Sight(size_t position, size_t count) const {
+    if (!causal) return {0, count};
+    const size_t end = count - Positions() + position + 1;
+    return {end - std::min(end, sliding_window), end};
+  }
+};
+
+// Each query's output, and unless null the log-sum-exp of its logits, packed by head and position.
 struct AttentionOutput {
-  MutableRows out;
-  void* lse;
+  ByQuery<uint8_t> out;
+  void* lse = nullptr;
 };
 
-void Attend(const Context& context, const AttentionStep& step, const AttentionOutput& output);
+void Attend(const Context& context, const CodedTokens& coded, const ExactTokens& exact,
+            const Asking& asking, const AttentionOutput& output);
 
 // Folds the second result into the first.
-void MergeAttention(const AttentionOutput& into, Rows other_out, const void* other_lse,
-                    size_t heads, size_t dim);
+void MergeAttention(MutableRows out, void* lse, Rows other_out, const void* other_lse, size_t rows, size_t dim);
 
 }  // namespace ftq::core

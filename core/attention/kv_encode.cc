@@ -27,9 +27,7 @@ void EncodeHeads(const Context& context, const Quantizer& quantizer, const Heads
         if (!std::isfinite(shift[i]))
           Fail(FTQ_ERROR_VALUE, "centers: head ", head, " is not finite");
       }
-      Vectors rows = x[head];
-      rows.head = static_cast<int64_t>(head);
-      encoder.Encode(rows, first, std::min(task_tokens, tokens - first), out[head].data.From(first),
+      encoder.Encode(x[head], first, std::min(task_tokens, tokens - first), out[head].data.From(first),
                      shift);
     }
   });

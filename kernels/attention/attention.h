@@ -13,7 +13,23 @@ inline constexpr float kLowestExponent = -40;
 // The most for one call. Their weighted sums fit 32 bits.
 inline constexpr size_t kMaxTokens = kTileBlocks * kBlockRows;
 
+// A row in 16 bits is `length` words, then the float that a word of 1 stands for. That is a power
+// of two, so that sums of such rows are the same bits with and without FMA.
+FTQ_INLINE constexpr size_t WordRowBytes(size_t length) { return 2 * length + sizeof(float); }
+FTQ_INLINE float StepOf(const uint8_t* row, size_t length) { return LoadAt<float>(row + 2 * length); }
+
 namespace FTQ_TARGET {
+
+// The inner product of `query` with each of those rows.
+void WordDots(const float* query, const uint8_t* const* rows, size_t count, size_t length,
+              float* dots);
+
+// Adds weight × row to `out`, for each of them in turn.
+void AddWords(const float* weights, const uint8_t* const* rows, size_t count, size_t length,
+              float* out);
+
+// Replaces each logit x by cap × tanh(x / cap), up to a multiple of kBlockRows.
+void CapLogits(float* logits, size_t tokens, float cap);
 
 // Adds `mask` (any alignment, or null) to the logits and returns the largest, or NaN if one is NaN
 // or +∞. Minus infinity in the mask replaces even a NaN. Both this and SoftmaxWeights may use the

@@ -6,6 +6,27 @@
 
 namespace ftq::kernels::scalar {
 
+void WordDots(const float* query, const uint8_t* const* rows, size_t count, size_t length,
+              float* dots) {
+  for (size_t row = 0; row < count; ++row) {
+    float sum = 0;
+    for (size_t i = 0; i < length; ++i) sum += query[i] * LoadAt<int16_t>(rows[row], i);
+    dots[row] = sum * StepOf(rows[row], length);
+  }
+}
+
+void AddWords(const float* weights, const uint8_t* const* rows, size_t count, size_t length,
+              float* out) {
+  for (size_t row = 0; row < count; ++row) {
+    const float gain = weights[row] * StepOf(rows[row], length);
+    for (size_t i = 0; i < length; ++i) out[i] += gain * LoadAt<int16_t>(rows[row], i);
+  }
+}
+
+void CapLogits(float* logits, size_t tokens, float cap) {
+  for (size_t token = 0; token < tokens; ++token) logits[token] = cap * std::tanh(logits[token] / cap);
+}
+
 float MaskLogits(float* logits, const void* mask, size_t tokens) {
   float largest = -INFINITY;
   for (size_t token = 0; token < tokens; ++token) {

@@ -26,6 +26,22 @@ FTQ_INLINE Vector<float> Exp(Vector<float> x) {
 
 }  // namespace
 
+// Near 0 the quotient would cancel, and a series takes over. It also carries a NaN through.
+void CapLogits(float* logits, size_t tokens, float cap) {
+  const auto one = hn::Set(kF32, 1);
+  for (size_t i = 0; i < tokens; i += kLanes) {
+    const auto x = hn::Mul(hn::LoadU(kF32, logits + i), hn::Set(kF32, 1 / cap));
+    const auto fall =
+        Exp(hn::Max(hn::Mul(hn::Abs(x), hn::Set(kF32, -2)), hn::Set(kF32, kLowestExponent)));
+    const auto far = hn::CopySignToAbs(hn::Div(hn::Sub(one, fall), hn::Add(one, fall)), x);
+    const auto square = hn::Mul(x, x);
+    const auto series = hn::MulAdd(square, hn::Set(kF32, 2.0F / 15), hn::Set(kF32, -1.0F / 3));
+    const auto near = hn::Mul(x, hn::MulAdd(square, series, one));
+    const auto tanh = hn::IfThenElse(hn::Gt(square, hn::Set(kF32, 0.04F)), far, near);
+    hn::StoreU(hn::Mul(tanh, hn::Set(kF32, cap)), kF32, logits + i);
+  }
+}
+
 float MaskLogits(float* logits, const void* mask, size_t tokens) {
   const size_t whole = tokens / kLanes * kLanes;
   if (mask != nullptr) {

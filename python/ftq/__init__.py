@@ -10,6 +10,7 @@ from ._hamming import hamming, hamming_estimate, hamming_search
 from ._id_set import IdSet
 from ._index import Index
 from ._isa import isa, set_isa, supported_isas
+from ._kv_cache import KVCache
 from ._quantizer import FitReport, Quantizer, center
 from ._results import merge_results, rerank
 from ._transform import fwht
@@ -20,6 +21,7 @@ __all__ = [
     "FitReport",
     "IdSet",
     "Index",
+    "KVCache",
     "Quantizer",
     "attention",
     "center",

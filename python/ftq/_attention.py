@@ -50,6 +50,7 @@ def attention(
     value_quantizer: Quantizer,
     *,
     scale: float | None = None,
+    softcap: float | None = None,
     mask: ArrayLike | None = None,
     key_centers: ArrayLike | None = None,
     return_lse: Literal[False] = False,
@@ -64,6 +65,7 @@ def attention(
     value_quantizer: Quantizer,
     *,
     scale: float | None = None,
+    softcap: float | None = None,
     mask: ArrayLike | None = None,
     key_centers: ArrayLike | None = None,
     return_lse: Literal[True],
@@ -77,6 +79,7 @@ def attention(
     value_quantizer: Quantizer,
     *,
     scale: float | None = None,
+    softcap: float | None = None,
     mask: ArrayLike | None = None,
     key_centers: ArrayLike | None = None,
     return_lse: bool = False,
@@ -88,8 +91,10 @@ def attention(
 
     Args:
         scale: multiplies the logits; by default 1 / sqrt(dim).
+        softcap: turns each scaled logit x into softcap * tanh(x / softcap).
         mask: (tokens,) or (heads, tokens), added to the logits. Minus infinity hides a token.
-        key_centers: the `centers` given to `kv_encode`. They change only the log-sum-exp.
+        key_centers: the `centers` given to `kv_encode`. Without `softcap` they change only the
+            log-sum-exp.
         return_lse: also return each head's log-sum-exp, for `merge_attention`.
     """
     check_quantizer("key_quantizer", key_quantizer)
@@ -99,8 +104,6 @@ def attention(
     args.check_shape("keys", key_codes, "kv_heads", "tokens", key_quantizer.code_size)
     kv_heads, tokens, _ = key_codes.shape
     args.check_shape("values", value_codes, kv_heads, tokens, value_quantizer.code_size)
-    if scale is not None and not scale > 0:
-        raise ValueError(f"scale must be positive, not {scale}")
 
     out = np.empty((len(q), value_quantizer.dim), np.float32)
     lse = np.empty(len(q), np.float32)
@@ -110,7 +113,8 @@ def attention(
         q,
         key_codes,
         value_codes,
-        float(scale or 0),
+        positive("scale", scale),
+        positive("softcap", softcap),
         None if mask is None else _mask(mask, len(q), tokens),
         _centers("key_centers", key_centers, kv_heads, key_quantizer.dim),
         out,
@@ -144,12 +148,23 @@ def _centers(name: str, centers: ArrayLike | None, heads: int, dim: int) -> Floa
     return array
 
 
-def _mask(mask: ArrayLike, heads: int, tokens: int) -> Floats:
+def positive(name: str, value: float | None) -> float:
+    """None is the C ABI's 0."""
+    if value is not None and not value > 0:
+        raise ValueError(f"{name} must be positive, not {value}")
+    return float(value or 0)
+
+
+def additive(mask: ArrayLike) -> Floats:
     if args.as_array("mask", mask).dtype == bool:
         raise TypeError(
             "mask is added to the logits; for booleans, pass np.where(visible, 0, -np.inf)"
         )
-    array, _ = args.rows("mask", vectors.packed("mask", mask), tokens)
+    return vectors.packed("mask", mask)
+
+
+def _mask(mask: ArrayLike, heads: int, tokens: int) -> Floats:
+    array, _ = args.rows("mask", additive(mask), tokens)
     if len(array) != 1:
         args.check_shape("mask", array, heads, tokens)
     return array

@@ -20,14 +20,14 @@ void BindAttention(nb::module_& module) {
   module.def(
       "attention",
       [](const Quantizer& key_q, const Quantizer& value_q, nb::handle queries, const In& keys,
-         const In& values, double scale, const In& mask, const In& key_centers, const Out& out,
+         const In& values, double scale, double softcap, const In& mask, const In& key_centers, const Out& out,
          const Out& lse, int threads) {
         const ftq_attention_options options = {sizeof options, scale, Data<const float>(mask),
-                                               Stride(mask), Data<const float>(key_centers)};
+                                               Stride(mask), Data<const float>(key_centers), softcap};
         Call(ftq_attention, key_q.Get(), value_q.Get(), Source(queries).Vectors(), KvCodes(keys),
              KvCodes(values), &options, Data<float>(out), Data<float>(lse), threads);
       },
-      nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
+      nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg(), nb::arg().none(),
       nb::arg().none(), nb::arg(), nb::arg(), nb::arg());
   module.def("merge_attention", [](const Out& out, const Out& lse, const In& other_out,
                                    const In& other_lse) {

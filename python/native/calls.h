@@ -73,5 +73,6 @@ void BindQuantizer(nb::module_& module);
 void BindIndex(nb::module_& module);
 void BindSearch(nb::module_& module);
 void BindAttention(nb::module_& module);
+void BindKvCache(nb::module_& module);
 
 }  // namespace ftq::python

@@ -23,4 +23,5 @@ NB_MODULE(_native, module) {
   BindIndex(module);
   BindSearch(module);
   BindAttention(module);
+  BindKvCache(module);
 }

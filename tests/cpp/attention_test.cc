@@ -117,7 +117,7 @@ TEST_P(Attending, RoundingAddsUnderFivePercentToTheCodesError) {
 
     const Attended same_codes = Exact(s, queries, k.Unbiased(), v.Unbiased(), mask);
     const Attended got = OnCodes(
-        queries, k, v, {sizeof(ftq_attention_options), 0, mask.data(), 4 * s.tokens, nullptr});
+        queries, k, v, {sizeof(ftq_attention_options), 0, mask.data(), 4 * s.tokens, nullptr, 0});
     EXPECT_LT(SquaredDistance(got.out, same_codes.out),
               0.05 * SquaredDistance(same_codes.out, Exact(s, queries, keys, values, mask).out))
         << trial;
@@ -141,7 +141,7 @@ TEST_P(Attending, AKeyCentreRemovesASharedOffset) {
   const Cache v(s, values, options);
   const Attended exact = Exact(s, queries, shifted, values);
   const Attended centred = OnCodes(queries, Cache(s, shifted, options, centers), v,
-                                   {sizeof(ftq_attention_options), 0, nullptr, 0, centers.data()});
+                                   {sizeof(ftq_attention_options), 0, nullptr, 0, centers.data(), 0});
   const double plain = SquaredDistance(OnCodes(queries, Cache(s, keys, options), v).out, exact.out);
   EXPECT_NEAR(SquaredDistance(centred.out, exact.out) / plain, 1, 0.02);
   EXPECT_GT(SquaredDistance(OnCodes(queries, Cache(s, shifted, options), v).out, exact.out) / plain,
@@ -205,7 +205,7 @@ TEST_P(Attending, MaskedTokensCountForNothingWhateverTheyHold) {
     Cache cache(s, Random(8).Normal(s.tokens * s.dim), {.dim = s.dim, .bits = bits});
     std::fill_n(cache.rows.begin(), 290 * cache.view.code_size, 255);
     Floats mask(s.tokens, -INFINITY);
-    const ftq_attention_options options = {sizeof options, 0.25, mask.data(), 0, nullptr};
+    const ftq_attention_options options = {sizeof options, 0.25, mask.data(), 0, nullptr, 0};
     const Attended none = OnCodes(queries, cache, cache, options);
     EXPECT_EQ(none.out, Floats(s.heads * s.dim));
     EXPECT_EQ(none.lse, Floats(s.heads, -INFINITY));
@@ -234,7 +234,7 @@ TEST_P(Attending, SkippingHiddenBlocksLosesNoHeadsTokens) {
   const Cache cache(s, Random(10).Normal(s.tokens * s.dim), {.dim = s.dim, .bits = 8});
   Floats mask(s.heads * s.tokens, -INFINITY);
   for (const int64_t token : {63, 700, 1500 + 320, 1500 + 1499, 3000 + 1025}) mask[token] = 0;
-  ftq_attention_options options = {sizeof options, 0, mask.data(), 4 * s.tokens, nullptr};
+  ftq_attention_options options = {sizeof options, 0, mask.data(), 4 * s.tokens, nullptr, 0};
   const Floats x = cache.Unbiased();
   EXPECT_LT(SquaredDistance(OnCodes(queries, cache, cache, options).out,
                             Exact(s, queries, x, x, mask).out),

@@ -55,7 +55,8 @@ def test_kernels_of_one_isa_share_no_function_with_other_code(isa):
 
 
 def test_exactly_the_headers_functions_are_exported():
-    declared = re.findall(r"FTQ_API [^(;#]*?(ftq_\w+)\(", (ROOT / "include/ftq/ftq.h").read_text())
+    headers = "".join(header.read_text() for header in (ROOT / "include/ftq").glob("*.h"))
+    declared = re.findall(r"FTQ_API [^(;#]*?(ftq_\w+)\(", headers)
     assert sorted(run("nm", "-Dj", "--defined-only", BUILD / "libftq.so").stdout.split()) == sorted(
         declared
     )

@@ -1,0 +1,260 @@
+#include "core/attention/query_group.h"
+
+#include <array>
+#include <cmath>
+
+#include "core/base/error.h"
+#include "core/base/exact_sums.h"
+#include "core/codec/decoder.h"
+
+namespace ftq::core {
+namespace {
+
+[[noreturn]] void FailOnHead(size_t head) {
+  Fail(FTQ_ERROR_VALUE, "attention for query head ", head,
+       " is not finite: the mask, key_centers, keys or values hold a NaN or +infinity, or a logit "
+       "overflows");
+}
+
+template <class T>
+constexpr auto BlockOf(T value) {
+  std::array<T, kBlockRows> block;
+  block.fill(value);
+  return block;
+}
+
+}  // namespace
+
+// A decode step stays within the scratch memory on the stack, of which codes of two parts take
+// twice as much. A prompt's groups are larger, and share more of the unpacking.
+size_t QueryGroup::Capacity(const CodedTokens& coded, const Asking& asking) {
+  if (asking.Positions() > 1) return kMost;
+  const Quantizer& keys = coded.key_quantizer;
+  const Quantizer& values = coded.value_quantizer;
+  const size_t bytes = 4 * (keys.RotatedDim() + values.RotatedDim() + kTileRows) +
+                       QueryBatch::BytesPerQuery(keys.RotatedDim(), keys.Bits());
+  return std::clamp<size_t>((Scratch::kBytes / 2 + 4096) / bytes, 2, 8) /
+         std::max(keys.Parts().size(), values.Parts().size());
+}
+
+QueryGroup::QueryGroup(const KernelTable& kernels, const CodedTokens& coded,
+                       const ExactTokens& exact, const Asking& asking, size_t capacity, Arena& arena)
+    : kernels_(kernels),
+      coded_(coded),
+      exact_(exact),
+      asking_(asking),
+      value_parts_(coded.value_quantizer.Parts()),
+      words_(coded.key_quantizer, coded.value_quantizer),
+      capacity_(capacity),
+      length_(coded.value_quantizer.RotatedDim()),
+      rotator_(kernels, coded.key_quantizer, arena),
+      queries_(coded.key_quantizer.RotatedDim(), coded.key_quantizer.Parts(), false, capacity, arena),
+      scorer_(kernels, queries_, capacity, arena),
+      key_reader_(kernels, coded.key_quantizer, arena),
+      value_reader_(coded.value_quantizer, arena),
+      weights_(arena.Take<float>((value_parts_.size() - 1) * capacity * kTileRows)),
+      sums_(arena.Take<float>(value_parts_.size() * capacity * length_)),
+      floats_(arena.TakeZeroed<float>(capacity * words_.key_length)),
+      mask_(arena.Take<float>(kTileRows)),
+      result_(arena.Take<float>(words_.value_length)) {}
+
+float QueryGroup::Member::Raise(float logit) {
+  if (std::isnan(logit)) FailOnHead(query.head);
+  if (logit <= largest) return 1;
+  const float exponent = std::exchange(largest, logit) - logit;
+  const float fade = exponent < kernels::kLowestExponent ? 0 : std::exp(exponent);
+  total *= fade;
+  return fade;
+}
+
+void QueryGroup::Start(size_t kv_head, size_t first, size_t count) {
+  kv_head_ = kv_head;
+  count_ = count;
+  const size_t shared = asking_.queries.count / coded_.kv_heads;
+  for (size_t slot = 0; slot < count; ++slot) {
+    const Query query = {kv_head * shared + (first + slot) % shared, (first + slot) / shared};
+    const auto [begin, end] = asking_.Sight(query.position, coded_.count);
+    members_[slot] = {query, begin, end, -INFINITY, 0};
+    const auto [rows, row] = asking_.RowOf(query);
+    rotator_.ForEach(rows, row, 1, asking_.scale,
+                     [&](size_t /*i*/) { rotator_.PrepareScore(queries_, slot); });
+    rows.Widen(kernels_, row, QueryOf(slot));
+    kernels_.Affine(QueryOf(slot), rows.dim, static_cast<float>(asking_.scale), nullptr, QueryOf(slot));
+    // Softmax ignores a constant, and floats would lose the rest to a large one. A cap needs it.
+    if (asking_.softcap > 0) queries_.terms[slot].bias += static_cast<float>(CenterLogit(slot));
+  }
+  std::fill_n(sums_, value_parts_.size() * capacity_ * length_, 0.0F);
+}
+
+double QueryGroup::CenterLogit(size_t slot) const {
+  if (asking_.key_centers == nullptr) return 0;
+  const size_t dim = coded_.key_quantizer.Dim();
+  const auto* centers = static_cast<const uint8_t*>(asking_.key_centers);
+  return Dot(QueryOf(slot), centers + kv_head_ * dim * sizeof(float), dim);
+}
+
+void QueryGroup::AddCodes(size_t begin, size_t end) {
+  end = std::min(end, members_[count_ - 1].end);
+  for (size_t token = std::max(begin, members_[0].begin); token < end;) {
+    size_t stop = std::min(end, RoundUp(token + 1, kTileRows));
+    const size_t next = stop;
+    while (token < stop && MaskHides(token, std::min(stop, token + kBlockRows))) token += kBlockRows;
+    while (token + kBlockRows < stop && MaskHides(stop - kBlockRows, stop)) stop -= kBlockRows;
+    if (token < stop) AddTile(token, stop - token);
+    token = next;
+  }
+}
+
+// From all the queries; for up to a block of tokens.
+bool QueryGroup::MaskHides(size_t token, size_t end) const {
+  static constexpr auto kFloats = BlockOf<float>(-INFINITY);
+  static constexpr auto kHalves = BlockOf<uint16_t>(0xFC00);
+  if (asking_.mask.data == nullptr) return false;
+  const size_t size = asking_.half_mask ? 2 : 4;
+  const void* hidden = asking_.half_mask ? static_cast<const void*>(&kHalves) : &kFloats;
+  return std::all_of(members_, members_ + count_, [&](const Member& member) {
+    return std::memcmp(asking_.mask[member.query] + token * size, hidden, (end - token) * size) == 0;
+  });
+}
+
+// While it works on the keys it fetches their values, and while on the values the next keys.
+void QueryGroup::AddTile(size_t token, size_t tokens) {
+  const CodeRun run = coded_.From(kv_head_, token);
+  Tile tile = key_reader_.Read(
+      run.keys, tokens, RowsAhead(run.values, 0, tokens, tokens, coded_.value_quantizer.CodeSize()));
+  scorer_.Sum(tile, 0, count_);
+  key_reader_.ReadTerms(run.keys, tokens, tile);
+  for (size_t slot = 0; slot < count_; ++slot) {
+    if (run.center != nullptr)
+      kernels_.WordDots(QueryOf(slot), &run.center, 1, words_.key_length, &queries_.terms[slot].bias);
+    uint64_t unused[kTileBlocks];
+    scorer_.Finish(tile, slot, {INFINITY}, scorer_.SumsOf(slot), unused);
+    if (asking_.softcap > 0) kernels_.CapLogits(scorer_.SumsOf(slot), tokens, asking_.softcap);
+  }
+  HideExact(token, tokens);
+
+  const kernels::RowTerms scales = value_reader_.Read(run.values, tokens);
+  for (size_t slot = 0; slot < count_; ++slot) Weigh(slot, token, tokens, scales);
+
+  const CodeRun next =
+      token + tokens < coded_.count ? coded_.From(kv_head_, token + tokens) : CodeRun();
+  Lookahead ahead = RowsAhead(next.keys, 0, kTileRows, next.tokens, coded_.key_quantizer.CodeSize());
+  for (size_t i = 0; i < value_parts_.size(); ++i) {
+    kernels_.AddValues(*value_parts_[i].codebook, run.values.From(0, value_parts_[i].first_byte),
+                       tokens, length_, WeightsOf(i), count_, SumOf(i, 0), std::exchange(ahead, {}));
+  }
+}
+
+// Hides the codes of the tokens that each query reads in 16 bits. Most tiles have none.
+void QueryGroup::HideExact(size_t token, size_t tokens) const {
+  const size_t n = asking_.Positions();
+  bool any = false;
+  exact_.ForEach(members_[0].query.position, members_[count_ - 1].query.position, n,
+                 [&](const ExactToken& exact) { any |= exact.cell - token < tokens; });
+  for (size_t slot = 0; any && slot < count_; ++slot) {
+    const size_t position = members_[slot].query.position;
+    exact_.ForEach(position, position, n, [&](const ExactToken& exact) {
+      if (exact.cell - token < tokens) scorer_.SumsOf(slot)[exact.cell - token] = -INFINITY;
+    });
+  }
+}
+
+void QueryGroup::Weigh(size_t slot, size_t token, size_t tokens, const kernels::RowTerms& values) {
+  Member& member = members_[slot];
+  float* logits = scorer_.SumsOf(slot);
+  const auto lane = [&](size_t at) { return logits + (std::clamp(at, token, token + tokens) - token); };
+  std::fill(logits, lane(member.begin), -INFINITY);
+  std::fill(lane(member.end), logits + tokens, -INFINITY);
+
+  const void* mask = nullptr;
+  if (asking_.mask.data != nullptr && !asking_.half_mask) {
+    mask = asking_.mask[member.query] + token * sizeof(float);
+  } else if (asking_.mask.data != nullptr) {
+    // The heads of one position mostly share theirs.
+    if (slot == 0 || asking_.mask[member.query] != asking_.mask[members_[slot - 1].query])
+      kernels_.WidenF16(asking_.mask[member.query] + 2 * token, tokens, mask_);
+    mask = mask_;
+  }
+  const float fade = member.Raise(kernels_.MaskLogits(logits, mask, tokens));
+  float total = 0;
+  for (size_t i = 0; i < value_parts_.size(); ++i) {
+    if (fade != 1) kernels_.Affine(SumOf(i, slot), length_, fade, nullptr, SumOf(i, slot));
+    total = kernels_.SoftmaxWeights(logits, tokens, member.Reference(), values.scales[i],
+                                    WeightsOf(i)[slot]);
+  }
+  member.total += total;
+}
+
+// From here on result_ is a sum of weight × value, in the original space.
+void QueryGroup::AddTheRest(size_t slot) {
+  Member& member = members_[slot];
+  const size_t length = words_.value_length;
+  kernels_.Affine(result_, length, member.total, nullptr, result_);
+
+  const ExactToken* batch[kBlockRows];
+  size_t count = 0;
+  const size_t position = member.query.position;
+  exact_.ForEach(position, position, asking_.Positions(), [&](const ExactToken& exact) {
+    if (exact.cell < member.begin || exact.cell >= member.end) return;
+    batch[count++] = &exact;
+    if (count == kBlockRows) AddExact(slot, {batch, std::exchange(count, 0)});
+  });
+  AddExact(slot, {batch, count});
+
+  if (asking_.sink_logits != nullptr) {
+    const auto logit = LoadAt<float>(asking_.sink_logits, member.query.head);
+    kernels_.Affine(result_, length, member.Raise(logit), nullptr, result_);
+    member.total += std::exp(logit - member.Reference());
+  }
+  if (member.total > 0) kernels_.Affine(result_, length, 1 / member.total, nullptr, result_);
+}
+
+void QueryGroup::AddExact(size_t slot, std::span<const ExactToken* const> tokens) {
+  static constexpr auto kOnes = BlockOf(1.0F);
+  Member& member = members_[slot];
+  const size_t count = tokens.size();
+  const uint8_t* keys[kBlockRows];
+  const uint8_t* values[kBlockRows];
+  uint16_t halves[kBlockRows];
+  const uint8_t* mask = asking_.mask.data != nullptr ? asking_.mask[member.query] : nullptr;
+  for (size_t i = 0; i < count; ++i) {
+    keys[i] = tokens[i]->rows + words_.Key(kv_head_);
+    values[i] = tokens[i]->rows + words_.Value(kv_head_);
+    if (asking_.half_mask) {
+      halves[i] = LoadAt<uint16_t>(mask, tokens[i]->cell);
+    } else if (mask != nullptr) {
+      mask_[i] = LoadAt<float>(mask, tokens[i]->cell);
+    }
+  }
+  if (asking_.half_mask) kernels_.WidenF16(reinterpret_cast<const uint8_t*>(halves), count, mask_);
+
+  float* logits = scorer_.SumsOf(slot);
+  kernels_.WordDots(QueryOf(slot), keys, count, words_.key_length, logits);
+  if (asking_.softcap > 0) kernels_.CapLogits(logits, count, asking_.softcap);
+  const float fade = member.Raise(kernels_.MaskLogits(logits, mask != nullptr ? mask_ : nullptr, count));
+  if (fade != 1) kernels_.Affine(result_, words_.value_length, fade, nullptr, result_);
+  member.total += kernels_.SoftmaxWeights(logits, count, member.Reference(), kOnes.data(), logits);
+  kernels_.AddWords(logits, values, count, words_.value_length, result_);
+}
+
+void QueryGroup::Finish(bool with_the_rest, const AttentionOutput& output) {
+  with_the_rest = with_the_rest && (!exact_.all.empty() || asking_.sink_logits != nullptr);
+  for (size_t slot = 0; slot < count_; ++slot) {
+    const Member& member = members_[slot];
+    std::fill_n(result_, words_.value_length, 0.0F);
+    if (member.total != 0) {
+      UnrotateParts(kernels_, coded_.value_quantizer, SumOf(0, slot), capacity_ * length_,
+                    1 / member.total, result_);
+    }
+    if (with_the_rest) AddTheRest(slot);
+    const double center = asking_.softcap > 0 || member.total == 0 ? 0 : CenterLogit(slot);
+    if (!std::isfinite(member.total + center) || !std::isfinite(result_[0]))
+      FailOnHead(member.query.head);
+    std::memcpy(output.out[member.query], result_, coded_.value_quantizer.Dim() * sizeof(float));
+    if (output.lse == nullptr) continue;
+    StoreAt(output.lse, member.query.head * asking_.Positions() + member.query.position,
+            static_cast<float>(member.largest + std::log(double{member.total}) + center));
+  }
+}
+
+}  // namespace ftq::core

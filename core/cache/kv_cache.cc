@@ -1,0 +1,192 @@
+#include "core/cache/kv_cache.h"
+
+#include "core/base/error.h"
+#include "core/cache/word_rows.h"
+#include "dispatch/parallel.h"
+
+namespace ftq::core {
+namespace {
+
+ftq_kv_cache_options Checked(ftq_kv_cache_options options) {
+  const auto within = [](const char* name, int64_t value, int64_t low, int64_t high) {
+    Require(value >= low && value <= high, name, " must be from ", low, " to ", high, ", not ", value);
+  };
+  if (options.value_dim == 0) options.value_dim = options.dim;
+  within("kv_heads", options.kv_heads, 1, FTQ_MAX_KV_HEADS);
+  within("dim", options.dim, 1, FTQ_MAX_KV_DIM);
+  within("value_dim", options.value_dim, 1, FTQ_MAX_KV_DIM);
+  within("key_bits", options.key_bits, 1, 8);
+  within("value_bits", options.value_bits, 1, 8);
+  within("sinks", options.sinks, 0, FTQ_MAX_KV_WINDOW);
+  within("window", options.window, 0, FTQ_MAX_KV_WINDOW);
+  within("(sinks + window) × kv_heads × (dim + value_dim)",
+         (options.sinks + options.window) * options.kv_heads * (options.dim + options.value_dim), 0,
+         int64_t{1} << 28);
+  return options;
+}
+
+// Leaves the row in `out`, padded to whole granules.
+void WidenChecked(const KernelTable& kernels, const Vectors& x, size_t row, float* out) {
+  x.Widen(kernels, row, out);
+  std::fill(out + x.dim, out + RoundUp(x.dim, kernels::kGranule), 0.0F);
+  if (!(LargestSize(out, x.dim) < kLargestKept))
+    x.Reject(kernels, row, "its values must be below 2^90 in size");
+}
+
+[[gnu::noinline]] void CheckAll(const KernelTable& kernels, const Heads<Vectors>& x) {
+  float row[FTQ_MAX_KV_DIM];
+  for (size_t token = 0; token < x.first.rows; ++token) {
+    if (token % 1024 == 1023) dispatch::CheckInterrupt();
+    for (size_t head = 0; head < x.count; ++head) WidenChecked(kernels, x[head], token, row);
+  }
+}
+
+// NaN and +∞ are the bit patterns that follow the largest number, once -∞ is set aside.
+template <class Bits>
+bool IsSoundMask(const uint8_t* mask, size_t tokens, Bits infinity) {
+  constexpr Bits kSign = Bits{1} << (8 * sizeof(Bits) - 1);
+  Bits unsound = 0;
+  for (size_t i = 0; i < tokens; ++i) {
+    const Bits bits = LoadAt<Bits>(mask, i);
+    unsound |= static_cast<Bits>((bits & infinity) == infinity && bits != (kSign | infinity));
+  }
+  return unsound == 0;
+}
+
+void CheckMask(const Asking& asking, size_t tokens) {
+  const ByQuery<const uint8_t>& mask = asking.mask;
+  for (size_t head = 0; head < (mask.head_stride == 0 ? 1 : asking.queries.count); ++head) {
+    for (size_t i = 0; i < (mask.position_stride == 0 ? 1 : asking.Positions()); ++i) {
+      if (asking.half_mask ? IsSoundMask<uint16_t>(mask[{head, i}], tokens, 0x7C00)
+                           : IsSoundMask<uint32_t>(mask[{head, i}], tokens, 0x7F800000))
+        continue;
+      Fail(FTQ_ERROR_VALUE, "mask: head ", head, ", query ", i, " holds a NaN or +infinity");
+    }
+  }
+}
+
+}  // namespace
+
+KvCache::KvCache(const ftq_kv_cache_options& options)
+    : options_(Checked(options)),
+      pages_(options_),
+      window_(options_.sinks, options_.window, TokenBytes()),
+      work_(TokenBytes() + (options_.sinks + options_.window) * sizeof(ExactToken) +
+            8 * kernels::kCacheLine) {}
+
+size_t KvCache::SizeWith(const NewTokens& added) const {
+  size_t size = size_ + (added.cells.data == nullptr ? added.Count() : 0);
+  for (size_t i = 0; added.cells.data != nullptr && i < added.Count(); ++i) {
+    Require(added.cells[i] >= 0 && added.cells[i] < FTQ_MAX_KV_TOKENS, "cells: ", added.cells[i],
+            " is not from 0 to ", FTQ_MAX_KV_TOKENS - 1);
+    size = std::max<size_t>(size, added.cells[i] + 1);
+  }
+  Require(size <= FTQ_MAX_KV_TOKENS, "a cache holds up to ", FTQ_MAX_KV_TOKENS, " tokens, not ", size);
+  return size;
+}
+
+// Not inline, so that its row has left the stack when attention needs that.
+[[gnu::noinline]] std::span<const ExactToken> KvCache::Stage(const KernelTable& kernels,
+                                                             const NewTokens& added, size_t first,
+                                                             size_t count, Arena& arena) const {
+  const WordLayout& words = pages_.Words();
+  auto* tokens = arena.Take<ExactToken>(count);
+  auto* rows = arena.Take<uint8_t>(count * TokenBytes());
+  float row[FTQ_MAX_KV_DIM];
+  for (size_t i = 0; i < count; ++i, rows += TokenBytes()) {
+    tokens[i] = {added.cells.data != nullptr ? static_cast<size_t>(added.cells[first + i]) : size_ + i, rows};
+    for (size_t head = 0; head < added.keys.count; ++head) {
+      WidenChecked(kernels, added.keys[head], first + i, row);
+      StoreWords(kernels, row, words.key_length, rows + words.Key(head));
+      WidenChecked(kernels, added.values[head], first + i, row);
+      StoreWords(kernels, row, words.value_length, rows + words.Value(head));
+    }
+  }
+  return {tokens, count};
+}
+
+// Calls meanwhile(exact tokens, the new size) when the codes are ready and the window is unchanged.
+template <class Meanwhile>
+void KvCache::Put(const Context& context, const NewTokens& added, size_t first, size_t count,
+                  const Meanwhile& meanwhile) {
+  Arena arena(work_.data(), work_.size());
+  const bool placed = added.cells.data != nullptr;
+  const ExactTokens exact =
+      window_.With(Stage(context.kernels, added, first, count, arena), placed, arena);
+  const size_t size = placed ? SizeWith(added) : size_ + count;
+  try {
+    pages_.Grow(size);
+    pages_.Code(context, exact, size_);
+    meanwhile(exact, size);
+  } catch (...) {
+    pages_.Shrink(size_);
+    throw;
+  }
+  window_.Keep(exact);
+  size_ = size;
+}
+
+void KvCache::Append(const Context& context, const NewTokens& added) {
+  // A long prompt is staged a part at a time, once nothing in it can fail.
+  constexpr size_t kMostStaged = 1024;
+  const size_t size = SizeWith(added);
+  const size_t step = added.cells.data != nullptr ? added.Count() : kMostStaged;
+  if (added.Count() > step) {
+    CheckAll(context.kernels, added.keys);
+    CheckAll(context.kernels, added.values);
+  }
+  const dispatch::Uninterrupted uninterrupted;
+  const size_t before = size_;
+  try {
+    if (added.Count() > step) pages_.Grow(size);
+    for (size_t first = 0; first < added.Count(); first += step)
+      Put(context, added, first, std::min(step, added.Count() - first), [](auto&&... /*all*/) {});
+  } catch (...) {
+    Truncate(before);
+    throw;
+  }
+}
+
+void KvCache::Extend(const Context& context, const NewTokens& added, const Asking& asking,
+                     ByQuery<uint8_t> out) {
+  CheckAll(context.kernels, asking.queries);
+  if (asking.mask.data != nullptr && added.Count() > 0) CheckMask(asking, SizeWith(added));
+  Put(context, added, 0, added.Count(), [&](const ExactTokens& exact, size_t size) {
+    core::Attend(context, Pages::Tokens(pages_, size), exact, asking, {out});
+  });
+}
+
+void KvCache::Attend(const Context& context, const Asking& asking, ByQuery<uint8_t> out) const {
+  core::Attend(context, Pages::Tokens(pages_, size_), window_.Tokens(), asking, {out});
+}
+
+void KvCache::Truncate(size_t tokens) noexcept {
+  window_.Truncate(tokens);
+  pages_.Shrink(tokens);
+  size_ = tokens;
+}
+
+void KvCache::Read(const KernelTable& kernels, size_t first, size_t count, void* keys,
+                   void* values) const {
+  const WordLayout& words = pages_.Words();
+  float row[FTQ_MAX_KV_DIM];
+  for (const bool key : {true, false}) {
+    const size_t bytes = (key ? options_.dim : options_.value_dim) * sizeof(float);
+    const size_t length = key ? words.key_length : words.value_length;
+    const MutableRows out = {static_cast<uint8_t*>(key ? keys : values), bytes};
+    for (size_t head = 0; out.data != nullptr && std::cmp_less(head, options_.kv_heads); ++head) {
+      for (size_t i = 0; i < count; ++i) {
+        (pages_.*(key ? &Pages::DecodeKey : &Pages::DecodeValue))(kernels, head, first + i, row);
+        std::memcpy(out[head * count + i], row, bytes);
+      }
+      for (const auto [cell, rows] : window_.Tokens().all) {
+        if (cell - first >= count) continue;
+        std::fill_n(row, length, 0.0F);
+        AddRow(kernels, 1, rows + (key ? words.Key(head) : words.Value(head)), length, row);
+        std::memcpy(out[head * count + cell - first], row, bytes);
+      }
+    }
+  }
+}
+
+}  // namespace ftq::core

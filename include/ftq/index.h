@@ -1,0 +1,155 @@
+/* The index. ftq.h has the rules that hold for every function. */
+#ifndef FTQ_INDEX_H
+#define FTQ_INDEX_H
+
+#include <ftq/search.h>
+
+#define FTQ_MAX_CLUSTERS 1048576 /* that can be asked for */
+#define FTQ_MAX_INDEX_ROWS 4000000000
+#define FTQ_DEFAULT_MAX_RESULTS 50000000 /* of one range search */
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+/* Codes with ids, laid out for scanning. Any threads may call it at once: reads run side by side,
+ * and an add or a remove runs alone, so a search sees all of it or none. */
+typedef struct ftq_index ftq_index;
+
+/* An empty index with its own copy of the quantizer. The caller frees the result. */
+FTQ_API ftq_status ftq_index_create(const ftq_quantizer* quantizer, ftq_index** index);
+/* Accepts NULL. No other call may be using the index. */
+FTQ_API void ftq_index_free(ftq_index* index);
+
+/* The index's quantizer, which it owns; and how many rows it holds. NULL and 0 for NULL. */
+FTQ_API const ftq_quantizer* ftq_index_quantizer(const ftq_index* index);
+FTQ_API int64_t ftq_index_size(const ftq_index* index);
+
+/* Adds all the rows or none. An id must not be negative, repeated or in the index already. With
+ * `ids` NULL, they count on from the highest id that the index has ever held, or from 0. */
+FTQ_API ftq_status ftq_index_add(ftq_index* index, ftq_vectors x, const int64_t* ids,
+                                 int32_t threads);
+FTQ_API ftq_status ftq_index_add_codes(ftq_index* index, ftq_codes codes, const int64_t* ids,
+                                       int32_t threads);
+
+/* The same with `ids`, which may be in the index already: their old rows then go, in the same step.
+ */
+FTQ_API ftq_status ftq_index_replace(ftq_index* index, ftq_vectors x, const int64_t* ids,
+                                     int32_t threads);
+FTQ_API ftq_status ftq_index_replace_codes(ftq_index* index, ftq_codes codes, const int64_t* ids,
+                                           int32_t threads);
+
+/* Writes 1 for each id that is in the index, and 0 for the others. */
+FTQ_API ftq_status ftq_index_contains(const ftq_index* index, const int64_t* ids, int64_t count,
+                                      uint8_t* out);
+
+/* Removes the rows with these ids, and ignores unknown ones. `removed` may be NULL. */
+FTQ_API ftq_status ftq_index_remove(ftq_index* index, const int64_t* ids, int64_t count,
+                                    int64_t* removed);
+
+/* Writes the ids in the order they were added, and sets `count`. With `out` NULL it only sets
+ * `count`. */
+FTQ_API ftq_status ftq_index_ids(const ftq_index* index, int64_t* out, int64_t capacity,
+                                 int64_t* count);
+
+/* The codes of these ids, as ftq_encode wrote them. An unknown id is an error. */
+FTQ_API ftq_status ftq_index_codes(const ftq_index* index, const int64_t* ids, int64_t count,
+                                   uint8_t* out, int64_t out_stride);
+
+typedef struct ftq_cluster_options {
+  size_t size;
+  /* Of lists; there are never more than rows. Default 0: 4 × √rows, or rows / 128 if that is less.
+   */
+  int64_t count;
+  ftq_progress progress; /* default NULL */
+  void* progress_context;
+} ftq_cluster_options;
+#define FTQ_CLUSTER_OPTIONS_INIT {sizeof(ftq_cluster_options), 0, NULL, NULL}
+
+/* Sorts the rows into lists, from their codes, so that a search reads only the lists near its
+ * query. No score changes. The lists follow later changes, and are split as they grow. Other calls
+ * on the index wait until it ends; if it fails, the index is as it was. `options` may be NULL. */
+FTQ_API ftq_status ftq_index_cluster(ftq_index* index, const ftq_cluster_options* options,
+                                     int32_t threads);
+
+/* The number of lists, and how many a search for 10 rows reads by default: all of them where a full
+ * scan is as fast. Both are 0 for an index that has not been clustered. */
+FTQ_API ftq_status ftq_index_get_clusters(const ftq_index* index, int64_t* count, int64_t* probes);
+
+/* Ids to filter searches by, prepared once. It never changes, so any threads and indexes may share
+ * it, and it stays valid while they change. It takes 8 bytes for each id, and a bit for each row of
+ * each index that it has filtered. */
+typedef struct ftq_id_set ftq_id_set;
+
+/* The ids may be in any order, and repeated. The caller frees the result; _free accepts NULL. */
+FTQ_API ftq_status ftq_id_set_create(const int64_t* ids, int64_t count, ftq_id_set** set);
+FTQ_API void ftq_id_set_free(ftq_id_set* set);
+
+/* Its distinct ids in ascending order, which it owns; and their `count`, unless that is NULL. */
+FTQ_API const int64_t* ftq_id_set_ids(const ftq_id_set* set, int64_t* count);
+
+/* A row is returned only if it passes every filter that is given. */
+typedef struct ftq_search_options {
+  size_t size;
+  /* Non-zero scores every row in full, with the results of ftq_search. Default 0: at 2 bits and
+   * more, rows whose signs put them far out of reach are skipped. */
+  int32_t exhaustive;
+  /* Non-zero returns only the ids in `allow`, of which unknown ones are ignored. Default 0. */
+  int32_t filtered;
+  const int64_t* allow;
+  int64_t allow_count;
+  /* Ids never to return. Default none. */
+  const int64_t* deny;
+  int64_t deny_count;
+  /* The same two filters as sets, whatever `filtered` is. Default NULL. */
+  const ftq_id_set* allow_set;
+  const ftq_id_set* deny_set;
+  /* How many lists of a clustered index to read, or more under a filter. Other indexes ignore it.
+   * Default 0: enough to find about 98% of what a full scan would. */
+  int64_t probes;
+} ftq_search_options;
+#define FTQ_SEARCH_OPTIONS_INIT {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL, 0}
+
+/* Like ftq_search, with ids for rows. Ties go to the row added first. `options` may be NULL. */
+FTQ_API ftq_status ftq_index_search(const ftq_index* index, ftq_vectors queries, int64_t k,
+                                    const ftq_search_options* options, float* scores, int64_t* ids,
+                                    int32_t threads);
+
+/* Query q has entries offsets[q] to offsets[q + 1] - 1 of `scores` and `ids`, best first. */
+typedef struct ftq_matches {
+  int64_t queries;
+  const int64_t* offsets;
+  const float* scores;
+  const int64_t* ids;
+} ftq_matches;
+
+/* Every row whose score is at least `threshold`, or for FTQ_METRIC_L2 at most. It fails with
+ * FTQ_ERROR_ARGUMENT as soon as all the queries together have more than `max_results`, for which 0
+ * means FTQ_DEFAULT_MAX_RESULTS. The caller frees the result; _free accepts NULL. */
+FTQ_API ftq_status ftq_index_search_range(const ftq_index* index, ftq_vectors queries,
+                                          float threshold, int64_t max_results,
+                                          const ftq_search_options* options, int32_t threads,
+                                          ftq_matches** matches);
+FTQ_API void ftq_matches_free(ftq_matches* matches);
+
+/* Replaces the file atomically and durably: after any failure or crash, `path` is whole, old or
+ * new. It keeps the file's permissions and, if this user may, its owner; it follows links. */
+FTQ_API ftq_status ftq_index_save(const ftq_index* index, const char* path);
+
+enum { FTQ_LOAD_MMAP = 1 };
+
+/* Verifies the whole file and opens it; `flags` is 0 or FTQ_LOAD_MMAP, which maps the file instead
+ * of copying it. Changing a mapped index never changes the file: an add first copies the rows to
+ * memory. A mapped file may be replaced, as ftq_index_save does, but not rewritten in place. */
+FTQ_API ftq_status ftq_index_load(const char* path, uint32_t flags, ftq_index** index);
+
+/* The file's bytes in memory; see ftq_quantizer_to_bytes. */
+FTQ_API ftq_status ftq_index_to_bytes(const ftq_index* index, void* out, int64_t capacity,
+                                      int64_t* size);
+FTQ_API ftq_status ftq_index_from_bytes(const void* data, int64_t size, ftq_index** index);
+
+#ifdef __cplusplus
+}
+#endif
+
+#endif /* FTQ_INDEX_H */
