@@ -1,5 +1,5 @@
 # libftq, shared (ftq::ftq) and static (ftq::static), from one set of objects.
-file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc core/*/*/*.cc os/*.cc)
+file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc core/*/*/*.cc os/*.cc edge/*.c)
 add_library(ftq_core OBJECT ${core_sources} dispatch/isa.cc dispatch/parallel.cc dispatch/team.cc)
 ftq_configure_internal(ftq_core)
 ftq_unite_folders(ftq_core)

@@ -62,7 +62,7 @@ use_environment() {
 
   # Through the source distribution, which shows that it is complete.
   local wheel=("$root"/build/dist/*.whl)
-  local sources=("$root"/{include,core,dispatch,kernels,os,python,cmake,CMakeLists.txt,pyproject.toml})
+  local sources=("$root"/{include,core,dispatch,kernels,edge,os,python,cmake,CMakeLists.txt,pyproject.toml})
   if [ ! -e "${wheel[0]}" ] || [ -n "$(find "${sources[@]}" -type f -newer "${wheel[0]}" -print -quit)" ]; then
     rm -rf "$root/build/dist"
     (cd "$environment" && python -m build --outdir "$root/build/dist" "$root") >&2

@@ -94,6 +94,12 @@ std::vector<T> sized(const Write& write) {
 inline ftq_vectors vectors(std::span<const float> data, int64_t dim) {
   return {data.data(), detail::rows_in(data.size(), dim), dim, 0, FTQ_F32};
 }
+inline ftq_int_vectors int_vectors(std::span<const int8_t> data, int64_t dim) {
+  return {data.data(), detail::rows_in(data.size(), dim), dim, 0, FTQ_INT8};
+}
+inline ftq_int_vectors int_vectors(std::span<const int16_t> data, int64_t dim) {
+  return {data.data(), detail::rows_in(data.size(), dim), dim, 0, FTQ_INT16};
+}
 inline ftq_codes codes(std::span<const uint8_t> data, int64_t code_size) {
   return {data.data(), detail::rows_in(data.size(), code_size), code_size, 0};
 }

@@ -22,6 +22,7 @@
 #include <ftq/attention.h>
 #include <ftq/base.h>
 #include <ftq/index.h>
+#include <ftq/integer.h>
 #include <ftq/kv_cache.h>
 #include <ftq/quantizer.h>
 #include <ftq/search.h>

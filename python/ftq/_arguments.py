@@ -99,6 +99,18 @@ def codes(name: str, value: ArrayLike) -> Bytes:
     return array if is_addressable(array) else np.ascontiguousarray(array)
 
 
+def small_integers(name: str, value: ArrayLike) -> Array:
+    """As int8 or int16, from any whole numbers that fit."""
+    array = as_array(name, value)
+    if array.dtype not in (np.int8, np.int16):
+        if array.size > 0 and array.dtype.kind not in "iu":
+            raise TypeError(f"{name} must hold int8 or int16, not {array.dtype}; scale and round it")
+        if array.size > 0 and (array.min() < -32768 or array.max() > 32767):
+            raise ValueError(f"{name} must fit int16, but goes from {array.min()} to {array.max()}")
+        array = array.astype(np.int16)
+    return array if is_addressable(array) else np.array(array, order="C")
+
+
 def ids(name: str, value: IdsLike) -> Ids:
     """Of any shape, from arrays, sequences, sets and iterators."""
     array = as_array(name, list(value) if isinstance(value, Set | Iterator) else value)  # type: ignore[arg-type]

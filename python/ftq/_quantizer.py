@@ -205,20 +205,34 @@ class Quantizer:
 
     def score(self, queries: ArrayLike, codes: ArrayLike, *, threads: int = 0) -> Floats:
         """The estimated metric of every pair: (nq, n)."""
-        q, query_form = self._vectors("queries", queries)
-        rows, row_form = self._codes(codes)
-        out = np.empty((len(q), len(rows)), np.float32)
-        self._native.score(q, rows, out, args.thread_count(threads))
-        return out[query_form, row_form]
+        return self._score(self._native.score, self._vectors("queries", queries), codes, threads)
 
     def search(
         self, queries: ArrayLike, codes: ArrayLike, k: int, *, threads: int = 0
     ) -> tuple[Floats, Ids]:
         """The k best scores and their rows, each (nq, k). Unfilled slots have row -1."""
-        q, form = self._vectors("queries", queries)
-        scores, rows = args.new_results(len(q), k)
-        self._native.search(q, self._codes(codes)[0], scores, rows, args.thread_count(threads))
-        return scores[form], rows[form]
+        return self._search(self._native.search, self._vectors("queries", queries), codes, k, threads)
+
+    def encode_int(self, x: ArrayLike, *, threads: int = 0) -> Bytes:
+        """`encode` for int8 or int16 rows, with the bits that a chip without a multiplier gives.
+
+        The `_int` methods take a plain quantizer of 1 to 4 bits, without "qjl".
+        """
+        return _map(self._native.encode_int, self._integers("x", x), self._code_size, np.uint8, threads)
+
+    def signs_int(self, x: ArrayLike, *, threads: int = 0) -> Bytes:
+        """`signs`, as that chip does it."""
+        return _map(self._native.signs_int, self._integers("x", x), self._rotated_dim // 8, np.uint8, threads)
+
+    def score_int(self, queries: ArrayLike, codes: ArrayLike, *, threads: int = 0) -> Floats:
+        """`score`, as that chip does it."""
+        return self._score(self._native.score_int, self._integers("queries", queries), codes, threads)
+
+    def search_int(
+        self, queries: ArrayLike, codes: ArrayLike, k: int, *, threads: int = 0
+    ) -> tuple[Floats, Ids]:
+        """`search`, as that chip does it."""
+        return self._search(self._native.search_int, self._integers("queries", queries), codes, k, threads)
 
     def to_bytes(self) -> bytes:
         """A versioned blob: small, unless it is fitted."""
@@ -251,6 +265,26 @@ class Quantizer:
 
     def _vectors(self, name: str, x: ArrayLike) -> tuple[Source, slice | int]:
         return vectors.rows(name, x, self._dim)
+
+    def _integers(self, name: str, x: ArrayLike) -> tuple[Array, slice | int]:
+        return args.rows(name, args.small_integers(name, x), self._dim)
+
+    def _score(
+        self, function: Callable[..., None], given: tuple[Source, slice | int], codes: ArrayLike, threads: int
+    ) -> Floats:
+        queries, query_form = given
+        rows, row_form = self._codes(codes)
+        out = np.empty((len(queries), len(rows)), np.float32)
+        function(queries, rows, out, args.thread_count(threads))
+        return out[query_form, row_form]
+
+    def _search(
+        self, function: Callable[..., None], given: tuple[Source, slice | int], codes: ArrayLike, k: int, threads: int
+    ) -> tuple[Floats, Ids]:
+        queries, form = given
+        scores, rows = args.new_results(len(queries), k)
+        function(queries, self._codes(codes)[0], scores, rows, args.thread_count(threads))
+        return scores[form], rows[form]
 
     def _codes(self, codes: ArrayLike) -> tuple[Array, slice | int]:
         return args.rows("codes", args.codes("codes", codes), self._code_size)

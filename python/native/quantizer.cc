@@ -17,6 +17,17 @@ auto MapCodes(Function function) {
   };
 }
 
+ftq_int_vectors Integers(const In& x) {
+  return {x.data(), Length(x), Length(x, 1), Stride(x), static_cast<ftq_int_type>(x.itemsize())};
+}
+
+template <class Function>
+auto MapIntegers(Function function) {
+  return [=](const Quantizer& q, const In& x, const Out& out, int threads) {
+    Call(function, q.Get(), Integers(x), Data<uint8_t>(out), 0, threads);
+  };
+}
+
 Quantizer Fit(nb::handle sample, double bits, int metric, uint64_t seed, nb::handle queries,
               nb::handle progress, int threads) {
   const Source rows(sample);
@@ -96,6 +107,16 @@ void BindQuantizer(nb::module_& module) {
       .def("unrotate", MapVectors<float>(ftq_unrotate))
       .def("signs", MapVectors<uint8_t>(ftq_signs))
       .def("encode", MapVectors<uint8_t>(ftq_encode))
+      .def("signs_int", MapIntegers(ftq_signs_int))
+      .def("encode_int", MapIntegers(ftq_encode_int))
+      .def("score_int", [](const Quantizer& q, const In& queries, const In& codes, const Out& out, int threads) {
+            Call(ftq_score_int, q.Get(), Integers(queries), Codes(codes), Data<float>(out), 0, threads);
+          })
+      .def("search_int", [](const Quantizer& q, const In& queries, const In& codes, const Out& scores,
+                        const Out& rows, int threads) {
+        Call(ftq_search_int, q.Get(), Integers(queries), Codes(codes), Length(rows, 1),
+             Data<float>(scores), Data<int64_t>(rows), threads);
+      })
       .def("decode", MapCodes(ftq_decode))
       .def("decode_unbiased", MapCodes(ftq_decode_unbiased))
       .def(

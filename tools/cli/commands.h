@@ -14,6 +14,8 @@ struct Arguments {
   std::string allow;
   std::string deny;
   std::string file;  // of any kind
+  std::string format;
+  std::string name = "ftq_image";
 
   QuantizerOptions quantizer;
   bool center = false;
@@ -38,5 +40,6 @@ void Build(const Arguments& arguments);
 void Search(const Arguments& arguments);
 void Info(const Arguments& arguments);
 void Eval(const Arguments& arguments);
+void Export(const Arguments& arguments);
 
 }  // namespace ftq::cli

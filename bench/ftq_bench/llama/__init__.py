@@ -1,0 +1,1 @@
+"""ftq's KV cache inside llama.cpp, checked and measured through its own programs."""
