@@ -51,9 +51,11 @@ ftq_find_headers(eigen HEADERS Eigen/Eigenvalues Eigen/src/Core/util/Macros.h Ei
   SHA256 8586084f71f9bde545ee7fa6d00288b264a2b7ac3607b974e54d13e7162c1c72)
 
 find_package(Threads REQUIRED)
-if(FTQ_OPENMP)
+if(FTQ_OWN_THREADS)
+  set(FTQ_OPENMP OFF)
+elseif(FTQ_OPENMP)
   find_package(OpenMP COMPONENTS CXX)
   if(NOT OpenMP_CXX_FOUND)
-    message(WARNING "No OpenMP: batch calls will run on one thread")
+    message(WARNING "No OpenMP: batch calls will run on one thread, unless FTQ_OWN_THREADS is on")
   endif()
 endif()

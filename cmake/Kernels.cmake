@@ -58,6 +58,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   ftq_add_isa(avx512 SOURCES ${simd_sources} FLAGS ${avx512} ${padding} -mtune=skylake-avx512)
   set(icl -mavx512vpopcntdq -mavx512vnni -mavx512vbmi -mavx512bitalg -mtune=icelake-server)
   ftq_add_isa(avx512icl SOURCES ${simd_sources} FLAGS ${avx512} ${icl})
+elseif(APPLE AND CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
+  ftq_add_isa(neondot SOURCES ${simd_sources})  # which every such Mac has
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
   ftq_add_isa(neon SOURCES ${simd_sources} FLAGS -march=armv8-a)
   ftq_add_isa(neondot SOURCES ${simd_sources} FLAGS -march=armv8.2-a+dotprod)

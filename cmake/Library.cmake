@@ -1,10 +1,13 @@
 # libftq, shared (ftq::ftq) and static (ftq::static), from one set of objects.
-file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc core/*/*/*.cc os/*.cc edge/*.c)
-add_library(ftq_core OBJECT ${core_sources} dispatch/isa.cc dispatch/parallel.cc dispatch/team.cc)
+file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc core/*/*/*.cc os/*.cc edge/*.c dispatch/team_*.cc)
+add_library(ftq_core OBJECT ${core_sources} dispatch/isa.cc dispatch/parallel.cc)
 ftq_configure_internal(ftq_core)
 ftq_unite_folders(ftq_core)
-target_compile_definitions(ftq_core PRIVATE ${FTQ_BUILT_ISAS} FTQ_VERSION_STRING="${PROJECT_VERSION}")
+target_compile_definitions(ftq_core PRIVATE ${FTQ_BUILT_ISAS} FTQ_BUILDING $<$<BOOL:${FTQ_OWN_THREADS}>:FTQ_OWN_THREADS>
+                           FTQ_VERSION_STRING="${PROJECT_VERSION}")
 target_include_directories(ftq_core SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR} ${FTQ_EIGEN_INCLUDE_DIR})
+# Its macros would rename our functions in a merged file.
+set_source_files_properties(os/windows.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Unoptimised or sanitized, Eigen takes minutes to compile or to run.
 set_source_files_properties(core/fit/eigen/decompose.cc PROPERTIES COMPILE_OPTIONS "-O2;-fno-sanitize=all")
 # xxHash 0.8.1 does not compile with -Og.
@@ -25,11 +28,18 @@ if(CMAKE_CXX_FLAGS MATCHES sanitize)
   list(APPEND FTQ_RUNTIME_LIBRARIES hwy)  # sanitizers turn its assertions on
 endif()
 # Last, since a static OpenMP needs them too.
-list(APPEND FTQ_RUNTIME_LIBRARIES pthread ${CMAKE_DL_LIBS})
+if(WIN32)
+  list(APPEND FTQ_RUNTIME_LIBRARIES shell32)
+else()
+  list(APPEND FTQ_RUNTIME_LIBRARIES pthread ${CMAKE_DL_LIBS})
+endif()
 
 add_library(ftq SHARED $<TARGET_OBJECTS:ftq_core> ${FTQ_KERNEL_OBJECTS})
 add_library(ftq_static STATIC $<TARGET_OBJECTS:ftq_core> ${FTQ_KERNEL_OBJECTS})
 add_library(ftq::ftq ALIAS ftq)
+if(FTQ_ZIG_TARGET MATCHES musl)  # which Zig links statically
+  set_target_properties(ftq PROPERTIES EXCLUDE_FROM_ALL ON)
+endif()
 add_library(ftq::static ALIAS ftq_static)
 foreach(library ftq ftq_static)
   target_include_directories(${library} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
@@ -38,9 +48,9 @@ foreach(library ftq ftq_static)
 endforeach()
 set_target_properties(ftq PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 set_target_properties(ftq_static PROPERTIES OUTPUT_NAME ftq EXPORT_NAME static)
-if(NOT APPLE)
+if(NOT APPLE AND NOT WIN32)
   # Hidden visibility alone would still export the standard library's templates.
   target_link_options(ftq PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)
-  # OpenMP's threads outlive a call, and would crash if dlclose took their code away.
+  # Threads outlive a call, and would crash if dlclose took their code away.
   target_link_options(ftq PRIVATE LINKER:-z,nodelete)
 endif()

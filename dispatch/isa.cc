@@ -32,25 +32,38 @@ struct IsaList {
 
 // Each test mirrors the flags that cmake/Kernels.cmake compiles that ISA with.
 #if defined(__x86_64__)
-// The compiler's own check also asks whether the operating system saves the wide registers.
-#define FTQ_HAS(feature) (__builtin_cpu_supports(feature) != 0)
+// By hand, since not every toolchain has the run-time part of __builtin_cpu_supports.
+struct Features {
+  unsigned basic = 0;   // leaf 1, ecx
+  unsigned wide = 0;    // leaf 7, ebx
+  unsigned recent = 0;  // leaf 7, ecx
+  unsigned saved = 0;   // the registers that the operating system saves
+
+  Features() {
+    unsigned unused = 0;
+    __get_cpuid(1, &unused, &unused, &basic, &unused);
+    __get_cpuid_count(7, 0, &unused, &wide, &recent, &unused);
+    if ((basic & bit_OSXSAVE) != 0) asm volatile("xgetbv" : "=a"(saved), "=d"(unused) : "c"(0));
+  }
+};
+
+bool HasAll(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; }
 
 [[maybe_unused]] bool HasAvx2() {
-  __builtin_cpu_init();
-  unsigned unused = 0;
-  unsigned ecx = 0;
-  const bool f16c = __get_cpuid(1, &unused, &unused, &ecx, &unused) != 0 && (ecx & bit_F16C) != 0;
-  return f16c && FTQ_HAS("avx2") && FTQ_HAS("fma") && FTQ_HAS("bmi") && FTQ_HAS("bmi2");
+  const Features cpu;
+  return HasAll(cpu.saved, 0x6) && HasAll(cpu.basic, bit_AVX | bit_FMA | bit_F16C) &&
+         HasAll(cpu.wide, bit_AVX2 | bit_BMI | bit_BMI2);
 }
 
 [[maybe_unused]] bool HasAvx512() {
-  return HasAvx2() && FTQ_HAS("avx512f") && FTQ_HAS("avx512vl") && FTQ_HAS("avx512dq") &&
-         FTQ_HAS("avx512bw") && FTQ_HAS("avx512cd");
+  const Features cpu;
+  return HasAvx2() && HasAll(cpu.saved, 0xE0) &&
+         HasAll(cpu.wide, bit_AVX512F | bit_AVX512VL | bit_AVX512DQ | bit_AVX512BW | bit_AVX512CD);
 }
 
 [[maybe_unused]] bool HasAvx512Icl() {
-  return HasAvx512() && FTQ_HAS("avx512vpopcntdq") && FTQ_HAS("avx512vnni") &&
-         FTQ_HAS("avx512vbmi") && FTQ_HAS("avx512bitalg");
+  return HasAvx512() && HasAll(Features().recent, bit_AVX512VPOPCNTDQ | bit_AVX512VNNI |
+                                                      bit_AVX512VBMI | bit_AVX512BITALG);
 }
 #elif defined(FTQ_BUILT_NEONDOT)
 bool HasNeonDot() {

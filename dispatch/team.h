@@ -1,4 +1,4 @@
-// Gets threads from OpenMP without harming the process. The only user of OpenMP.
+// Threads for one call: those of OpenMP, or in a build with FTQ_OWN_THREADS our own.
 #pragma once
 
 #include <cstddef>

@@ -1,6 +1,7 @@
 #include "os/cpu_quota.h"
 
 #include <algorithm>
+#include <chrono>
 #include <cstdint>
 
 #ifdef __linux__
@@ -87,5 +88,16 @@ size_t CpuQuota(const char* root) {
 #else
 size_t CpuQuota(const char* /*root*/) { return SIZE_MAX; }
 #endif
+
+size_t RecentCpuQuota() {
+  using Clock = std::chrono::steady_clock;
+  thread_local Clock::time_point stale;
+  thread_local size_t quota = 0;
+  if (Clock::now() >= stale) {
+    quota = CpuQuota();
+    stale = Clock::now() + std::chrono::seconds(1);
+  }
+  return quota;
+}
 
 }  // namespace ftq::os

@@ -8,4 +8,7 @@ namespace ftq::os {
 // limit. It reads /proc and /sys under `root`, and allocates nothing.
 size_t CpuQuota(const char* root = "");
 
+// The same, at most a second old: a container's quota can change while it runs.
+size_t RecentCpuQuota();
+
 }  // namespace ftq::os

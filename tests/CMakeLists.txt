@@ -1,3 +1,16 @@
+# For other systems: the tests that depend on the system, with GoogleTest from Debian's sources.
+if(FTQ_ZIG_TARGET)
+  set(gtest /usr/src/googletest/googletest)
+  add_library(gtest OBJECT ${gtest}/src/gtest-all.cc ${gtest}/src/gtest_main.cc)
+  target_include_directories(gtest SYSTEM PUBLIC ${gtest}/include PRIVATE ${gtest})
+  target_compile_options(gtest PRIVATE -O0 -w)
+  add_executable(ftq_tests cpp/same_bits_test.cc cpp/index_file_test.cc cpp/kv_cache_test.cc)
+  target_compile_options(ftq_tests PRIVATE -O1 -ffp-contract=off)
+  ftq_unite_folders(ftq_tests)
+  target_link_libraries(ftq_tests PRIVATE $<IF:$<BOOL:${WIN32}>,ftq::ftq,ftq::static> gtest)
+  return()
+endif()
+
 find_package(GTest REQUIRED)
 
 file(GLOB test_sources CONFIGURE_DEPENDS cpp/*.cc)
@@ -33,15 +46,13 @@ if(FTQ_BUILD_FUZZERS)
   # Each replays its corpus as a test.
   function(ftq_add_fuzzer name source corpus)
     add_executable(fuzz_${name} fuzz/${source})
-    target_compile_definitions(fuzz_${name} PRIVATE ${ARGN})
     target_include_directories(fuzz_${name} SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR})
     target_compile_options(fuzz_${name} PRIVATE -fsanitize=fuzzer)
     target_link_libraries(fuzz_${name} PRIVATE ftq::static ftq_io -fsanitize=fuzzer)
-    add_test(NAME fuzz_${name} COMMAND fuzz_${name} -seed=1 -runs=2000
+    add_test(NAME fuzz_${name} COMMAND fuzz_${name} -seed=1 -runs=5000
              ${CMAKE_CURRENT_BINARY_DIR}/found_${name} ${CMAKE_CURRENT_SOURCE_DIR}/${corpus})
     file(MAKE_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/found_${name})
   endfunction()
-  ftq_add_fuzzer(index stored_bytes_fuzzer.cc golden FTQ_FUZZ_INDEX=1)
-  ftq_add_fuzzer(blob stored_bytes_fuzzer.cc golden FTQ_FUZZ_INDEX=0)
+  ftq_add_fuzzer(stored_bytes stored_bytes_fuzzer.cc golden)
   ftq_add_fuzzer(vector_file vector_file_fuzzer.cc fuzz/vector_files)
 endif()

@@ -40,6 +40,18 @@ install_arm_toolchain() {
   install_packages qemu-user g++-aarch64-linux-gnu libgtest-dev:arm64 libgomp1:arm64 libstdc++6:arm64
 }
 
+install_chip_toolchains() {
+  install_packages gcc-riscv64-unknown-elf gcc-arm-none-eabi qemu-system-misc qemu-system-arm
+}
+
+# The ISAs that this CPU can run, as a CMake list. Each of the others takes a minute to compile.
+own_isas() {
+  local isas="avx2;neon;neondot"
+  grep -qsw avx512bw /proc/cpuinfo && isas+=";avx512"
+  grep -qsw avx512_bitalg /proc/cpuinfo && isas+=";avx512icl"
+  echo "$isas"
+}
+
 # build PRESET [TARGET...]
 build() {
   local preset=$1
@@ -49,23 +61,47 @@ build() {
 
 build_release() {
   install_packages "${LIBRARY_PACKAGES[@]}" "${TOOL_PACKAGES[@]}"
-  build release "$@"
+  FTQ_ISAS=${FTQ_ISAS:-$(own_isas)} build release "$@"
 }
 
-# use_environment NAME REQUIREMENTS: activates build/NAME, with a wheel of this checkout in it.
-use_environment() {
+# activate NAME: the Python environment build/NAME.
+activate() {
   local environment=$root/build/$1
-  install_packages "${LIBRARY_PACKAGES[@]}" "${PYTHON_PACKAGES[@]}"
+  install_packages "${PYTHON_PACKAGES[@]}"
   [ -x "$environment/bin/pip" ] || python3 -m venv "$environment"
   export PATH=$environment/bin:$PATH
-  pip install -q -r "$root/$2" build >&2
+}
 
-  # Through the source distribution, which shows that it is complete.
-  local wheel=("$root"/build/dist/*.whl)
-  local sources=("$root"/{include,core,dispatch,kernels,edge,os,python,cmake,CMakeLists.txt,pyproject.toml})
+# use_environment NAME REQUIREMENTS: activates it, with a wheel of the release build in it.
+use_environment() {
+  build_release ftq_static ftq_cli
+  activate "$1"
+  pip install -q --no-compile -r "$root/$2" >&2
+  local wheel=("$root"/build/wheel/*.whl)
+  local sources=("$root"/{python,pyproject.toml,build/release/{libftq.a,bin/ftq}})
   if [ ! -e "${wheel[0]}" ] || [ -n "$(find "${sources[@]}" -type f -newer "${wheel[0]}" -print -quit)" ]; then
-    rm -rf "$root/build/dist"
-    (cd "$environment" && python -m build --outdir "$root/build/dist" "$root") >&2
+    rm -rf "$root/build/wheel"
+    pip wheel -q --no-deps -w "$root/build/wheel" -C cmake.define.FTQ_PREBUILT="$root/build/release" "$root" >&2
   fi
-  pip install -q --no-deps --force-reinstall "$root"/build/dist/*.whl >&2
+  pip install -q --no-deps --force-reinstall "$root"/build/wheel/*.whl >&2
+}
+
+# Sets FTQ_ZIG and FTQ_HEADERS for cmake/zig.cmake.
+use_zig() {
+  install_packages "${LIBRARY_PACKAGES[@]}" "${TOOL_PACKAGES[@]}"
+  activate zig-env
+  pip install -q ziglang==0.17.1 build==1.6.1 auditwheel==6.8.2 patchelf==0.19.3.0 >&2
+  export FTQ_ZIG=$(echo "$root"/build/zig-env/lib/python*/site-packages/ziglang/zig)
+  export FTQ_HEADERS=$root/build/headers ZIG_GLOBAL_CACHE_DIR=$root/build/zig-cache
+  mkdir -p "$FTQ_HEADERS"/{include,share/cmake}
+  cp -rup /usr/include/{hwy,xxhash.h,eigen3,CLI,nlohmann} "$FTQ_HEADERS/include"
+  cp -rup /usr/share/cmake/{CLI11,nlohmann_json} "$FTQ_HEADERS/share/cmake"
+}
+
+# cross_build NAME ZIG_TARGET [CMAKE_OPTION...], in build/NAME.
+cross_build() {
+  use_zig
+  cmake -S "$root" -B "$root/build/$1" -G Ninja --toolchain "$root/cmake/zig.cmake" \
+    -DFTQ_ZIG_TARGET="$2" -DFTQ_WERROR="${FTQ_WERROR:-OFF}" "${@:3}" > /dev/null
+  cmake --build "$root/build/$1" >&2
 }

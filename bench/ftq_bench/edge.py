@@ -13,12 +13,19 @@ from .firmware import CHIPS, Chip, Integers, run_example, run_measure
 
 SCANNED = 1024
 LONGEST = 4096  # the dense matrix has to fit the emulated flash
-NAMES = ["`paper`, 1 bit", "`compact`, 1 bit", "`compact`, 1 bit, centred", "`compact`, 4 bits, centred"]
+NAMES = [
+    "`paper`, 1 bit",
+    "`compact`, 1 bit",
+    "`compact`, 1 bit, centred",
+    "`compact`, 4 bits, centred",
+]
 
 
 def as_int8(dataset: data.Dataset) -> tuple[Integers, Integers]:
     gain = 127 / max(np.abs(dataset.rows).max(), np.abs(dataset.queries).max(), 1e-30)
-    return np.rint(gain * dataset.rows).astype(np.int8), np.rint(gain * dataset.queries).astype(np.int8)
+    return np.rint(gain * dataset.rows).astype(np.int8), np.rint(gain * dataset.queries).astype(
+        np.int8
+    )
 
 
 def quantizers_for(rows: Integers) -> list[ftq.Quantizer]:
@@ -53,7 +60,9 @@ def count(chip: Chip, rows: Integers, queries: Integers) -> dict[str, float]:
     for i, tables in [(1, "nibbles"), (1, "bytes"), (2, "nibbles"), (2, "bytes"), (3, "buckets")]:
         counts[f"top 10 by {tables}, a coordinate: {NAMES[i]}"] = scan(tables, i)
     for tables in ("nibbles", "bytes"):
-        counts[f"preparing a query for {tables}, 1 bit"] = 2 * instructions(tables, 3) - instructions(tables, 2)
+        counts[f"preparing a query for {tables}, 1 bit"] = 2 * instructions(
+            tables, 3
+        ) - instructions(tables, 2)
     counts["products, quotients and roots to encode a row, at most"] = max(reports["products"])[0]
     return counts
 
@@ -67,7 +76,10 @@ def footprint(chip: Chip) -> dict[str, float]:
         most = max(most, ram)
         if found := chip.forbidden(image):
             sys.exit(f"the {chip.name} firmware has {', '.join(found)}")
-    return {"flash of all the kernels, bytes": chip.kernel_bytes(), "RAM with the stack at d = 384, bytes": most}
+    return {
+        "flash of all the kernels, bytes": chip.kernel_bytes(),
+        "RAM with the stack at d = 384, bytes": most,
+    }
 
 
 def recall_table(rows: Integers, queries: Integers) -> str:
@@ -89,7 +101,13 @@ def main() -> None:
     rows, queries = as_int8(dataset)
     columns = [count(chip, rows, queries) | footprint(chip) for chip in CHIPS]
     lines = [
-        [name, *(f"{c[name]:,.0f}" if c[name] > 99 or c[name] % 1 == 0 else f"{c[name]:.2f}" for c in columns)]
+        [
+            name,
+            *(
+                f"{c[name]:,.0f}" if c[name] > 99 or c[name] % 1 == 0 else f"{c[name]:.2f}"
+                for c in columns
+            ),
+        ]
         for name in columns[0]
     ]
     print(f"{dataset.name}: {len(rows):,} rows of d = {rows.shape[1]}, rounded to int8.\n")

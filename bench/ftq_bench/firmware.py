@@ -55,7 +55,10 @@ class Chip:
     @cached_property
     def kernels(self) -> list[Path]:
         self.folder.mkdir(parents=True, exist_ok=True)
-        objects = {source: self.folder / f"{source.stem}.o" for source in sorted((ROOT / "edge").glob("*.c"))}
+        objects = {
+            source: self.folder / f"{source.stem}.o"
+            for source in sorted((ROOT / "edge").glob("*.c"))
+        }
         for source, made in objects.items():
             self.compile("-c", source, "-o", made)
         return list(objects.values())
@@ -90,7 +93,9 @@ class Chip:
 
     def sizes(self, *files: Path) -> tuple[int, int]:
         """Bytes of flash, and of RAM besides the stack."""
-        text, data, zeroed = map(int, call(f"{self.tools}size", "-t", *files).splitlines()[-1].split()[:3])
+        text, data, zeroed = map(
+            int, call(f"{self.tools}size", "-t", *files).splitlines()[-1].split()[:3]
+        )
         return text + data, data + zeroed
 
 
@@ -126,12 +131,16 @@ def export(quantizer: ftq.Quantizer, codes: NDArray[np.uint8], path: Path) -> No
     call(COMMAND, "export", path.with_suffix(".ftq"), path)
 
 
-def require_same(what: str, chip: Chip, reported: list[list[int]], own: NDArray[np.generic]) -> None:
+def require_same(
+    what: str, chip: Chip, reported: list[list[int]], own: NDArray[np.generic]
+) -> None:
     if np.array(reported, "<u4").tobytes() != own.tobytes():
         sys.exit(f"the {what} from the {chip.name} differ from the host's")
 
 
-def run_example(chip: Chip, q: ftq.Quantizer, rows: Integers, queries: Integers) -> tuple[Path, int]:
+def run_example(
+    chip: Chip, q: ftq.Quantizer, rows: Integers, queries: Integers
+) -> tuple[Path, int]:
     """It encodes the first rows and searches all, as the host must. Returns the image, and its RAM."""
     codes, first = q.encode_int(rows), rows[:16]
     export(q, codes, chip.folder / "index.h")
@@ -150,11 +159,15 @@ def run_example(chip: Chip, q: ftq.Quantizer, rows: Integers, queries: Integers)
     return image, chip.sizes(image)[1] + reports["stack"][0][0]
 
 
-def run_measure(chip: Chip, quantizers: list[ftq.Quantizer], rows: Integers, query: Integers) -> tuple[Path, Reports]:
+def run_measure(
+    chip: Chip, quantizers: list[ftq.Quantizer], rows: Integers, query: Integers
+) -> tuple[Path, Reports]:
     """For four quantizers and an even number of rows. Floats do only the first 32 outputs."""
     dim = rows.shape[1]
     outputs = -(-dim // 32) * 32
-    weights = np.random.default_rng(0).normal(0, 32, (outputs, dim)).round().clip(-127, 127).astype("i4")
+    weights = (
+        np.random.default_rng(0).normal(0, 32, (outputs, dim)).round().clip(-127, 127).astype("i4")
+    )
     floats = np.random.default_rng(1).standard_normal((32, dim), np.float32)
     arrays: dict[str, NDArray[np.generic]] = {
         "matrix": (4 * weights).astype("i2").reshape(-1, 16, dim).swapaxes(1, 2),
@@ -169,7 +182,9 @@ def run_measure(chip: Chip, quantizers: list[ftq.Quantizer], rows: Integers, que
         export(q, codes[number], chip.folder / f"image_{number}")
     for name, array in arrays.items():
         array.tofile(chip.folder / name)
-    header = f"enum {{ kRows = {len(rows)}, kDim = {dim}, kOutputs = {outputs}, kFloatOutputs = 32 }};\n"
+    header = (
+        f"enum {{ kRows = {len(rows)}, kDim = {dim}, kOutputs = {outputs}, kFloatOutputs = 32 }};\n"
+    )
     for name in [*arrays, *(f"image_{number}" for number in range(4))]:
         header += f"extern const uint8_t {name}[], {name}_end[];\n"
         header += f'__asm__(".section .rodata; .balign 4; {name}: .incbin \\"{name}\\"; {name}_end: .text");\n'
@@ -185,5 +200,7 @@ def run_measure(chip: Chip, quantizers: list[ftq.Quantizer], rows: Integers, que
         require_same("codes", chip, [reports["code"][number]], codes[number][0])
         scores, found = q.search_int(query, codes[number], 10)
         hits = np.stack([found.astype("i4"), scores.view("i4")], axis=1)
-        require_same("results", chip, reports["hits"][6 * number : 6 * number + 6 : 2], np.stack([hits] * 3))
+        require_same(
+            "results", chip, reports["hits"][6 * number : 6 * number + 6 : 2], np.stack([hits] * 3)
+        )
     return image, reports

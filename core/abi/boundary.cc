@@ -9,8 +9,8 @@
 namespace ftq::core {
 namespace {
 
-// Counts up to this cannot overflow when multiplied by a row's size.
-constexpr int64_t kMaxCount = int64_t{1} << 40;
+// With 64 bits, such counts cannot overflow when multiplied by a row's size.
+constexpr int kCountBits = sizeof(size_t) == 8 ? 40 : 30;
 
 // Fixed, so that reporting an error never allocates. It has room for the longest path.
 thread_local char last_error[4608];
@@ -64,16 +64,17 @@ Context AnyContext() {
 }
 
 size_t CheckCount(int64_t count, const char* name, const char* field) {
-  Require(count >= 0 && count <= kMaxCount, name, field, " must be from 0 to 2^40, not ", count);
+  Require(count >= 0 && count <= int64_t{1} << kCountBits, name, field, " must be from 0 to 2^",
+          kCountBits, ", not ", count);
   return count;
 }
 
 size_t CheckRows(const void* data, size_t rows, size_t row_bytes, int64_t stride, const char* name,
                  const char* stride_name) {
-  Require(stride == 0 || (stride > 0 && static_cast<size_t>(stride) >= row_bytes), name, ": ",
+  Require(stride == 0 || (stride > 0 && static_cast<uint64_t>(stride) >= row_bytes), name, ": ",
           stride_name, " is ", stride, " bytes, less than a row's ", row_bytes);
-  const size_t step = stride == 0 ? row_bytes : stride;
-  int64_t extent = 0;
+  const uint64_t step = stride == 0 ? row_bytes : stride;
+  ptrdiff_t extent = 0;
   Require(!__builtin_mul_overflow(rows, step, &extent), name, ": ", rows, " rows with a ",
           stride_name, " of ", step, " bytes do not fit in memory");
   Require(data != nullptr || rows == 0 || row_bytes == 0, name, " is null");
@@ -84,7 +85,7 @@ Vectors CheckVectors(const ftq_vectors& x, const char* name, size_t dim, size_t 
   Require(x.dtype >= FTQ_F32 && x.dtype <= FTQ_READER, name, ": unknown dtype ", x.dtype);
   Require(dim == 0 || x.dim == static_cast<int64_t>(dim), name, ": dim is ", x.dim,
           " and should be ", dim);
-  Require(x.dim >= 1 && static_cast<size_t>(x.dim) <= limit, name, ": dim must be from 1 to ",
+  Require(x.dim >= 1 && static_cast<uint64_t>(x.dim) <= limit, name, ": dim must be from 1 to ",
           limit, ", not ", x.dim);
   Vectors view = {name,
                   {static_cast<const uint8_t*>(x.data)},

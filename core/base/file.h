@@ -1,11 +1,11 @@
-// Files through POSIX. Every failure is an Error that names the path.
+// Whole files. Every failure is an Error that names the path.
 #pragma once
 
 #include <memory>
 #include <string>
 
 #include "core/base/checksum.h"
-#include "os/replacement.h"
+#include "os/file.h"
 
 namespace ftq::core {
 
@@ -21,7 +21,7 @@ class InputFile {
 
  private:
   std::string path_;
-  os::Descriptor file_;
+  os::File file_;
   size_t size_ = 0;
 };
 

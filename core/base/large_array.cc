@@ -1,24 +1,15 @@
 #include "core/base/large_array.h"
 
-#include <sys/mman.h>
-
-#include <cstdint>
 #include <new>
 
 #include "kernels/buffers.h"
+#include "os/process.h"
 
 namespace ftq::core {
 
 void* AllocateLarge(size_t bytes) {
-  auto* data = static_cast<uint8_t*>(::operator new(bytes, std::align_val_t{kernels::kCacheLine}));
-#ifdef MADV_HUGEPAGE
-  // Huge pages spare a scan its page walks.
-  constexpr size_t kPage = 4096;
-  if (bytes >= size_t{16} << 20) {
-    const size_t skipped = -reinterpret_cast<uintptr_t>(data) % kPage;
-    madvise(data + skipped, (bytes - skipped) / kPage * kPage, MADV_HUGEPAGE);
-  }
-#endif
+  void* data = ::operator new(bytes, std::align_val_t{kernels::kCacheLine});
+  if (bytes >= size_t{16} << 20) os::PreferHugePages(data, bytes);
   return data;
 }
 

@@ -9,7 +9,8 @@ namespace {
 
 ftq_kv_cache_options Checked(ftq_kv_cache_options options) {
   const auto within = [](const char* name, int64_t value, int64_t low, int64_t high) {
-    Require(value >= low && value <= high, name, " must be from ", low, " to ", high, ", not ", value);
+    Require(value >= low && value <= high, name, " must be from ", low, " to ", high, ", not ",
+            value);
   };
   if (options.value_dim == 0) options.value_dim = options.dim;
   within("kv_heads", options.kv_heads, 1, FTQ_MAX_KV_HEADS);
@@ -81,7 +82,8 @@ size_t KvCache::SizeWith(const NewTokens& added) const {
             " is not from 0 to ", FTQ_MAX_KV_TOKENS - 1);
     size = std::max<size_t>(size, added.cells[i] + 1);
   }
-  Require(size <= FTQ_MAX_KV_TOKENS, "a cache holds up to ", FTQ_MAX_KV_TOKENS, " tokens, not ", size);
+  Require(size <= FTQ_MAX_KV_TOKENS, "a cache holds up to ", FTQ_MAX_KV_TOKENS, " tokens, not ",
+          size);
   return size;
 }
 
@@ -94,7 +96,9 @@ size_t KvCache::SizeWith(const NewTokens& added) const {
   auto* rows = arena.Take<uint8_t>(count * TokenBytes());
   float row[FTQ_MAX_KV_DIM];
   for (size_t i = 0; i < count; ++i, rows += TokenBytes()) {
-    tokens[i] = {added.cells.data != nullptr ? static_cast<size_t>(added.cells[first + i]) : size_ + i, rows};
+    tokens[i] = {
+        added.cells.data != nullptr ? static_cast<size_t>(added.cells[first + i]) : size_ + i,
+        rows};
     for (size_t head = 0; head < added.keys.count; ++head) {
       WidenChecked(kernels, added.keys[head], first + i, row);
       StoreWords(kernels, row, words.key_length, rows + words.Key(head));
@@ -105,53 +109,50 @@ size_t KvCache::SizeWith(const NewTokens& added) const {
   return {tokens, count};
 }
 
-// Calls meanwhile(exact tokens, the new size) when the codes are ready and the window is unchanged.
+// Calls meanwhile(exact tokens) when the codes are ready and the window is unchanged.
 template <class Meanwhile>
-void KvCache::Put(const Context& context, const NewTokens& added, size_t first, size_t count,
-                  const Meanwhile& meanwhile) {
-  Arena arena(work_.data(), work_.size());
+void KvCache::Put(const Context& context, const NewTokens& added, Stretch stretch,
+                  std::span<uint8_t> work, const Meanwhile& meanwhile) {
+  Arena arena(work.data(), work.size());
   const bool placed = added.cells.data != nullptr;
-  const ExactTokens exact =
-      window_.With(Stage(context.kernels, added, first, count, arena), placed, arena);
-  const size_t size = placed ? SizeWith(added) : size_ + count;
+  const ExactTokens exact = window_.With(
+      Stage(context.kernels, added, stretch.first, stretch.count, arena), placed, arena);
   try {
-    pages_.Grow(size);
+    pages_.Grow(stretch.final_size);
     pages_.Code(context, exact, size_);
-    meanwhile(exact, size);
+    meanwhile(exact);
   } catch (...) {
     pages_.Shrink(size_);
     throw;
   }
   window_.Keep(exact);
-  size_ = size;
+  size_ = placed ? stretch.final_size : size_ + stretch.count;
 }
 
 void KvCache::Append(const Context& context, const NewTokens& added) {
-  // A long prompt is staged a part at a time, once nothing in it can fail.
+  // A long prompt is staged a part at a time, once it has been checked and has all its memory.
   constexpr size_t kMostStaged = 1024;
   const size_t size = SizeWith(added);
   const size_t step = added.cells.data != nullptr ? added.Count() : kMostStaged;
+  LargeArray<uint8_t> work;
   if (added.Count() > step) {
     CheckAll(context.kernels, added.keys);
     CheckAll(context.kernels, added.values);
+    work.resize(work_.size() + step * (TokenBytes() + 3 * sizeof(ExactToken)));
   }
   const dispatch::Uninterrupted uninterrupted;
-  const size_t before = size_;
-  try {
-    if (added.Count() > step) pages_.Grow(size);
-    for (size_t first = 0; first < added.Count(); first += step)
-      Put(context, added, first, std::min(step, added.Count() - first), [](auto&&... /*all*/) {});
-  } catch (...) {
-    Truncate(before);
-    throw;
+  for (size_t first = 0; first < added.Count(); first += step) {
+    Put(context, added, {first, std::min(step, added.Count() - first), size},
+        work.empty() ? work_ : work, [](const ExactTokens& /*exact*/) {});
   }
 }
 
 void KvCache::Extend(const Context& context, const NewTokens& added, const Asking& asking,
                      ByQuery<uint8_t> out) {
   CheckAll(context.kernels, asking.queries);
-  if (asking.mask.data != nullptr && added.Count() > 0) CheckMask(asking, SizeWith(added));
-  Put(context, added, 0, added.Count(), [&](const ExactTokens& exact, size_t size) {
+  const size_t size = SizeWith(added);
+  if (asking.mask.data != nullptr && added.Count() > 0) CheckMask(asking, size);
+  Put(context, added, {0, added.Count(), size}, work_, [&](const ExactTokens& exact) {
     core::Attend(context, Pages::Tokens(pages_, size), exact, asking, {out});
   });
 }

@@ -38,11 +38,18 @@ class KvCache {
  private:
   friend class CacheFile;
 
+  // Some of the new tokens, and the cache's size with all of them.
+  struct Stretch {
+    size_t first;
+    size_t count;
+    size_t final_size;
+  };
+
   [[nodiscard]] size_t TokenBytes() const { return pages_.Words().Key(options_.kv_heads); }
-  std::span<const ExactToken> Stage(const KernelTable& kernels, const NewTokens& added, size_t first,
-                                    size_t count, Arena& arena) const;
+  std::span<const ExactToken> Stage(const KernelTable& kernels, const NewTokens& added,
+                                    size_t first, size_t count, Arena& arena) const;
   template <class Meanwhile>
-  void Put(const Context& context, const NewTokens& added, size_t first, size_t count,
+  void Put(const Context& context, const NewTokens& added, Stretch stretch, std::span<uint8_t> work,
            const Meanwhile& meanwhile);
 
   ftq_kv_cache_options options_;

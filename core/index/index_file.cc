@@ -87,6 +87,10 @@ Header ReadHeader(const Source& source) {
 
 Planes ReadPlanes(const Source& source, const Header& header, const Quantizer& quantizer) {
   const size_t offset = PlanesOffset(header.blob_bytes);
+  // Only with 32 bits.
+  if (header.rows * (quantizer.CodeSize() + 16) + header.clusters * 4 * (quantizer.Dim() + 1) >
+      PTRDIFF_MAX)
+    source.Refuse(" is too large for this machine");
   const size_t bytes = Planes::BytesFor(quantizer, header.rows);
   const size_t size = offset + bytes + TailBytes(header.clusters, quantizer, header.rows);
   if (source.size != size) {

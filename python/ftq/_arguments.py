@@ -104,7 +104,9 @@ def small_integers(name: str, value: ArrayLike) -> Array:
     array = as_array(name, value)
     if array.dtype not in (np.int8, np.int16):
         if array.size > 0 and array.dtype.kind not in "iu":
-            raise TypeError(f"{name} must hold int8 or int16, not {array.dtype}; scale and round it")
+            raise TypeError(
+                f"{name} must hold int8 or int16, not {array.dtype}; scale and round it"
+            )
         if array.size > 0 and (array.min() < -32768 or array.max() > 32767):
             raise ValueError(f"{name} must fit int16, but goes from {array.min()} to {array.max()}")
         array = array.astype(np.int16)

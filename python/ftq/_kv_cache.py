@@ -143,7 +143,9 @@ class KVCache:
         """
         q, out, result = self._queries(queries)
         with self._turns:
-            how = _options(result, len(self), scale, softcap, causal, sliding_window, mask, sink_logits)
+            how = _options(
+                result, len(self), scale, softcap, causal, sliding_window, mask, sink_logits
+            )
             self._native.attend(q, how, out, args.thread_count(threads))
         args.warn(_native.last_warning())
         return result
@@ -173,7 +175,9 @@ class KVCache:
             tokens = len(self) + k.shape[1]
             if places is not None:
                 tokens = max(len(self), int(places.max(initial=-1)) + 1)
-            how = _options(result, tokens, scale, softcap, causal, sliding_window, mask, sink_logits)
+            how = _options(
+                result, tokens, scale, softcap, causal, sliding_window, mask, sink_logits
+            )
             self._native.extend(k, v, places, q, how, out, args.thread_count(threads))
         args.warn(_native.last_warning())
         return result
@@ -273,7 +277,11 @@ def _options(
 def _broadcast(mask: Floats, shape: tuple[int, ...]) -> Array:
     """To three dimensions, without a copy."""
     pairs = zip(mask.shape[::-1], shape[::-1], strict=False)
-    if mask.shape[-1:] != shape[-1:] or mask.ndim > len(shape) or any(a not in (1, b) for a, b in pairs):
+    if (
+        mask.shape[-1:] != shape[-1:]
+        or mask.ndim > len(shape)
+        or any(a not in (1, b) for a, b in pairs)
+    ):
         raise ValueError(f"mask has shape {mask.shape}, which does not broadcast to {shape}")
     mask = mask.reshape((1,) * (len(shape) - mask.ndim) + mask.shape)
     return mask[:, np.newaxis] if mask.ndim == 2 else mask

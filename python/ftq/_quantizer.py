@@ -211,28 +211,42 @@ class Quantizer:
         self, queries: ArrayLike, codes: ArrayLike, k: int, *, threads: int = 0
     ) -> tuple[Floats, Ids]:
         """The k best scores and their rows, each (nq, k). Unfilled slots have row -1."""
-        return self._search(self._native.search, self._vectors("queries", queries), codes, k, threads)
+        return self._search(
+            self._native.search, self._vectors("queries", queries), codes, k, threads
+        )
 
     def encode_int(self, x: ArrayLike, *, threads: int = 0) -> Bytes:
         """`encode` for int8 or int16 rows, with the bits that a chip without a multiplier gives.
 
         The `_int` methods take a plain quantizer of 1 to 4 bits, without "qjl".
         """
-        return _map(self._native.encode_int, self._integers("x", x), self._code_size, np.uint8, threads)
+        return _map(
+            self._native.encode_int, self._integers("x", x), self._code_size, np.uint8, threads
+        )
 
     def signs_int(self, x: ArrayLike, *, threads: int = 0) -> Bytes:
         """`signs`, as that chip does it."""
-        return _map(self._native.signs_int, self._integers("x", x), self._rotated_dim // 8, np.uint8, threads)
+        return _map(
+            self._native.signs_int,
+            self._integers("x", x),
+            self._rotated_dim // 8,
+            np.uint8,
+            threads,
+        )
 
     def score_int(self, queries: ArrayLike, codes: ArrayLike, *, threads: int = 0) -> Floats:
         """`score`, as that chip does it."""
-        return self._score(self._native.score_int, self._integers("queries", queries), codes, threads)
+        return self._score(
+            self._native.score_int, self._integers("queries", queries), codes, threads
+        )
 
     def search_int(
         self, queries: ArrayLike, codes: ArrayLike, k: int, *, threads: int = 0
     ) -> tuple[Floats, Ids]:
         """`search`, as that chip does it."""
-        return self._search(self._native.search_int, self._integers("queries", queries), codes, k, threads)
+        return self._search(
+            self._native.search_int, self._integers("queries", queries), codes, k, threads
+        )
 
     def to_bytes(self) -> bytes:
         """A versioned blob: small, unless it is fitted."""
@@ -270,7 +284,11 @@ class Quantizer:
         return args.rows(name, args.small_integers(name, x), self._dim)
 
     def _score(
-        self, function: Callable[..., None], given: tuple[Source, slice | int], codes: ArrayLike, threads: int
+        self,
+        function: Callable[..., None],
+        given: tuple[Source, slice | int],
+        codes: ArrayLike,
+        threads: int,
     ) -> Floats:
         queries, query_form = given
         rows, row_form = self._codes(codes)
@@ -279,7 +297,12 @@ class Quantizer:
         return out[query_form, row_form]
 
     def _search(
-        self, function: Callable[..., None], given: tuple[Source, slice | int], codes: ArrayLike, k: int, threads: int
+        self,
+        function: Callable[..., None],
+        given: tuple[Source, slice | int],
+        codes: ArrayLike,
+        k: int,
+        threads: int,
     ) -> tuple[Floats, Ids]:
         queries, form = given
         scores, rows = args.new_results(len(queries), k)

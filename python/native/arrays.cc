@@ -46,26 +46,25 @@ void Convert(const char* first, Axis columns, float* out) {
 
 // bfloat16 arrives as uint16.
 ftq_dtype TypeOf(const In& x) {
-  if (x.itemsize() == sizeof(float)) return FTQ_F32;
-  return x.dtype() == nb::dtype<uint16_t>() ? FTQ_BF16 : FTQ_F16;
+  if (x.itemsize == sizeof(float)) return FTQ_F32;
+  return std::string_view(x.format).ends_with('H') ? FTQ_BF16 : FTQ_F16;
 }
 
 }  // namespace
 
-Source::Source(nb::handle given) {
-  if (!nb::hasattr(given, "layout")) {
-    array_ = nb::cast<In>(given);
-    return;
-  }
-  const nb::object layout = given.attr("layout");
-  data_ = reinterpret_cast<const char*>(nb::cast<uintptr_t>(layout[0]));  // NOLINT(*-int-to-ptr)
-  by_address_ = nb::cast<bool>(layout[1]);
-  for (const nb::handle axis : nb::object(layout[2]))
-    axes_.push_back({nb::cast<int64_t>(axis[0]), nb::cast<int64_t>(axis[1])});
-  const auto type = nb::cast<nb::str>(layout[3]);
-  const bool swapped = nb::cast<bool>(layout[4]);
+Source::Source(PyObject* given) : array_(PyObject_CheckBuffer(given) != 0 ? given : Py_None) {
+  if (array_.obj != nullptr) return;
+  const Object layout = Own(PyObject_GetAttrString(given, "layout"));
+  data_ =
+      reinterpret_cast<const char*>(From<uint64_t>(Item(layout.get(), 0)));  // NOLINT(*-int-to-ptr)
+  by_address_ = From<bool>(Item(layout.get(), 1));
+  PyObject* axes = Item(layout.get(), 2);
+  for (Py_ssize_t i = 0; i < PyTuple_Size(axes); ++i)
+    axes_.push_back({From<int64_t>(Item(Item(axes, i), 0)), From<int64_t>(Item(Item(axes, i), 1))});
+  const char* type = From<const char*>(Item(layout.get(), 3));
+  const bool swapped = From<bool>(Item(layout.get(), 4));
   const auto offer = [&]<class T>(std::string_view name, T /*tag*/) {
-    if (name == type.c_str()) convert_ = swapped ? Convert<T, true, Axis> : Convert<T, false, Axis>;
+    if (name == type) convert_ = swapped ? Convert<T, true, Axis> : Convert<T, false, Axis>;
   };
   offer("bfloat16", BrainFloat());
   offer("f2", Half());
@@ -82,21 +81,21 @@ Source::Source(nb::handle given) {
   offer("i4", int32_t());
   offer("i8", int64_t());
   if (convert_ == nullptr)
-    throw nb::type_error("the array's type is not one of real numbers that ftq knows");
+    Raise(PyExc_TypeError, "the array's type is not one of real numbers that ftq knows");
 }
 
 ftq_vectors Source::Vectors() const {
-  if (array_.is_valid())
-    return {array_.data(), Length(array_), Length(array_, 1), Stride(array_), TypeOf(array_)};
+  if (array_.obj != nullptr)
+    return {array_.buf, Length(array_), Length(array_, 1), Stride(array_), TypeOf(array_)};
   int64_t rows = 1;
   for (size_t i = 0; i + 1 < axes_.size(); ++i) rows *= axes_[i].length;
   return {&reader_, rows, axes_.back().length, 0, FTQ_READER};
 }
 
 ftq_kv_vectors Source::Heads() const {
-  if (!array_.is_valid())
+  if (array_.obj == nullptr)
     return {&reader_, axes_[0].length, axes_[1].length, axes_[2].length, 0, 0, FTQ_READER};
-  return {array_.data(),  Length(array_),    Length(array_, 1), Length(array_, 2),
+  return {array_.buf,     Length(array_),    Length(array_, 1), Length(array_, 2),
           Stride(array_), Stride(array_, 1), TypeOf(array_)};
 }
 

@@ -1,32 +1,24 @@
 // NumPy arrays as the views of the C ABI. The package has already checked their shapes.
 #pragma once
 
-#include <nanobind/ndarray.h>
-
 #include <vector>
 
 #include "calls.h"
 
 namespace ftq::python {
 
-using In = nb::ndarray<nb::ro, nb::device::cpu>;
-using Out = nb::ndarray<nb::device::cpu>;
-
 // Null for None.
-template <class T, class Array>
-T* Data(const Array& array) {
-  return array.is_valid() ? static_cast<T*>(array.data()) : nullptr;
+template <class T>
+T* Data(const Py_buffer& array) {
+  return static_cast<T*>(array.buf);
 }
 
-template <class Array>
-int64_t Length(const Array& array, size_t axis = 0) {
-  return array.is_valid() ? static_cast<int64_t>(array.shape(axis)) : 0;
+inline int64_t Length(const Py_buffer& array, size_t axis = 0) {
+  return array.obj != nullptr ? array.shape[axis] : 0;
 }
 
-template <class Array>
-int64_t Stride(const Array& array, size_t axis = 0) {
-  const bool matters = array.is_valid() && array.size() > 0 && array.shape(axis) > 1;
-  return matters ? array.stride(axis) * static_cast<int64_t>(array.itemsize()) : 0;
+inline int64_t Stride(const Py_buffer& array, size_t axis = 0) {
+  return array.len > 0 && array.shape[axis] > 1 ? array.strides[axis] : 0;
 }
 
 inline ftq_codes Codes(const In& x) {
@@ -34,11 +26,11 @@ inline ftq_codes Codes(const In& x) {
 }
 
 // With `out` None, the size that it needs.
-template <class Object, class T, class Function>
-auto Sized(Function function) {
-  return [function](const Handle<Object>& self, const Out& out) {
+template <class Object, class T, auto kFunction>
+auto Sized() {
+  return [](const Handle<Object>& self, const Out& out) {
     int64_t size = 0;
-    Call(function, self.Get(), Data<T>(out), Length(out), &size);
+    Call(kFunction, self.Get(), Data<T>(out), Length(out), &size);
     return size;
   };
 }
@@ -47,7 +39,7 @@ auto Sized(Function function) {
 // other, whose rows are converted as they are needed. The views last as long as it does.
 class Source {
  public:
-  explicit Source(nb::handle given);
+  explicit Source(PyObject* given);
   Source(const Source&) = delete;
   Source& operator=(const Source&) = delete;
 

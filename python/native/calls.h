@@ -1,23 +1,22 @@
 // Calling the C ABI from Python: without the GIL, but with signals, and with errors as exceptions.
 #pragma once
 
+// First, as Python asks.
+#include "binding.h"
+// Then the others.
 #include <ftq/ftq.h>
-#include <nanobind/nanobind.h>
 
 #include <cerrno>
 #include <chrono>
-#include <memory>
 
 namespace ftq::python {
-
-namespace nb = nanobind;
 
 // Gives up the GIL, and lets Python run its signal handlers now and then until Finish takes it
 // back.
 class WithoutGil {
  public:
   // `progress`, unless None, is called now and then with what Report was last told.
-  explicit WithoutGil(nb::handle progress = nb::none());
+  explicit WithoutGil(PyObject* progress = Py_None);
   WithoutGil(const WithoutGil&) = delete;
   WithoutGil& operator=(const WithoutGil&) = delete;
 
@@ -31,7 +30,6 @@ class WithoutGil {
 
  private:
   static int Poll(void* context);
-  void TakeGil();
 
   PyObject* progress_;
   double done_ = 0;
@@ -45,14 +43,6 @@ void Call(ftq_status (*function)(Parameters...), Arguments... arguments) {
   WithoutGil call;
   call.Finish(function(arguments...));
 }
-
-// What Python holds of an object of the library.
-template <class T>
-struct Handle {
-  std::shared_ptr<T> pointer;
-
-  [[nodiscard]] T* Get() const { return pointer.get(); }
-};
 
 // Calls a function whose last argument gets a new object.
 template <class T, class... Arguments>
@@ -69,10 +59,10 @@ Handle<T> New(void (*release)(T*), Arguments... arguments) {
 
 using Quantizer = Handle<ftq_quantizer>;
 
-void BindQuantizer(nb::module_& module);
-void BindIndex(nb::module_& module);
-void BindSearch(nb::module_& module);
-void BindAttention(nb::module_& module);
-void BindKvCache(nb::module_& module);
+void BindQuantizer(Scope& module);
+void BindIndex(Scope& module);
+void BindSearch(Scope& module);
+void BindAttention(Scope& module);
+void BindKvCache(Scope& module);
 
 }  // namespace ftq::python

@@ -3,25 +3,39 @@
 
 using namespace ftq::python;
 
-NB_MODULE(_native, module) {
-  nb::set_leak_warnings(false);
-  module.attr("version") = ftq_version();
-  module.attr("MAX_K") = FTQ_MAX_K;
-  module.attr("MAX_CLUSTERS") = FTQ_MAX_CLUSTERS;
-  module.attr("DEFAULT_MAX_RESULTS") = FTQ_DEFAULT_MAX_RESULTS;
-  module.def("supported_isa", ftq_supported_isa);
-  module.def("set_isa", [](const char* name) { Call(ftq_set_isa, name); });
-  module.def("isa", [] {
-    const char* name = nullptr;
-    Call(ftq_isa, &name);
-    return name;
-  });
-  module.def("last_warning", ftq_last_warning);
-  module.def("convert",
-             [](nb::handle x, const Out& out) { Source(x).ConvertAll(Data<float>(out)); });
+PyMODINIT_FUNC PyInit__native() try {  // NOLINT(bugprone-reserved-identifier)
+  static PyModuleDef definition = {PyModuleDef_HEAD_INIT,
+                                   "ftq._native",
+                                   nullptr,
+                                   -1,
+                                   nullptr,
+                                   nullptr,
+                                   nullptr,
+                                   nullptr,
+                                   nullptr};
+  Object made = Own(PyModule_Create(&definition));
+  Scope module(made.get());
+  module.Set("version", ftq_version())
+      .Set("MAX_K", FTQ_MAX_K)
+      .Set("MAX_CLUSTERS", FTQ_MAX_CLUSTERS)
+      .Set("DEFAULT_MAX_RESULTS", FTQ_DEFAULT_MAX_RESULTS)
+      .Function("supported_isa", [](int index) { return ftq_supported_isa(index); })
+      .Function("set_isa", [](const char* name) { Call(ftq_set_isa, name); })
+      .Function("isa",
+                [] {
+                  const char* name = nullptr;
+                  Call(ftq_isa, &name);
+                  return name;
+                })
+      .Function("last_warning", [] { return ftq_last_warning(); })
+      .Function("convert",
+                [](PyObject* x, const Out& out) { Source(x).ConvertAll(Data<float>(out)); });
   BindQuantizer(module);
   BindIndex(module);
   BindSearch(module);
   BindAttention(module);
   BindKvCache(module);
+  return made.release();
+} catch (const Raised&) {
+  return nullptr;
 }

@@ -2,28 +2,29 @@
 
 namespace ftq::python {
 
-void BindSearch(nb::module_& module) {
-  module.def("hamming", [](const In& a, const In& b, const Out& out, int threads) {
+void BindSearch(Scope& module) {
+  module.Function("hamming", [](const In& a, const In& b, const Out& out, int threads) {
     Call(ftq_hamming, Codes(a), Codes(b), Data<int32_t>(out), 0, threads);
   });
-  module.def("hamming_search", [](const In& queries, const In& codes, const Out& distances,
-                                  const Out& rows, int threads) {
+  module.Function("hamming_search", [](const In& queries, const In& codes, const Out& distances,
+                                       const Out& rows, int threads) {
     Call(ftq_hamming_search, Codes(queries), Codes(codes), Length(rows, 1),
          Data<int32_t>(distances), Data<int64_t>(rows), threads);
   });
-  module.def("hamming_estimate",
-             [](const In& distances, int64_t rotated_dim, int estimate, const Out& out) {
-               Call(ftq_hamming_estimate, Data<const int32_t>(distances), Length(distances),
-                    rotated_dim, estimate, Data<float>(out));
-             });
-  module.def("rerank", [](int metric, nb::handle queries, nb::handle originals,
-                          const In& candidates, const Out& scores, const Out& ids, int threads) {
-    Call(ftq_rerank, metric, Source(queries).Vectors(), Source(originals).Vectors(),
-         Data<const int64_t>(candidates), Length(candidates, 1), Length(ids, 1),
-         Data<float>(scores), Data<int64_t>(ids), threads);
-  });
-  module.def("merge_results", [](int metric, const In& shard_scores, const In& shard_ids,
-                                 const Out& scores, const Out& ids) {
+  module.Function("hamming_estimate",
+                  [](const In& distances, int64_t rotated_dim, int estimate, const Out& out) {
+                    Call(ftq_hamming_estimate, Data<const int32_t>(distances), Length(distances),
+                         rotated_dim, estimate, Data<float>(out));
+                  });
+  module.Function("rerank",
+                  [](int metric, PyObject* queries, PyObject* originals, const In& candidates,
+                     const Out& scores, const Out& ids, int threads) {
+                    Call(ftq_rerank, metric, Source(queries).Vectors(), Source(originals).Vectors(),
+                         Data<const int64_t>(candidates), Length(candidates, 1), Length(ids, 1),
+                         Data<float>(scores), Data<int64_t>(ids), threads);
+                  });
+  module.Function("merge_results", [](int metric, const In& shard_scores, const In& shard_ids,
+                                      const Out& scores, const Out& ids) {
     Call(ftq_merge_results, metric, Data<const float>(shard_scores), Data<const int64_t>(shard_ids),
          Length(ids), Length(shard_ids, 1), Length(ids, 1), Data<float>(scores),
          Data<int64_t>(ids));

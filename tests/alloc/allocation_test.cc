@@ -108,6 +108,39 @@ TEST(Allocation, NoneForOneRowOrOneAttentionStep) {
   }
 }
 
+TEST(Allocation, ADecodeStepTakesOnlyNewPages) {
+  for (const auto& [dim, value_dim, bits] :
+       {std::tuple{64, 64, 4}, {576, 512, 4}, {256, 256, 1}, {1024, 1024, 8}}) {
+    const Floats x = Random(1).Normal(int64_t{16} * dim);
+    Floats out(size_t{16} * value_dim);
+    const int64_t before = held;
+    KVCache cache({2, dim, value_dim, bits, bits});
+    const ftq_kv_vectors key = {x.data(), 2, 1, dim, 0, 0, FTQ_F32};
+    const ftq_kv_vectors value = {x.data(), 2, 1, value_dim, 0, 0, FTQ_F32};
+    for (int token = 0; token < 520; ++token) {
+      const int64_t made = AllocationsOf([&] {
+        if (token % 2 == 0) return cache.extend(key, value, heads(x, 16, dim), out);
+        cache.append(key, value);
+        cache.attend(heads(x, 16, dim), out);
+      });
+      ASSERT_EQ(made, token % 256 == 0 ? 2 : 0) << dim << ' ' << token;  // and the list of them
+    }
+    EXPECT_NEAR(static_cast<double>(held - before) / static_cast<double>(cache.nbytes()), 1, 0.02);
+  }
+}
+
+TEST(Allocation, ACacheWithoutMemoryStaysAsItWas) {
+  const Floats x = Random(1).Normal(int64_t{1500} * 32);
+  KVCache cache({.kv_heads = 1, .dim = 32});
+  cache.append(heads(std::span(x).first(3200), 1, 32), heads(std::span(x).first(3200), 1, 32));
+  const Floats before = cache.keys(0, 100);
+  FailEachAllocation(
+      [&] {
+        return ftq_kv_cache_append(cache.get(), heads(x, 1, 32), heads(x, 1, 32), nullptr, 1);
+      },
+      [&] { EXPECT_EQ(cache.keys(0, cache.size()), before); });
+}
+
 TEST(Allocation, WorkingMemoryDoesNotGrowWithTheRows) {
   const int64_t dim = 256;
   const Quantizer q({.dim = dim, .bits = 2});

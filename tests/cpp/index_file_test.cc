@@ -1,6 +1,9 @@
+#ifndef _WIN32
 #include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/wait.h>
+#include <unistd.h>
+#endif
 
 #include <csignal>
 #include <fstream>
@@ -43,11 +46,39 @@ TEST(IndexFile, EveryCutAndEveryFlippedByteIsRefusedByName) {
 TEST(IndexFile, SystemErrorsNameThePathAndSetErrno) {
   const TemporaryFolder folder;
   ftq_index* index = nullptr;
-  EXPECT_EQ(ftq_index_load((folder / "absent").c_str(), 0, &index), FTQ_ERROR_IO);
+  EXPECT_EQ(ftq_index_load((folder / "absent").string().c_str(), 0, &index), FTQ_ERROR_IO);
   EXPECT_EQ(errno, ENOENT);
   EXPECT_TRUE(Fails([&] { return Index::load(folder / "."); }, FTQ_ERROR_IO, "directory"));
   EXPECT_TRUE(
       Fails([&] { SmallIndex(1).save(folder / "absent/index"); }, FTQ_ERROR_IO, "absent/index"));
+}
+
+TEST(IndexFile, ChangingAMappedIndexLeavesItsFileUntilItIsSaved) {
+  const TemporaryFolder folder;
+  const Bytes original = SmallIndex(100).to_bytes();
+  WriteFile(folder / "index", original);
+  const Index bystander = Index::load(folder / "index", true);
+  Index mapped = Index::load(folder / "index", true);
+  mapped.remove(Ids{3});
+  mapped.add(vectors(Floats(40, 1), 20));
+  EXPECT_EQ(Index::load(folder / "index").to_bytes(), original);
+  mapped.save(folder / "index");
+  EXPECT_EQ(Index::load(folder / "index").size(), 101);
+  EXPECT_EQ(bystander.to_bytes(), original);
+}
+
+TEST(IndexFile, NamesInAnyScriptAndNoTemporaryFileLeft) {
+  const TemporaryFolder folder;
+  const std::filesystem::path path = folder / u8"índice 索引 🙂.ftq";
+  for (const int64_t rows : {1, 2}) SmallIndex(rows).save(path);
+  EXPECT_TRUE(exists(path) && folder.Entries() == 1);
+  EXPECT_EQ(Index::load(path, true).size(), 2);
+  EXPECT_TRUE(Fails([&] { return Index::load(folder / u8"无"); }, FTQ_ERROR_IO, "无'"));
+}
+
+#ifndef _WIN32
+TEST(IndexFile, PipesAreRefused) {
+  const TemporaryFolder folder;
   ASSERT_EQ(mkfifo((folder / "pipe").c_str(), 0600), 0);
   EXPECT_TRUE(
       Fails([&] { SmallIndex(1).save(folder / "pipe"); }, FTQ_ERROR_IO, "not a regular file"));
@@ -75,20 +106,6 @@ TEST(IndexFile, AFullDiskOrAKillDuringSaveLeavesTheOldFile) {
                        : WEXITSTATUS(status) == FTQ_ERROR_IO && folder.Entries() == 1);
     EXPECT_EQ(Index::load(folder / "index").to_bytes(), old.to_bytes());
   }
-}
-
-TEST(IndexFile, ChangingAMappedIndexLeavesItsFileUntilItIsSaved) {
-  const TemporaryFolder folder;
-  const Bytes original = SmallIndex(100).to_bytes();
-  WriteFile(folder / "index", original);
-  const Index bystander = Index::load(folder / "index", true);
-  Index mapped = Index::load(folder / "index", true);
-  mapped.remove(Ids{3});
-  mapped.add(vectors(Floats(40, 1), 20));
-  EXPECT_EQ(Index::load(folder / "index").to_bytes(), original);
-  mapped.save(folder / "index");
-  EXPECT_EQ(Index::load(folder / "index").size(), 101);
-  EXPECT_EQ(bystander.to_bytes(), original);
 }
 
 TEST(IndexFile, SavingKeepsPermissionsAndLinks) {
@@ -126,6 +143,7 @@ TEST(IndexFile, SavingKeepsTheOwner) {
   ASSERT_EQ(stat((folder / "index").c_str(), &status), 0);
   EXPECT_EQ(std::pair(status.st_uid, status.st_gid), std::pair(uid_t{1234}, gid_t{4321}));
 }
+#endif
 
 }  // namespace
 }  // namespace ftq::test

@@ -134,5 +134,28 @@ TEST_P(SameBits, GoldenHashes) {
   EXPECT_EQ(hashes, golden);
 }
 
+// The firmware is held to the host's results, and the host to these.
+TEST_P(SameBits, GoldenHashesOfCachesAndIntegers) {
+  uint64_t caches = 0;
+  uint64_t integers = 0;
+  for (int seed = 0; seed < 12; ++seed) {
+    Random random(seed);
+    const int64_t dim = std::array{50, 96, 600}[seed % 3];
+    const Floats x = random.Normal(300 * dim);
+    KVCache cache({1, dim, dim, 1 + seed % 8, 8 - seed % 8});
+    cache.append(heads(x, 1, dim), heads(x, 1, dim));
+    caches = Fnv1a(cache.to_bytes(), caches);
+
+    std::vector<int16_t> words(8 * dim);
+    for (size_t i = 0; i < words.size(); ++i) words[i] = static_cast<int16_t>(900 * x[i]);
+    const Quantizer q({dim, 1 + seed % 4, seed < 9 ? Rotation::compact : Rotation::paper,
+                       Estimator::scaled, static_cast<Metric>(seed / 4),
+                       std::span(x).last(seed % 2 * dim)});
+    integers = Fnv1a(q.encode_int(int_vectors(words, dim)), integers);
+  }
+  EXPECT_EQ(caches, 0U);
+  EXPECT_EQ(integers, 0U);
+}
+
 }  // namespace
 }  // namespace ftq::test

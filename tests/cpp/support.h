@@ -1,8 +1,12 @@
 #pragma once
 
 #include <gtest/gtest.h>
+#ifdef _WIN32
+#define NOMINMAX
+#include <windows.h>
+#else
 #include <sys/mman.h>
-#include <unistd.h>
+#endif
 
 #include <algorithm>
 #include <cmath>
@@ -69,17 +73,26 @@ class Random {
 // Memory that ends at a page no one may touch. Pages that are never written cost nothing.
 class Guarded {
  public:
-  explicit Guarded(size_t bytes)
-      : page_(sysconf(_SC_PAGESIZE)), mapped_((bytes / page_ + 2) * page_) {
+  explicit Guarded(size_t bytes) : mapped_((bytes / kPage + 2) * kPage) {
+#ifdef _WIN32
+    base_ = static_cast<uint8_t*>(VirtualAlloc(nullptr, mapped_, MEM_RESERVE, PAGE_NOACCESS));
+    if (VirtualAlloc(base_, mapped_ - kPage, MEM_COMMIT, PAGE_READWRITE) == nullptr)
+      throw std::bad_alloc();
+#else
     base_ = static_cast<uint8_t*>(mmap(nullptr, mapped_, PROT_READ | PROT_WRITE,
                                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
     if (base_ == MAP_FAILED) throw std::bad_alloc();
-    mprotect(base_ + mapped_ - page_, page_, PROT_NONE);
-    data_ = base_ + mapped_ - page_ - bytes;
+    mprotect(base_ + mapped_ - kPage, kPage, PROT_NONE);
+#endif
+    data_ = base_ + mapped_ - kPage - bytes;
   }
   Guarded(const Guarded&) = delete;
   Guarded& operator=(const Guarded&) = delete;
+#ifdef _WIN32
+  ~Guarded() { VirtualFree(base_, 0, MEM_RELEASE); }
+#else
   ~Guarded() { munmap(base_, mapped_); }
+#endif
 
   template <class T = uint8_t>
   [[nodiscard]] T* Data() const {
@@ -87,7 +100,8 @@ class Guarded {
   }
 
  private:
-  size_t page_;
+  static constexpr size_t kPage = 65536;  // a multiple of every system's
+
   size_t mapped_;
   uint8_t* base_;
   uint8_t* data_;
@@ -224,8 +238,10 @@ inline QuantizerOptions RandomOptions(Random& random, int64_t dim, Floats& cente
 class TemporaryFolder {
  public:
   TemporaryFolder() {
-    std::string name = (std::filesystem::temp_directory_path() / "ftq-test-XXXXXX").string();
-    path_ = mkdtemp(name.data());
+    do {
+      path_ = std::filesystem::temp_directory_path() /
+              ("ftq-test-" + std::to_string(std::random_device()()));
+    } while (!create_directory(path_));
   }
   TemporaryFolder(const TemporaryFolder&) = delete;
   TemporaryFolder& operator=(const TemporaryFolder&) = delete;
@@ -234,7 +250,7 @@ class TemporaryFolder {
     std::filesystem::remove_all(path_, ignored);
   }
 
-  std::filesystem::path operator/(const char* name) const { return path_ / name; }
+  std::filesystem::path operator/(const std::filesystem::path& name) const { return path_ / name; }
   [[nodiscard]] int64_t Entries() const {
     return std::distance(std::filesystem::directory_iterator(path_),
                          std::filesystem::directory_iterator());

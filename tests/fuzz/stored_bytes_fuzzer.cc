@@ -1,10 +1,13 @@
-// Quantizer blobs and index files. Checksums would stop nearly every mutation at the door, so each
-// input is also tried with its checksums made right.
+// Blobs, index files, KV caches and flat images, each known by its first bytes. Checksums would
+// stop nearly every mutation at the door, so each input is also tried with its checksums made
+// right.
 #define XXH_INLINE_ALL
 #include <xxhash.h>
 
 #include <cstring>
 #include <ftq/ftq.hpp>
+
+#include "edge/ftq_edge.h"
 
 namespace {
 
@@ -50,9 +53,44 @@ void UseIndex(const Bytes& bytes) {
   if (ftq::Index::from_bytes(index.to_bytes()).ids() != index.ids()) std::abort();
 }
 
-void Try(const Bytes& bytes) {
+void UseCache(const Bytes& bytes) {
+  auto cache = ftq::KVCache::from_bytes(bytes);
+  if (cache.to_bytes() != bytes) std::abort();
+  const ftq::KVCacheOptions shape = cache.options();
+  const std::vector<float> keys(shape.kv_heads * shape.dim, 1);
+  std::vector<float> values(shape.kv_heads * shape.value_dim, 1);
+  std::vector<float> out(values.size());
+  const ftq_kv_vectors key = ftq::heads(keys, shape.kv_heads, shape.dim);
+  const ftq_kv_vectors value = ftq::heads(values, shape.kv_heads, shape.value_dim);
+  std::ignore = cache.keys(0, std::min<int64_t>(cache.size(), 3));
+  cache.append(key, value, std::vector<int64_t>{0});
+  cache.extend(key, value, key, out);
+  cache.truncate(cache.size() / 2);
+  cache.attend(key, out);
+}
+
+void UseImage(const Bytes& bytes) {
+  std::vector<int32_t> state(FTQ_EDGE_STATE_WORDS(512, 512));
+  std::vector<int32_t> scratch(FTQ_EDGE_NIBBLE_TABLE_WORDS(512));
+  const auto lent = [](std::vector<int32_t>& words) {
+    return ftq_edge_memory{words.data(), static_cast<uint32_t>(words.size())};
+  };
+  ftq_edge_index index;
+  if (ftq_edge_open(bytes.data(), bytes.size(), lent(state), &index) != FTQ_EDGE_OK) return;
+  std::vector<int16_t> x(index.quantizer.dim);
+  for (size_t i = 0; i < x.size(); ++i)
+    x[i] = static_cast<int16_t>(bytes[bytes.size() - 1 - i % bytes.size()] << 8);
+  const ftq_edge_row row = {nullptr, x.data()};
+  Bytes code(index.quantizer.code_size);
+  ftq_edge_encode(&index.quantizer, row, lent(scratch), code.data());
+  ftq_edge_hit hits[3];
+  if (ftq_edge_search(&index.quantizer, &row, &index.codes, lent(scratch), 3, hits) == FTQ_EDGE_OK)
+    ftq_edge_id(&index, hits[2].row);
+}
+
+void Try(void (*use)(const Bytes&), const Bytes& bytes) {
   try {
-    FTQ_FUZZ_INDEX != 0 ? UseIndex(bytes) : UseQuantizer(bytes);
+    use(bytes);
   } catch (const ftq::Error& error) {
     if (error.status() == FTQ_ERROR_INTERNAL || error.status() == FTQ_ERROR_MEMORY) std::abort();
   }
@@ -62,8 +100,13 @@ void Try(const Bytes& bytes) {
 
 extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   Bytes bytes(data, data + size);
-  Try(bytes);
-  FTQ_FUZZ_INDEX != 0 ? SealIndex(bytes) : SealBlob(bytes, 0, size);
-  Try(bytes);
+  const std::string_view text(reinterpret_cast<const char*>(data), size);
+  const auto use = text.starts_with("FTQIN")  ? UseIndex
+                   : text.starts_with("FTQC") ? UseCache
+                   : text.starts_with("FTQI") ? UseImage
+                                              : UseQuantizer;
+  Try(use, bytes);
+  use == UseIndex ? SealIndex(bytes) : SealBlob(bytes, 0, size);
+  Try(use, bytes);
   return 0;
 }

@@ -22,15 +22,7 @@ def test_from_parquet_to_figures_and_a_histogram(tmp_path):
             pa.table({"title": ["t"] * 150, "embedding": half.astype(float).tolist()}),
             tmp_path / f"{i}.parquet",
         )
-    convert = [
-        sys.executable,
-        ROOT / "tools/parquet_to_npy.py",
-        *sorted(tmp_path.iterdir()),
-        "-o",
-        tmp_path / "x.npy",
-    ]
-    assert "['embedding']" in run(*convert, "--column", "title", check=False).stderr
-    run(*convert, "--rows", 200)
+    run("ftq-convert", *sorted(tmp_path.iterdir()), tmp_path / "x.npy", "--rows", 200)
     np.testing.assert_array_equal(np.load(tmp_path / "x.npy"), x[:200])
 
     output = run(PAPER, "--data", tmp_path / "x.npy", "--seed", 3, "--json", "--histogram").stdout

@@ -8,7 +8,17 @@ import pytest
 from conftest import normal
 
 
-def exact(queries, keys, values, scale=None, softcap=None, mask=0.0, sliding_window=None, sink_logits=None, causal=True):
+def exact(
+    queries,
+    keys,
+    values,
+    scale=None,
+    softcap=None,
+    mask=0.0,
+    sliding_window=None,
+    sink_logits=None,
+    causal=True,
+):
     """In double precision, for queries (heads, n, dim)."""
     heads, n, dim = queries.shape
     keys, values = (x.astype(float).repeat(heads // len(x), axis=0) for x in (keys, values))
@@ -20,7 +30,9 @@ def exact(queries, keys, values, scale=None, softcap=None, mask=0.0, sliding_win
     sinks = np.full(heads, -1e300) if sink_logits is None else sink_logits
     top = np.maximum(logits.max(axis=2), sinks[:, None])[..., None]
     weights = np.exp(logits - top)
-    return weights @ values / (weights.sum(axis=2, keepdims=True) + np.exp(sinks[:, None, None] - top))
+    return (
+        weights @ values / (weights.sum(axis=2, keepdims=True) + np.exp(sinks[:, None, None] - top))
+    )
 
 
 def error(got, wanted):
@@ -29,7 +41,10 @@ def error(got, wanted):
 
 def filled(tokens, kv_heads=2, dim=64, **settings):
     cache = ftq.KVCache(kv_heads, dim, **settings)
-    keys, values = normal(kv_heads, tokens, dim, seed=1), normal(kv_heads, tokens, cache.value_dim, seed=2)
+    keys, values = (
+        normal(kv_heads, tokens, dim, seed=1),
+        normal(kv_heads, tokens, cache.value_dim, seed=2),
+    )
     cache.append(keys, values)
     return cache, keys, values
 
@@ -41,7 +56,9 @@ def test_attention_is_that_over_what_it_holds(each_isa, seed):
     dim, value_dim = pick((64, 64), (80, 48), (128, 128), (576, 512), (7, 33))
     tokens, n, heads = pick(40, 257, 700), pick(1, 1, 3, 37), pick(2, 6, 20)
     bits = {"key_bits": 1 + seed % 8, "value_bits": int(random.integers(1, 9))}
-    cache, _, _ = filled(tokens, 2, dim, value_dim=value_dim, sinks=pick(0, 1, 4), window=pick(0, 32, 100), **bits)
+    cache, _, _ = filled(
+        tokens, 2, dim, value_dim=value_dim, sinks=pick(0, 1, 4), window=pick(0, 32, 100), **bits
+    )
     mask = np.where(random.random((pick(1, heads), n, tokens)) < 0.3, -np.inf, 1.5)
     options = {
         "scale": pick(None, 0.05),
@@ -64,20 +81,31 @@ def test_sinks_and_the_window_keep_16_bits_and_the_rest_the_codes_error():
 
 
 def test_a_prompt_gives_what_decoding_does(each_isa):
-    keys, values, queries = normal(2, 600, 64, seed=1), normal(2, 600, 64, seed=2), 2 * normal(4, 600, 64)
+    keys, values, queries = (
+        normal(2, 600, 64, seed=1),
+        normal(2, 600, 64, seed=2),
+        2 * normal(4, 600, 64),
+    )
     stepped, whole, appended = (ftq.KVCache(2, 64, 2, 2) for _ in range(3))
     steps = []
     for t in range(600):
         stepped.append(keys[:, t : t + 1], values[:, t : t + 1])
         steps.append(stepped.attend(queries[:, t]))
-    parts = [whole.extend(keys[:, s], values[:, s], queries[:, s]) for s in (np.s_[:20], np.s_[20:21], np.s_[21:])]
+    parts = [
+        whole.extend(keys[:, s], values[:, s], queries[:, s])
+        for s in (np.s_[:20], np.s_[20:21], np.s_[21:])
+    ]
     assert np.abs(np.concatenate(parts, axis=1) - np.stack(steps, axis=1)).max() < 2e-3
     appended.append(keys, values)
     assert stepped.to_bytes() == whole.to_bytes() == appended.to_bytes()
 
 
 def test_it_finds_centres_that_drift():
-    keys, values, queries = normal(2, 3000, 64, seed=1), normal(2, 3000, 64, seed=2), normal(4, 1, 64)
+    keys, values, queries = (
+        normal(2, 3000, 64, seed=1),
+        normal(2, 3000, 64, seed=2),
+        normal(4, 1, 64),
+    )
     cache = ftq.KVCache(2, 64)
     offsets = 40 * normal(2, 12, 64).repeat(256, axis=1)[:, :3000] * 0.02 + 40 * normal(2, 1, 64)
     cache.append(keys + offsets, values)
@@ -91,7 +119,10 @@ def test_values_beyond_f16_scale_exactly(each_isa, power):
     scaled = ftq.KVCache(2, 64)
     scaled.append(np.ldexp(keys, power), np.ldexp(values, power))
     queries = normal(4, 64)
-    assert error(np.ldexp(scaled.attend(np.ldexp(queries, -power)), -power), cache.attend(queries)) < 1e-4
+    assert (
+        error(np.ldexp(scaled.attend(np.ldexp(queries, -power)), -power), cache.attend(queries))
+        < 1e-4
+    )
 
 
 def test_nbytes_follows_the_bits():
@@ -110,7 +141,10 @@ def test_truncating_to_any_length(length):
     assert len(cache) == length and all(map(np.array_equal, cache.read(), before))
     cache.append(values[:, :100], keys[:, :100])
     joined = np.concatenate([keys[:, :length], values[:, :100]], axis=1)
-    assert error(cache.read()[0], joined) < 0.11 and error(cache.read()[0][:, -32:], joined[:, -32:]) < 1e-4
+    assert (
+        error(cache.read()[0], joined) < 0.11
+        and error(cache.read()[0][:, -32:], joined[:, -32:]) < 1e-4
+    )
     assert error(cache.attend(normal(2, 5, 64)), exact(normal(2, 5, 64), *cache.read())) < 0.02
 
 
@@ -130,7 +164,12 @@ def test_cells_in_any_order():
 def test_copies_and_stored_bytes(tmp_path):
     cache, keys, values = filled(300, value_dim=40, key_bits=5, sinks=2, window=40, seed=7)
     cache.save(tmp_path / "cache")
-    others = [cache.copy(), copy.copy(cache), pickle.loads(pickle.dumps(cache)), ftq.KVCache.load(tmp_path / "cache")]
+    others = [
+        cache.copy(),
+        copy.copy(cache),
+        pickle.loads(pickle.dumps(cache)),
+        ftq.KVCache.load(tmp_path / "cache"),
+    ]
     for each in (cache, *others):
         assert len(each) == 300
         each.append(keys, values)
@@ -152,7 +191,9 @@ def test_errors_name_the_cause_and_change_nothing():
         "keys: head 1, token 10 is not finite": lambda: cache.append(bad[:, 1390:1430], few),
         "queries: head 1, token 10": lambda: cache.extend(few, few, bad[:, 1390:1430]),
         "below 2\\^90": lambda: cache.append(few * 1e30, few),
-        "mask: head 0, query 0": lambda: cache.extend(few, few, queries, mask=np.full(1540, np.nan)),
+        "mask: head 0, query 0": lambda: cache.extend(
+            few, few, queries, mask=np.full(1540, np.nan)
+        ),
         "values has shape": lambda: cache.append(keys, few),
         "cells: 7 is there twice": lambda: cache.append(few, few, cells=[7] * 40),
         "cells: -1": lambda: cache.append(few, few, cells=range(-1, 39)),
@@ -191,7 +232,11 @@ def test_threads_take_turns():
 
 
 def test_soft_capping_on_the_callers_codes(each_isa):
-    keys, values, queries = normal(2, 300, 64, seed=1), normal(2, 300, 64, seed=2), 3 * normal(4, 64)
+    keys, values, queries = (
+        normal(2, 300, 64, seed=1),
+        normal(2, 300, 64, seed=2),
+        3 * normal(4, 64),
+    )
     centers, q = normal(2, 64, seed=3), ftq.Quantizer(64, 8)
     keys += centers[:, None]
     codes = ftq.kv_encode(keys, q, centers), ftq.kv_encode(values, q)

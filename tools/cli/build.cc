@@ -1,5 +1,3 @@
-#include <unistd.h>
-
 #include <nlohmann/json.hpp>
 
 #include "os/replacement.h"
@@ -9,13 +7,11 @@ namespace ftq::cli {
 namespace {
 
 // Before the long work rather than after it.
-void RequireWritable(const std::string& path) {
-  const std::filesystem::path folder =
-      std::filesystem::absolute(os::Destination(path).path).parent_path();
-  const bool is_folder = std::filesystem::is_directory(path);
-  if (!is_folder && access(folder.c_str(), W_OK) == 0) return;
-  throw std::system_error(is_folder ? EISDIR : errno, std::generic_category(),
-                          "cannot write '" + path + "'");
+void RequireWritable(const std::string& path) try {
+  if (is_directory(PathOf(path))) throw std::system_error(EISDIR, std::generic_category());
+  os::RequireWritableFolder(absolute(os::Destination(path).path).parent_path());
+} catch (const std::system_error& error) {
+  throw std::system_error(error.code(), "cannot write '" + path + "'");
 }
 
 Quantizer Plain(io::VectorFile& file, const Arguments& arguments) {
@@ -36,7 +32,7 @@ Quantizer Fitted(io::VectorFile& file, const Arguments& arguments) {
   std::vector<float> queries;
   if (!arguments.queries.empty()) {
     constexpr int64_t kMostQueries = 4000;
-    io::VectorFile own(arguments.queries);
+    io::VectorFile own(PathOf(arguments.queries));
     RequireDim(own, arguments.queries, file.Dim(), arguments.vectors);
     RequireDistinct(arguments.index, arguments.queries);
     queries = ReadSpread(own, own.Rows(), kMostQueries);
@@ -53,7 +49,7 @@ Quantizer Fitted(io::VectorFile& file, const Arguments& arguments) {
 }  // namespace
 
 void Build(const Arguments& arguments) {
-  io::VectorFile file(arguments.vectors);
+  io::VectorFile file(PathOf(arguments.vectors));
   RequireDistinct(arguments.index, arguments.vectors);
   RequireWritable(arguments.index);
 
@@ -63,7 +59,7 @@ void Build(const Arguments& arguments) {
   });
   if (arguments.cluster)
     index.cluster({arguments.clusters, ProgressBar("clustering"), arguments.threads});
-  index.save(arguments.index);
+  index.save(PathOf(arguments.index));
   Print(Describe(index, arguments.index), arguments.json);
 }
 

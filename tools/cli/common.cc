@@ -6,6 +6,7 @@
 #include <mutex>
 #include <nlohmann/json.hpp>
 
+#include "os/process.h"
 #include "tools/io/progress.h"
 
 namespace ftq::cli {
@@ -16,16 +17,7 @@ volatile std::sig_atomic_t caught_signal = 0;
 }  // namespace
 
 void CatchSignals() {
-  for (const int number : {SIGINT, SIGTERM, SIGHUP}) {
-    // One that the parent has set aside, as nohup does, stays so. Without SA_RESTART, it also ends
-    // the wait for a full pipe.
-    struct sigaction action = {};
-    if (sigaction(number, nullptr, &action) != 0 || action.sa_handler == SIG_IGN) continue;
-    action = {};
-    action.sa_handler = [](int caught) { caught_signal = caught; };
-    sigaction(number, &action, nullptr);
-  }
-  std::signal(SIGXFSZ, SIG_IGN);  // the write then fails, and its temporary file is removed
+  os::CatchSignals([](int caught) { caught_signal = caught; });
   ftq_set_interrupt([](void* /*context*/) { return CaughtSignal(); }, nullptr);
 }
 
@@ -120,7 +112,7 @@ void RequireDim(const io::VectorFile& file, const std::string& path, int64_t dim
 
 void RequireDistinct(const std::string& output, const std::string& input) {
   std::error_code absent;
-  if (!std::filesystem::equivalent(output, input, absent)) return;
+  if (!std::filesystem::equivalent(PathOf(output), PathOf(input), absent)) return;
   throw std::runtime_error("the output '" + output + "' would replace an input");
 }
 
@@ -139,7 +131,7 @@ Json Describe(const Index& index, const std::string& path) {
                  {"seed", options.seed},
                  {"rotated_dim", quantizer.rotated_dim()},
                  {"code_size", quantizer.code_size()},
-                 {"file_size", std::filesystem::file_size(path)}};
+                 {"file_size", std::filesystem::file_size(PathOf(path))}};
   if (const auto fit = quantizer.fit_report()) {
     fields.update(Json{{"fit_axes", fit->axes},
                        {"fit_shaping", fit->shaping},

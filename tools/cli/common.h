@@ -5,12 +5,14 @@
 #include <functional>
 #include <nlohmann/json_fwd.hpp>
 
+#include "os/file.h"
 #include "tools/cli/commands.h"
 #include "tools/io/vector_file.h"
 
 namespace ftq::cli {
 
 using Json = nlohmann::ordered_json;
+using os::PathOf;
 
 // In the order of the enumerations.
 inline constexpr std::array kRotations = {"compact", "paper"};

@@ -19,7 +19,7 @@ struct Sample {
 };
 
 Sample ReadSample(const Arguments& arguments) {
-  io::VectorFile file(arguments.vectors);
+  io::VectorFile file(PathOf(arguments.vectors));
   Sample sample = {file.Dim(), {}, {}};
   int64_t rows = file.Rows();
   if (arguments.queries.empty()) {
@@ -27,7 +27,7 @@ Sample ReadSample(const Arguments& arguments) {
     rows -= held_out;
     sample.queries = file.Read(rows, held_out);
   } else {
-    io::VectorFile queries(arguments.queries);
+    io::VectorFile queries(PathOf(arguments.queries));
     RequireDim(queries, arguments.queries, file.Dim(), arguments.vectors);
     sample.queries = ReadSpread(queries, queries.Rows(), kMaxQueries);
   }

@@ -9,25 +9,29 @@ using Put = std::function<void(std::span<const std::byte>)>;
 
 void RequireFitForChips(const Index& index, const std::string& path) {
   const Quantizer quantizer = index.quantizer();
-  const char* fault = quantizer.fit_report() ? "is fitted"
-                      : quantizer.options().bits > 4 ? "has more than 4 bits"
+  const char* fault = quantizer.fit_report()                            ? "is fitted"
+                      : quantizer.options().bits > 4                    ? "has more than 4 bits"
                       : quantizer.options().estimator == Estimator::qjl ? "uses qjl"
-                      : index.size() * (quantizer.code_size() + 8) > INT32_MAX ? "would take more than 2 GiB"
-                      : nullptr;
-  if (fault != nullptr) throw std::runtime_error("'" + path + "' " + fault + ", which a chip cannot search");
+                      : index.size() * (quantizer.code_size() + 8) > INT32_MAX
+                          ? "would take more than 2 GiB"
+                          : nullptr;
+  if (fault != nullptr)
+    throw std::runtime_error("'" + path + "' " + fault + ", which a chip cannot search");
 }
 
 void PutImage(const Index& index, const Put& put) {
   const std::vector<uint8_t> blob = index.quantizer().to_bytes();
   const std::vector<int64_t> ids = index.ids();
-  const uint32_t numbers[] = {1, static_cast<uint32_t>(blob.size()), static_cast<uint32_t>(ids.size())};
+  const uint32_t numbers[] = {1, static_cast<uint32_t>(blob.size()),
+                              static_cast<uint32_t>(ids.size())};
   put(std::as_bytes(std::span("FTQIMAGE").first(8)));
   put(std::as_bytes(std::span(numbers)));
   put(std::as_bytes(std::span(blob)));
   put(std::as_bytes(std::span(ids)));
   constexpr size_t kChunk = 4096;
   for (size_t first = 0; first < ids.size(); first += kChunk) {
-    const std::vector<uint8_t> codes = index.codes(std::span(ids).subspan(first, std::min(kChunk, ids.size() - first)));
+    const std::vector<uint8_t> codes =
+        index.codes(std::span(ids).subspan(first, std::min(kChunk, ids.size() - first)));
     put(std::as_bytes(std::span(codes)));
   }
 }
@@ -43,7 +47,8 @@ void WriteArray(const Index& index, const std::string& name, std::ostream& out) 
       << "static const uint8_t " << name << "[] = {";
   size_t count = 0;
   PutImage(index, [&](std::span<const std::byte> bytes) {
-    for (const std::byte byte : bytes) out << (count++ % 24 == 0 ? "\n" : "") << std::to_integer<int>(byte) << ',';
+    for (const std::byte byte : bytes)
+      out << (count++ % 24 == 0 ? "\n" : "") << std::to_integer<int>(byte) << ',';
   });
   out << "\n};\n";
 }
@@ -53,9 +58,10 @@ void WriteArray(const Index& index, const std::string& name, std::ostream& out) 
 void Export(const Arguments& arguments) {
   const std::string& path = arguments.output;
   RequireDistinct(path, arguments.index);
-  const Index index = Index::load(arguments.index, true);
+  const Index index = Index::load(PathOf(arguments.index), true);
   RequireFitForChips(index, arguments.index);
-  const bool array = arguments.format.empty() ? path.ends_with(".h") || path.ends_with(".c") : arguments.format == "c";
+  const bool array = arguments.format.empty() ? path.ends_with(".h") || path.ends_with(".c")
+                                              : arguments.format == "c";
   WriteOutput(path, [&](std::ostream& out) {
     if (array) return WriteArray(index, arguments.name, out);
     PutImage(index, [&](std::span<const std::byte> bytes) {

@@ -9,16 +9,16 @@ namespace {
 bool IsIndex(const std::string& path) {
   std::string magic(8, '\0');
   std::error_code error;
-  if (std::filesystem::is_regular_file(path, error))
-    std::ifstream(path, std::ios::binary).read(magic.data(), 8);
+  if (std::filesystem::is_regular_file(PathOf(path), error))
+    std::ifstream(PathOf(path), std::ios::binary).read(magic.data(), 8);
   return magic == "FTQINDEX" || path.ends_with(".ftq");
 }
 
 Json Gather(const std::string& path) {
   if (path.empty())
     return {{"version", ftq_version()}, {"isa", isa()}, {"supported_isas", supported_isas()}};
-  if (IsIndex(path)) return Describe(Index::load(path, true), path);
-  const io::VectorFile file(path);
+  if (IsIndex(path)) return Describe(Index::load(PathOf(path), true), path);
+  const io::VectorFile file(PathOf(path));
   return {{"file", path},
           {"format", file.Format()},
           {"rows", file.Rows()},

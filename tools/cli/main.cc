@@ -5,6 +5,7 @@
 #include <iostream>
 #include <sstream>
 
+#include "os/process.h"
 #include "tools/cli/common.h"
 
 namespace ftq::cli {
@@ -144,16 +145,20 @@ void Define(CLI::App& app, Arguments& a) {
   eval.preparse_callback([&a](size_t /*arguments*/) { a.quantizer.bits = 4; });
   AddQuantizerOptions(eval, a.quantizer);
 
-  CLI::App& flash = add("export", "Write an index as a C array or a flat image, for a chip's flash", Export);
+  CLI::App& flash =
+      add("export", "Write an index as a C array or a flat image, for a chip's flash", Export);
   flash.add_option("index", a.index, "An index of 1 to 4 bits")->required();
   flash.add_option("output,-o,--output", a.output, "The file to write")->required();
   flash.add_option("--format", a.format, "By default c for a .h or .c file, and else image")
       ->check(CLI::IsMember({"c", "image"}));
-  flash.add_option("--name", a.name, "Of the array")->capture_default_str()->check([](const std::string& name) {
-    const auto fits = [](unsigned char c) { return c == '_' || std::isalnum(c) != 0; };
-    const bool valid = !name.empty() && std::ranges::all_of(name, fits) && (name[0] < '0' || name[0] > '9');
-    return std::string(valid ? "" : "it must be a name in C");
-  });
+  flash.add_option("--name", a.name, "Of the array")
+      ->capture_default_str()
+      ->check([](const std::string& name) {
+        const auto fits = [](unsigned char c) { return c == '_' || std::isalnum(c) != 0; };
+        const bool valid =
+            !name.empty() && std::ranges::all_of(name, fits) && (name[0] < '0' || name[0] > '9');
+        return std::string(valid ? "" : "it must be a name in C");
+      });
 
   for (CLI::App* command : {&search, &eval})
     AddInteger(*command, "-k,--k", a.k, 1, FTQ_MAX_K, "Results for each query");
@@ -181,7 +186,8 @@ int Run(int argc, char** argv) {
   Define(app, arguments);
   CatchSignals();
   try {
-    app.parse(argc, argv);
+    const std::vector<std::string> words = os::StartCommand(argc, argv);
+    app.parse(std::vector(words.rbegin(), words.rend() - 1));
   } catch (const CLI::ParseError& error) {
     return app.exit(error) == 0 ? 0 : kUsage;
   }

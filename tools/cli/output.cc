@@ -19,9 +19,8 @@ class DescriptorBuffer final : public std::streambuf {
   int sync() override {
     for (const char* next = pbase(); next < pptr();) {
       CheckSignal();
-      const ssize_t count = ::write(descriptor_, next, pptr() - next);
-      os::Check(count >= 0 || errno == EINTR);
-      next += std::max<ssize_t>(count, 0);
+      next += os::WriteSome(descriptor_, {reinterpret_cast<const uint8_t*>(next),
+                                          static_cast<size_t>(pptr() - next)});
     }
     setp(pbase(), epptr());
     return 0;
@@ -50,7 +49,7 @@ void WriteTo(int descriptor, const std::function<void(std::ostream&)>& write) {
 void WriteOutput(const std::string& path, const std::function<void(std::ostream&)>& write) {
   try {
     if (path.empty()) {
-      WriteTo(STDOUT_FILENO, write);
+      WriteTo(1, write);
       return;
     }
     const os::Destination destination(path);
@@ -58,15 +57,13 @@ void WriteOutput(const std::string& path, const std::function<void(std::ostream&
       WriteTo(destination.descriptor, write);
       return;
     }
-    if (std::filesystem::exists(path) && !std::filesystem::is_regular_file(path)) {
-      const os::Descriptor device(open(path.c_str(), O_WRONLY | O_CLOEXEC));
-      os::Check(device.Get() >= 0);
-      WriteTo(device.Get(), write);
+    if (exists(os::PathOf(path)) && !is_regular_file(os::PathOf(path))) {
+      WriteTo(os::File::ForWriting(os::PathOf(path)).Number(), write);
       return;
     }
     os::Replacement file(destination);
-    WriteTo(file.Get(), write);
-    file.Sync();
+    WriteTo(file.Get().Number(), write);
+    file.Get().Sync();
     CheckSignal();
     file.Commit();
   } catch (const std::system_error& error) {

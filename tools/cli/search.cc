@@ -97,9 +97,9 @@ void Append(Matches& all, const Matches& found) {
 }  // namespace
 
 void Search(const Arguments& arguments) {
-  const Index index = Index::load(arguments.index, true);
+  const Index index = Index::load(PathOf(arguments.index), true);
   const Quantizer quantizer = index.quantizer();
-  io::VectorFile queries(arguments.queries);
+  io::VectorFile queries(PathOf(arguments.queries));
   RequireDim(queries, arguments.queries, quantizer.dim(), arguments.index);
   for (const std::string& input :
        {arguments.index, arguments.queries, arguments.vectors, arguments.allow, arguments.deny}) {
@@ -109,7 +109,7 @@ void Search(const Arguments& arguments) {
     Warn("--probes has no effect: '" + arguments.index + "' was built without --cluster");
   std::optional<io::VectorFile> originals;
   if (!arguments.vectors.empty()) {
-    RequireDim(originals.emplace(arguments.vectors), arguments.vectors, quantizer.dim(),
+    RequireDim(originals.emplace(PathOf(arguments.vectors)), arguments.vectors, quantizer.dim(),
                arguments.index);
     CheckOriginals(index, *originals, arguments);
   }

@@ -2,9 +2,10 @@
 
 #include <algorithm>
 #include <charconv>
-#include <filesystem>
 #include <fstream>
 #include <iterator>
+
+#include "os/file.h"
 
 namespace ftq::io {
 namespace {
@@ -24,8 +25,8 @@ std::string Decoded(const std::string& bytes) {
 
 std::vector<int64_t> ReadIds(const std::string& path) {
   const std::string failure = "cannot read '" + path + "'";
-  std::ifstream file(path, std::ios::binary);
-  if (!file || std::filesystem::is_directory(path))
+  std::ifstream file(os::PathOf(path), std::ios::binary);
+  if (!file || is_directory(os::PathOf(path)))
     throw std::system_error(file ? EISDIR : errno, std::generic_category(), failure);
   const std::string text = Decoded({std::istreambuf_iterator<char>(file), {}});
   const char separator = text.find('\n') == std::string::npos ? '\r' : '\n';

@@ -9,6 +9,7 @@
 #include <fstream>
 #include <map>
 
+#include "os/file.h"
 #include "tools/io/foreign_files.h"
 #include "tools/io/npy_header.h"
 
@@ -27,7 +28,7 @@ auto Naming(const std::filesystem::path& name, const Body& body) {
   try {
     return body();
   } catch (const std::runtime_error& error) {
-    throw std::runtime_error("cannot read '" + name.string() + "': " + error.what());
+    throw std::runtime_error("cannot read '" + os::NameOf(name) + "': " + error.what());
   }
 }
 
@@ -71,9 +72,10 @@ void VectorFile::Open() {
   if (file_bytes_ == 0) Refuse("it is empty");
   const std::string head = ReadBytes(0, std::min<uint64_t>(file_bytes_, 256));
   // big-ann-benchmarks names the first rows of a set like base.1B.u8bin.crop_nb_1000000.
-  const bool cropped = name_.extension().string().starts_with(".crop_nb_");
-  format_ = head.starts_with("\x93NUMPY") ? ".npy"
-                                          : (cropped ? name_.stem() : name_).extension().string();
+  const bool cropped = os::NameOf(name_.extension()).starts_with(".crop_nb_");
+  format_ = head.starts_with("\x93NUMPY")
+                ? ".npy"
+                : os::NameOf((cropped ? name_.stem() : name_).extension());
   std::ranges::transform(format_, format_.begin(), [](unsigned char c) { return std::tolower(c); });
   const std::map<std::string, Type> bins = {
       {".fbin", Type::kF32}, {".f16bin", Type::kF16}, {".u8bin", Type::kU8}, {".i8bin", Type::kI8}};
@@ -92,7 +94,7 @@ void VectorFile::Open() {
     CheckSize();
   } catch (const std::runtime_error&) {
     // Only now, because the formats without a signature can start with anything.
-    const std::string description = DescribeForeignFile(head);
+    const std::string description = DescribeForeignFile(head, os::NameOf(name_));
     if (description.empty()) throw;
     Refuse(description);
   }
@@ -136,9 +138,8 @@ void VectorFile::SetNpyType(const std::string& descr) {
                                              {"i1", Type::kI8}};
   const auto found = types.find(code);
   if (found == types.end()) {
-    Refuse("its type is '" + descr +
-           "', not a float of 16, 32 or 64 bits or an 8-bit integer. "
-           "Convert it with np.save('vectors.npy', np.load(FILE).astype('float32'))");
+    Refuse("its type is '" + descr + "', not a float of 16, 32 or 64 bits or an 8-bit integer. " +
+           HowToConvert(os::NameOf(name_)));
   }
   type_ = found->second;
   big_endian_ = descr.starts_with('>');

@@ -1,14 +1,28 @@
-# libggml-ftq.so, a back end that llama.cpp loads. FTQ_LLAMA_CPP is a checkout, and FTQ_GGML_LIBRARIES the
-# folder where its build put libggml.so.
-find_library(GGML ggml HINTS ${FTQ_GGML_LIBRARIES} ${FTQ_LLAMA_CPP}/build/bin NO_DEFAULT_PATH REQUIRED)
-find_library(GGML_BASE ggml-base HINTS ${FTQ_GGML_LIBRARIES} ${FTQ_LLAMA_CPP}/build/bin NO_DEFAULT_PATH REQUIRED)
+# libggml-ftq.so, a back end that llama.cpp loads. It is a project of its own, on ftq's public ABI.
+cmake_minimum_required(VERSION 3.22)
+project(ggml-ftq LANGUAGES CXX)
 
-add_library(ftq_ggml INTERFACE)
-target_include_directories(ftq_ggml SYSTEM INTERFACE ${FTQ_LLAMA_CPP}/ggml/include ${FTQ_LLAMA_CPP}/ggml/src)
-target_link_libraries(ftq_ggml INTERFACE ${GGML} ${GGML_BASE})
+set(LLAMA_CPP "" CACHE PATH "A checkout of llama.cpp")
+set(GGML_LIBRARIES ${LLAMA_CPP}/build/bin CACHE PATH "Where its build put libggml.so")
+cmake_path(SET ftq_source NORMALIZE ${PROJECT_SOURCE_DIR}/../..)
+set(FTQ_BUILD ${ftq_source}/build/library CACHE PATH "Where ftq's build put libftq.so")
+find_library(GGML ggml HINTS ${GGML_LIBRARIES} NO_DEFAULT_PATH REQUIRED)
+find_library(GGML_BASE ggml-base HINTS ${GGML_LIBRARIES} NO_DEFAULT_PATH REQUIRED)
+find_library(FTQ ftq HINTS ${FTQ_BUILD} REQUIRED)
+
+set(CMAKE_CXX_STANDARD 20)
+set(CMAKE_UNITY_BUILD ON)
+add_compile_options(-O2 -Wall -Wextra -Wshadow $<$<BOOL:${FTQ_WERROR}>:-Werror>)
+include_directories(${ftq_source} ${ftq_source}/include)
+include_directories(SYSTEM ${LLAMA_CPP}/ggml/include ${LLAMA_CPP}/ggml/src)
+link_libraries(${GGML} ${GGML_BASE})
 
 add_library(ggml-ftq MODULE backend.cc buffer.cc layer.cc)
-ftq_unite_folders(ggml-ftq)
-target_include_directories(ggml-ftq PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(ggml-ftq PRIVATE ftq::ftq ftq_ggml)
-set_target_properties(ggml-ftq PROPERTIES LIBRARY_OUTPUT_DIRECTORY ${PROJECT_BINARY_DIR})
+target_link_libraries(ggml-ftq PRIVATE ${FTQ})
+
+find_package(GTest QUIET)
+if(GTest_FOUND)
+  add_executable(ggml_tests EXCLUDE_FROM_ALL ${ftq_source}/tests/llama/backend_test.cc)
+  target_link_libraries(ggml_tests PRIVATE GTest::gtest_main)
+  target_compile_options(ggml_tests PRIVATE -O1)
+endif()

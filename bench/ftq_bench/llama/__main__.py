@@ -17,7 +17,9 @@ def main() -> None:
     parser = argparse.ArgumentParser("./run llama", description=__doc__, allow_abbrev=False)
     parser.add_argument("job", nargs="?", default="check", choices=["check", *JOBS, *PROGRAMS])
     parser.add_argument("--model", "-m", default="smollm2", help="smollm2, gemma3 or a GGUF file")
-    parser.add_argument("--caches", default=",".join(CACHES), help="to measure (default: %(default)s)")
+    parser.add_argument(
+        "--caches", default=",".join(CACHES), help="to measure (default: %(default)s)"
+    )
     parser.add_argument("--threads", "-t", type=int, default=len(os.sched_getaffinity(0)))
     options, rest = parser.parse_known_args()
     caches = options.caches.split(",")
@@ -30,7 +32,12 @@ def main() -> None:
     ours = Engine(model, "ftq-4", options.threads)
     if options.job in PROGRAMS:
         command = ours.command(options.job, *rest)
-        os.execve(command[0], command, ours.environment() | {name: value for name, value in os.environ.items() if name.startswith('FTQ_')})
+        os.execve(
+            command[0],
+            command,
+            ours.environment()
+            | {name: value for name, value in os.environ.items() if name.startswith("FTQ_")},
+        )
     print(f"{model.name}, {options.threads} thread(s) of {paths.cpu_name()}\n", flush=True)
     engines = [Engine(model, cache, options.threads) for cache in caches]
     print(check(ours) if options.job == "check" else JOBS[options.job](engines))

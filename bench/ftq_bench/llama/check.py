@@ -22,7 +22,10 @@ def _odds(server: Server, prompt: list[int], reused: int, **options: object) -> 
     reply = server.complete(prompt, 1, n_probs=40, **options)
     if reply["timings"]["cache_n"] < reused:
         require("tokens reused", False, reply["timings"])
-    return {top["id"]: math.exp(top["logprob"]) for top in reply["completion_probabilities"][0]["top_logprobs"]}
+    return {
+        top["id"]: math.exp(top["logprob"])
+        for top in reply["completion_probabilities"][0]["top_logprobs"]
+    }
 
 
 def _distance(a: Odds, b: Odds) -> float:
@@ -70,18 +73,28 @@ def check(engine: Engine) -> str:
     (WORK / "text.txt").write_text(long_text())
     perplexities = []
     for own in (engine, replace(engine, cache="f16")):
-        done = own.run("llama-perplexity", "-f", WORK / "text.txt", "-c", 256, "-b", 256, "--chunks", 1)
+        done = own.run(
+            "llama-perplexity", "-f", WORK / "text.txt", "-c", 256, "-b", 256, "--chunks", 1
+        )
         perplexities.append(float(re.findall(r"PPL = (\S+)", done.stdout + done.stderr)[0]))
-    require("perplexity, beside f16's", abs(perplexities[0] / perplexities[1] - 1) < 0.04, perplexities)
+    require(
+        "perplexity, beside f16's", abs(perplexities[0] / perplexities[1] - 1) < 0.04, perplexities
+    )
 
     # With 8 bits, a fault shows far above the codes' own error.
     for unified in (False, True):
         stories = []
         for own in (replace(engine, cache="ftq-8"), replace(engine, cache="f16")):
             layout = "--kv-unified" if unified else "--no-kv-unified"
-            with own.serving("-np", 2, "-c", 1024, "--swa-full", "--cache-ram", 0, layout) as server:
+            with own.serving(
+                "-np", 2, "-c", 1024, "--swa-full", "--cache-ram", 0, layout
+            ) as server:
                 stories.append(_story(server, unified))
         for what, odds in stories[0].items():
             distance = _distance(odds, stories[1][what])
-            require(f"server, {layout}, {what}", distance < 0.1, f"odds differ from f16's by {distance:.3f}")
+            require(
+                f"server, {layout}, {what}",
+                distance < 0.1,
+                f"odds differ from f16's by {distance:.3f}",
+            )
     return "All is well."

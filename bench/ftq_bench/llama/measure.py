@@ -14,7 +14,9 @@ from .programs import WORK, Engine, Server, long_text
 
 DEPTH = 8192
 ROUNDS = 7
-PLACES = "harbour garden tower cellar bridge library market castle forest station museum temple".split()  # noqa: SIM905
+PLACES = (
+    ["harbour", "garden", "tower", "cellar", "bridge", "library", "market", "castle", "forest", "station", "museum", "temple"]
+)
 
 
 def divergence(engines: list[Engine]) -> str:
@@ -27,7 +29,9 @@ def divergence(engines: list[Engine]) -> str:
     for engine in engines:
         if engine.cache != "f16":
             done = engine.run("llama-perplexity", "--kl-divergence", *common)
-            found = re.search(r"Mean\s+KLD:\s*(\S+).*Same top p: (\S+)", done.stdout + done.stderr, re.S)
+            found = re.search(
+                r"Mean\s+KLD:\s*(\S+).*Same top p: (\S+)", done.stdout + done.stderr, re.S
+            )
             assert found, done.stdout
             rows.append([engine.cache, f"{float(found[1]):.4f}", f"{float(found[2]):.1f}%"])
     logits.unlink()
@@ -46,7 +50,9 @@ def _document(server: Server) -> tuple[list[int], list[tuple[str, str]]]:
     """DEPTH tokens of licences, with a fact planted every 500 of the first 6,000."""
     text = server.tokens(long_text(), first=True)
     codes = random.Random(0).sample(range(1000, 10000), len(PLACES))
-    facts = [(f"\nThe secret code of the {p} is", str(c)) for p, c in zip(PLACES, codes, strict=True)]
+    facts = [
+        (f"\nThe secret code of the {p} is", str(c)) for p, c in zip(PLACES, codes, strict=True)
+    ]
     for number, (question, code) in enumerate(facts, 1):
         text[500 * number : 500 * number] = server.tokens(f"{question} {code}. Remember it.\n")
     return text[:DEPTH], facts
@@ -76,7 +82,9 @@ def recall(engines: list[Engine]) -> str:
                 besides = held - sum(float(size) for size in sizes)
             if not engine.ours:
                 server.slot("save", _state(engine))
-        rows.append([engine.cache, f"{right} of {len(facts)}", f"{held - besides:.1f}" if besides else ""])
+        rows.append(
+            [engine.cache, f"{right} of {len(facts)}", f"{held - besides:.1f}" if besides else ""]
+        )
     return report.table(["cache", "facts recalled", "resident, MiB"], rows)
 
 

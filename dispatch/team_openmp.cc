@@ -1,3 +1,4 @@
+// A team from OpenMP, without harm to the process. The only user of OpenMP.
 #include "dispatch/team.h"
 
 #ifdef _OPENMP
@@ -5,7 +6,6 @@
 #include <pthread.h>
 
 #include <algorithm>
-#include <chrono>
 #include <cstdlib>
 #include <mutex>
 
@@ -58,24 +58,14 @@ size_t Startable(size_t threads) {
   return proven;
 }
 
-// A container's quota can change while it runs.
-size_t RecentQuota() {
-  using Clock = std::chrono::steady_clock;
-  thread_local Clock::time_point stale;
-  thread_local size_t quota = 0;
-  if (Clock::now() >= stale) {
-    quota = std::getenv("OMP_NUM_THREADS") != nullptr ? SIZE_MAX : os::CpuQuota();
-    stale = Clock::now() + std::chrono::seconds(1);
-  }
-  return quota;
-}
-
 }  // namespace
 
 size_t AvailableThreads(int threads) {
   if (threads == 1 || omp_in_parallel() != 0) return 1;
-  const size_t wanted =
-      threads > 0 ? threads : std::min<size_t>(omp_get_max_threads(), RecentQuota());
+  const auto quota = [] {
+    return std::getenv("OMP_NUM_THREADS") != nullptr ? SIZE_MAX : os::RecentCpuQuota();
+  };
+  const size_t wanted = threads > 0 ? threads : std::min<size_t>(omp_get_max_threads(), quota());
   return std::min<size_t>(wanted, omp_get_num_procs());
 }
 
@@ -93,7 +83,7 @@ void RunTeam(size_t threads, void (*member)(const void*, bool), const void* cont
 #pragma omp parallel num_threads(Startable(threads))
   member(context, omp_get_thread_num() == 0);
 }
-#else
+#elif !defined(FTQ_OWN_THREADS)
 size_t AvailableThreads(int /*threads*/) { return 1; }
 
 void RunTeam(size_t /*threads*/, void (*member)(const void*, bool), const void* context) {

@@ -1,0 +1,51 @@
+#include "os/replacement.h"
+
+#include <atomic>
+#include <charconv>
+#include <chrono>
+
+namespace ftq::os {
+
+Destination::Destination(const std::string& name) : path(PathOf(name)) {
+  constexpr int kMostLinks = 40;
+  std::error_code absent;
+  for (int links = 0; std::filesystem::is_symlink(path, absent); ++links) {
+    errno = ELOOP;
+    Check(links < kMostLinks);
+    if (std::filesystem::equivalent(path.parent_path(), "/dev/fd", absent)) {
+      const std::string number = NameOf(path.filename());
+      std::from_chars(number.data(), number.data() + number.size(), descriptor);
+    }
+    path = path.parent_path() / std::filesystem::read_symlink(path);
+  }
+}
+
+Replacement::Replacement(const Destination& destination)
+    : target_(destination.path), file_(Create()) {}
+
+Replacement::~Replacement() {
+  file_.Close();
+  std::error_code gone;
+  if (!temporary_.empty()) std::filesystem::remove(temporary_, gone);
+}
+
+File Replacement::Create() {
+  static std::atomic<uint64_t> counter =
+      std::chrono::system_clock::now().time_since_epoch().count();
+  while (true) {
+    temporary_ = target_.parent_path() / (".ftq-" + std::to_string(counter++) + ".tmp");
+    try {
+      return File::Create(temporary_, target_);
+    } catch (const std::system_error& error) {
+      if (error.code() != std::errc::file_exists) throw;
+    }
+  }
+}
+
+void Replacement::Commit() {
+  file_.Close();
+  Rename(temporary_, target_);
+  temporary_.clear();
+}
+
+}  // namespace ftq::os

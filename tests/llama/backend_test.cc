@@ -1,0 +1,253 @@
+// The back end against ggml's own CPU code, on graphs like those of llama.cpp.
+#include <ggml-alloc.h>
+#include <ggml-cpp.h>
+#include <gtest/gtest.h>
+
+#include <array>
+#include <cmath>
+#include <functional>
+#include <numeric>
+#include <random>
+
+namespace {
+
+using Floats = std::vector<float>;
+using Cells = std::vector<int64_t>;
+
+constexpr int64_t kDim = 64;
+constexpr int64_t kKvHeads = 2;
+constexpr int64_t kHeads = 6;
+constexpr int64_t kCells = 512;
+
+Floats Noise(int64_t count, uint64_t seed) {
+  std::mt19937_64 engine(seed);
+  std::normal_distribution<float> normal;
+  Floats x(count);
+  for (float& value : x) value = normal(engine);
+  return x;
+}
+
+Cells From(int64_t first, int64_t count) {
+  Cells cells(count);
+  std::iota(cells.begin(), cells.end(), first);
+  return cells;
+}
+
+ggml_context_ptr NewContext() {
+  return ggml_context_ptr(ggml_init({size_t{1} << 20, nullptr, true}));
+}
+
+struct Step {
+  Cells cells;  // of the new tokens, in each stream
+  int64_t stream = 0;
+  int64_t streams = 1;
+  float softcap = 0;
+  float alibi = 0;
+  bool sinks = false;
+  int64_t span = kCells;  // how far back a query sees
+};
+
+// One layer's cache of two streams, on a device.
+class Engine {
+ public:
+  explicit Engine(const char* device, ggml_type type = GGML_TYPE_F16)
+      : own_(ggml_backend_init_by_name(device, nullptr)),
+        keys_(ggml_new_tensor_3d(context_.get(), type, kDim * kKvHeads, kCells, 2)),
+        values_(ggml_dup_tensor(context_.get(), keys_)) {
+    for (size_t i = 0; i < 4; ++i) {
+      ggml_tensor* whole = i < 2 ? keys_ : values_;
+      streams_[i] = ggml_view_2d(context_.get(), whole, whole->ne[0], kCells, whole->nb[1],
+                                 i % 2 * whole->nb[2]);
+    }
+    buffer_.reset(ggml_backend_alloc_ctx_tensors(context_.get(), own_.get()));
+    Clear();
+  }
+
+  void Clear() { ggml_backend_buffer_clear(buffer_.get(), 0); }
+
+  Floats Attend(const Step& step) {
+    const ggml_context_ptr owner = NewContext();
+    ggml_context* c = owner.get();
+    ggml_cgraph* graph = ggml_new_graph(c);
+    const int64_t n = std::ssize(step.cells);
+    const int64_t covered = (std::ranges::max(step.cells) / 256 + 1) * 256;
+    Cells rows;
+    for (int64_t i = 0; i < n * step.streams; ++i)
+      rows.push_back((step.stream + i / n) * kCells + step.cells[i % n]);
+    std::vector<ggml_fp16_t> mask;
+    for (int64_t i = 0; i < covered * std::ssize(rows); ++i) {
+      const int64_t back = step.cells[i / covered % n] - i % covered;
+      mask.push_back(ggml_fp32_to_fp16(
+          back < 0 || back >= step.span ? -INFINITY : step.alibi * static_cast<float>(-back) / 8));
+    }
+
+    const auto written = [&](ggml_tensor* cache) {
+      ggml_tensor* added =
+          Random(ggml_new_tensor_2d(c, GGML_TYPE_F32, cache->ne[0], std::ssize(rows)));
+      ggml_tensor* numbers = Input(ggml_new_tensor_1d(c, GGML_TYPE_I64, std::ssize(rows)), rows);
+      ggml_build_forward_expand(
+          graph,
+          ggml_set_rows(c, ggml_reshape_2d(c, cache, cache->ne[0], 2 * kCells), added, numbers));
+      return ggml_permute(c,
+                          ggml_view_4d(c, cache, kDim, kKvHeads, covered, step.streams,
+                                       ggml_row_size(cache->type, kDim), cache->nb[1], cache->nb[2],
+                                       step.stream * cache->nb[2]),
+                          0, 2, 1, 3);
+    };
+    ggml_tensor* keys = written(keys_);
+    ggml_tensor* values = written(values_);
+    ggml_tensor* queries =
+        Random(ggml_new_tensor_4d(c, GGML_TYPE_F32, kDim, kHeads, n, step.streams));
+    ggml_tensor* out = ggml_flash_attn_ext(
+        c, ggml_permute(c, queries, 0, 2, 1, 3), keys, values,
+        Input(ggml_new_tensor_4d(c, GGML_TYPE_F16, covered, n, 1, step.streams), mask), 0.25F,
+        step.alibi, step.softcap);
+    if (step.sinks)
+      ggml_flash_attn_ext_add_sinks(
+          out, Input(ggml_new_tensor_1d(c, GGML_TYPE_F32, kHeads), Floats{9, 8, 7, 6, 5, 4}));
+    return Run(graph, out);
+  }
+
+  // As a context shift does.
+  void RotateKeys(int32_t by) {
+    const ggml_context_ptr owner = NewContext();
+    ggml_context* c = owner.get();
+    ggml_tensor* all =
+        ggml_view_3d(c, keys_, kDim, kKvHeads, 2 * kCells, 2 * kDim, keys_->nb[1], 0);
+    ggml_tensor* shifts =
+        Input(ggml_new_tensor_1d(c, GGML_TYPE_I32, 2 * kCells), std::vector(2 * kCells, by));
+    Run(ggml_new_graph(c), ggml_rope_inplace(c, all, shifts, kDim, 0));
+  }
+
+  // As saving and restoring a state does.
+  void CopyRows(const Engine& other, size_t stream, size_t count) {
+    for (const size_t i : {stream, 2 + stream}) {
+      std::vector<char> bytes(count * keys_->nb[1]);
+      ggml_backend_tensor_get(other.streams_[i], bytes.data(), 0, bytes.size());
+      ggml_backend_tensor_set(streams_[i], bytes.data(), 0, bytes.size());
+    }
+  }
+
+  void CopyFirstStream() {
+    for (const size_t i : {0, 2}) ggml_backend_tensor_copy(streams_[i], streams_[i + 1]);
+  }
+
+ private:
+  template <class T>
+  ggml_tensor* Input(ggml_tensor* tensor, const std::vector<T>& values) {
+    ggml_set_input(tensor);
+    inputs_.emplace_back(
+        [=] { ggml_backend_tensor_set(tensor, values.data(), 0, ggml_nbytes(tensor)); });
+    return tensor;
+  }
+  ggml_tensor* Random(ggml_tensor* tensor) {
+    return Input(tensor, Noise(ggml_nelements(tensor), ++seed_));
+  }
+
+  Floats Run(ggml_cgraph* graph, ggml_tensor* out) {
+    ggml_build_forward_expand(graph, out);
+    std::array backends = {own_.get(), cpu_.get()};
+    const ggml_backend_sched_ptr scheduler(
+        ggml_backend_sched_new(backends.data(), nullptr, 2, GGML_DEFAULT_GRAPH_SIZE, false, false));
+    EXPECT_TRUE(ggml_backend_sched_alloc_graph(scheduler.get(), graph));
+    for (const auto& set : inputs_) set();
+    inputs_.clear();
+    EXPECT_EQ(ggml_backend_sched_graph_compute(scheduler.get(), graph), GGML_STATUS_SUCCESS);
+    EXPECT_EQ(ggml_backend_sched_get_tensor_backend(scheduler.get(), out), own_.get());
+    Floats result(out->type == GGML_TYPE_F32 ? ggml_nelements(out) : 0);
+    ggml_backend_tensor_get(out, result.data(), 0, 4 * result.size());
+    return result;
+  }
+
+  ggml_backend_ptr own_;
+  ggml_backend_ptr cpu_{ggml_backend_init_by_name("CPU", nullptr)};
+  ggml_context_ptr context_ = NewContext();
+  ggml_tensor* keys_;
+  ggml_tensor* values_;
+  std::array<ggml_tensor*, 4> streams_ = {};
+  ggml_backend_buffer_ptr buffer_;
+  std::vector<std::function<void()>> inputs_;
+  uint64_t seed_ = 0;
+};
+
+class Backend : public testing::Test {
+ protected:
+  // Seven bits err by about 3%, which is far below any fault and far above f16's own error.
+  static void SetUpTestSuite() {
+    setenv("FTQ_KEY_BITS", "7", 1);
+    setenv("FTQ_VALUE_BITS", "7", 1);
+    ASSERT_NE(std::getenv("FTQ_LLAMA_BACKEND"), nullptr);
+    ASSERT_NE(ggml_backend_load(std::getenv("FTQ_LLAMA_BACKEND")), nullptr);
+  }
+
+  static double Error(Engine& ours, Engine& theirs, const Step& step) {
+    const Floats a = ours.Attend(step);
+    const Floats b = theirs.Attend(step);
+    double error = 0;
+    for (size_t i = 0; i < a.size(); ++i) error += (a[i] - b[i]) * (a[i] - b[i]);
+    return std::sqrt(error / std::inner_product(b.begin(), b.end(), b.begin(), 0.0));
+  }
+  double Error(const Step& step) { return Error(ours_, theirs_, step); }
+
+  Engine ours_{"FTQ"};
+  Engine theirs_{"CPU"};
+};
+
+constexpr double kClose = 0.05;
+
+TEST_F(Backend, PromptsAndStepsOnCodes) {
+  EXPECT_LT(Error({From(0, 20)}), 0.003);
+  EXPECT_LT(Error({From(20, 250)}), kClose);
+  for (int64_t cell = 270; cell < 275; ++cell)
+    EXPECT_NEAR(Error({{cell}}), kClose / 2, kClose / 2 - 0.008);
+  EXPECT_LT(Error({.cells = From(275, 3), .softcap = 1.5F}), kClose);
+  EXPECT_LT(Error({.cells = From(278, 3), .sinks = true}), kClose);
+  EXPECT_LT(Error({.cells = From(281, 70), .span = 50}), kClose);
+}
+
+TEST_F(Backend, CellsAreReusedAndCleared) {
+  Error({From(0, 300)});
+  EXPECT_LT(Error({From(100, 60)}), kClose);
+  EXPECT_LT(Error({{3, 150, 7, 160, 0}}), kClose);
+  ours_.Clear();
+  theirs_.Clear();
+  EXPECT_LT(Error({From(0, 70)}), kClose);
+}
+
+TEST_F(Backend, StreamsAreApartUntilCopied) {
+  EXPECT_LT(Error({.cells = From(0, 90), .streams = 2}), kClose);
+  EXPECT_LT(Error({.cells = From(90, 9), .stream = 1}), kClose);
+  ours_.CopyFirstStream();
+  theirs_.CopyFirstStream();
+  EXPECT_LT(Error({.cells = {90}, .streams = 2}), kClose);
+}
+
+TEST_F(Backend, AShiftRotatesTheStoredKeys) {
+  Error({From(0, 200)});
+  theirs_.RotateKeys(-37);
+  EXPECT_GT(Error({{200}}), 0.5);
+  ours_.RotateKeys(-37);
+  EXPECT_LT(Error({{200}}), kClose);
+}
+
+TEST_F(Backend, StatesMoveBothWays) {
+  Error({From(0, 200)});
+  Engine restored("FTQ");
+  Engine plain("CPU");
+  restored.CopyRows(theirs_, 0, 200);
+  plain.CopyRows(ours_, 0, 200);
+  EXPECT_LT(Error(restored, plain, {{200}}), kClose);
+}
+
+TEST_F(Backend, WhatItCannotServeIsLeftToGgml) {
+  testing::internal::CaptureStderr();
+  EXPECT_LT(Error({.cells = From(0, 100), .alibi = 8}), 1e-6);
+  Engine ours("FTQ", GGML_TYPE_Q8_0);
+  Engine theirs("CPU", GGML_TYPE_Q8_0);
+  EXPECT_LT(Error(ours, theirs, {From(0, 100)}), 1e-6);
+  const std::string said = testing::internal::GetCapturedStderr();
+  EXPECT_TRUE(said.find("ALiBi") != std::string::npos && said.find("not f16") != std::string::npos)
+      << said;
+}
+
+}  // namespace
