@@ -40,13 +40,16 @@ static int32_t RoundQuery(int32_t* y, uint32_t n, uint32_t group, int32_t* sizes
   const int32_t excess = ftq_edge_width((uint32_t)(largest + (largest >> 4))) - 7;
   *sizes = 0;
   for (const int32_t* end = y + n; y != end; ++y) {
-    *y = (ftq_edge_shift(*y, 1 - excess) + 1) >> 1;
-    *sizes += (int32_t)Size(*y);
+    /* Ties go away from zero: upward, they would add up over a regular query. */
+    const int32_t size = (ftq_edge_shift((int32_t)Size(*y), 1 - excess) + 1) >> 1;
+    *y = *y < 0 ? -size : size;
+    *sizes += size;
   }
   return made + excess;
 }
 
-static void Prepare(const ftq_edge_quantizer* q, ftq_edge_row row, ftq_edge_memory scratch, uint32_t rows, Query* query) {
+static void Prepare(const ftq_edge_quantizer* q, ftq_edge_row row, ftq_edge_memory scratch,
+                    uint32_t rows, Query* query) {
   int32_t* y = scratch.words;
   ftq_edge_load(q, row, 0, y);
   Real gain = REAL_ONE;
@@ -63,7 +66,8 @@ static void Prepare(const ftq_edge_quantizer* q, ftq_edge_row row, ftq_edge_memo
   } else if (q->center != NULL) {
     /* The query's component along the centre is scored through each row's offset. */
     const Real dot = ftq_edge_dot(y, q->center, q->dim, q->center_exponent);
-    const Real times = Narrowed(ftq_edge_over(ftq_edge_over(dot, q->center_length), q->center_length));
+    const Real times =
+        Narrowed(ftq_edge_over(ftq_edge_over(dot, q->center_length), q->center_length));
     exponent = ftq_edge_subtract_center(q, times, y);
     query->bias = q->metric == FTQ_EDGE_IP ? dot : ftq_edge_times(dot, gain);
     weight = ftq_edge_times(ftq_edge_times(times, q->center_length), gain);
@@ -107,12 +111,14 @@ INLINE int FindKey(const Query* query, const uint8_t* code, Key* key) {
 /* It may miss a tie. */
 INLINE int IsAtMost(Key a, Key b) {
   const int32_t higher = a.exponent - b.exponent;
-  return higher >= 0 ? a.value <= ShiftDown(b.value, higher) : ShiftDown(a.value, -higher) < b.value;
+  return higher >= 0 ? a.value <= ShiftDown(b.value, higher)
+                     : ShiftDown(a.value, -higher) < b.value;
 }
 
 /* Its score, changed so that it compares as the float does. */
 INLINE uint32_t RankOf(const Query* query, Key key) {
-  const Real score = ftq_edge_plus(ftq_edge_times(ftq_edge_real(key.value, key.exponent), query->step), query->bias);
+  const Real score = ftq_edge_plus(
+      ftq_edge_times(ftq_edge_real(key.value, key.exponent), query->step), query->bias);
   return score >= REAL_SIGN ? ~score : score | REAL_SIGN;
 }
 
@@ -123,11 +129,14 @@ static NO_INLINE uint32_t ScoreOf(uint32_t rank, uint32_t metric) {
 }
 
 /* Into `scores`, or else into `hits`. */
-static ftq_edge_status Run(const ftq_edge_quantizer* q, const ftq_edge_row* row, const ftq_edge_codes* codes,
-                           ftq_edge_memory scratch, uint32_t* scores, uint32_t k, ftq_edge_hit* hits) {
-  const ftq_edge_status status = row == NULL ? FTQ_EDGE_BAD_ARGUMENT : ftq_edge_check(q, *row, scratch);
+static ftq_edge_status Run(const ftq_edge_quantizer* q, const ftq_edge_row* row,
+                           const ftq_edge_codes* codes, ftq_edge_memory scratch, uint32_t* scores,
+                           uint32_t k, ftq_edge_hit* hits) {
+  const ftq_edge_status status =
+      row == NULL ? FTQ_EDGE_BAD_ARGUMENT : ftq_edge_check(q, *row, scratch);
   if (status != FTQ_EDGE_OK) return status;
-  if (scores != NULL ? !AreCodes(codes, q->code_size) : !ftq_edge_start_top(codes, q->code_size, k, hits))
+  if (scores != NULL ? !AreCodes(codes, q->code_size)
+                     : !ftq_edge_start_top(codes, q->code_size, k, hits))
     return FTQ_EDGE_BAD_ARGUMENT;
   Query query;
   Prepare(q, *row, scratch, codes->rows, &query);
@@ -154,7 +163,8 @@ static ftq_edge_status Run(const ftq_edge_quantizer* q, const ftq_edge_row* row,
 }
 
 ftq_edge_status ftq_edge_score(const ftq_edge_quantizer* quantizer, const ftq_edge_row* query,
-                               const ftq_edge_codes* codes, ftq_edge_memory scratch, uint32_t* scores) {
+                               const ftq_edge_codes* codes, ftq_edge_memory scratch,
+                               uint32_t* scores) {
   return Run(quantizer, query, codes, scratch, scores, 0, NULL);
 }
 

@@ -81,7 +81,8 @@ use_environment() {
   local sources=("$root"/{python,pyproject.toml,build/release/{libftq.a,bin/ftq}})
   if [ ! -e "${wheel[0]}" ] || [ -n "$(find "${sources[@]}" -type f -newer "${wheel[0]}" -print -quit)" ]; then
     rm -rf "$root/build/wheel"
-    pip wheel -q --no-deps -w "$root/build/wheel" -C cmake.define.FTQ_PREBUILT="$root/build/release" "$root" >&2
+    pip wheel -q --no-deps -w "$root/build/wheel" "$root" \
+      --config-settings cmake.define.FTQ_PREBUILT="$root/build/release" >&2
   fi
   pip install -q --no-deps --force-reinstall "$root"/build/wheel/*.whl >&2
 }

@@ -141,7 +141,7 @@ def require_same(
 def run_example(
     chip: Chip, q: ftq.Quantizer, rows: Integers, queries: Integers
 ) -> tuple[Path, int]:
-    """It encodes the first rows and searches all, as the host must. Returns the image, and its RAM."""
+    """Encodes the first rows and searches all, as the host must. Returns the image and its RAM."""
     codes, first = q.encode_int(rows), rows[:16]
     export(q, codes, chip.folder / "index.h")
     arrays = [
@@ -187,7 +187,8 @@ def run_measure(
     )
     for name in [*arrays, *(f"image_{number}" for number in range(4))]:
         header += f"extern const uint8_t {name}[], {name}_end[];\n"
-        header += f'__asm__(".section .rodata; .balign 4; {name}: .incbin \\"{name}\\"; {name}_end: .text");\n'
+        header += f'__asm__(".section .rodata; .balign 4; {name}: .incbin \\"{name}\\";"\n'
+        header += f'        "{name}_end: .text");\n'
     (chip.folder / "inputs.h").write_text(header)
     counted = [f"-Wl,--wrap=ftq_edge_{name}" for name in ("times", "over", "root")]
     image = chip.link(["measure", "dense"], *counted, "-O2", "-lgcc")

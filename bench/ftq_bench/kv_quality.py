@@ -13,16 +13,33 @@ import numpy as np
 
 from . import report
 from .data import Floats, Ids
-from .model import Attend, Model, float_attention
+from .model import Attend, Model, float_attention, softmax
 
-WINDOW = 1024
+SPAN = 1024  # tokens that are scored together
+RECENT = 32
 LICENCES = Path("/usr/share/common-licenses")
 
 # A name, the true bits for each value, and the attention.
 Setting = tuple[str, float, Attend]
 
 
-def llama_cpp(kind: str, rotated: bool, centers: list[Floats] | None = None) -> Setting:
+def with_window(
+    queries: Floats, exact: tuple[Floats, Floats], coded: tuple[Floats, Floats]
+) -> Floats:
+    """Causal attention with the first token and the latest ones from `exact`, as in KVCache."""
+    heads, tokens, dim = queries.shape
+    age = np.arange(tokens)[:, None] - np.arange(tokens)
+    kept = (age < RECENT) | (np.arange(tokens) == 0)
+    grouped = queries.reshape(len(exact[0]), -1, tokens, dim) / dim**0.5
+    logits = np.where(kept, *(grouped @ keys[:, None].swapaxes(2, 3) for keys, _ in (exact, coded)))
+    weights = softmax(np.where(age < 0, -np.inf, logits))
+    out: Floats = (weights * kept) @ exact[1][:, None] + (weights * ~kept) @ coded[1][:, None]
+    return out.reshape(heads, tokens, dim)
+
+
+def llama_cpp(
+    kind: str, rotated: bool, centers: list[Floats] | None = None, window: bool = False
+) -> Setting:
     code = gguf.GGMLQuantizationType[kind]
     values_in_block, block_bytes = gguf.GGML_QUANT_SIZES[code]
 
@@ -32,20 +49,35 @@ def llama_cpp(kind: str, rotated: bool, centers: list[Floats] | None = None) -> 
 
     def attend(layer: int, queries: Floats, keys: Floats, values: Floats) -> Floats:
         keys = keys - centers[layer][:, None] if centers else keys
-        return float_attention(layer, queries, through(keys), through(values))
+        coded = through(keys), through(values)
+        if window:
+            return with_window(queries, (keys, values), coded)
+        return float_attention(layer, queries, *coded)
 
-    name = kind + (" after Hadamard" if rotated else "") + (", centred keys" if centers else "")
-    return name, 8 * block_bytes / values_in_block, attend
+    name = (
+        kind + " after Hadamard" * rotated + ", centred keys" * bool(centers) + ", window" * window
+    )
+    return name, 8 * block_bytes / values_in_block + window * 16 * (1 + RECENT) / SPAN, attend
 
 
-def ours(
+def cache(dim: int, key_bits: int, value_bits: int, window: bool = True) -> Setting:
+    def filled(queries: Floats, keys: Floats, values: Floats) -> tuple[ftq.KVCache, Floats]:
+        held = ftq.KVCache(len(keys), dim, key_bits, value_bits, int(window), RECENT * window)
+        return held, held.extend(keys, values, queries, threads=1)
+
+    rows = np.ones((1, SPAN, dim), np.float32)
+    name = f"KVCache, keys {key_bits}, values {value_bits}" + ", no window" * (not window)
+    return name, 4 * filled(rows, rows, rows)[0].nbytes / rows.size, lambda _, *x: filled(*x)[1]
+
+
+def own_memory(
     dim: int,
     key_bits: int,
     value_bits: int,
     centers: list[Floats] | None,
     estimator: Literal["scaled", "qjl"] = "scaled",
 ) -> Setting:
-    """Through the real kernel, one decode step for each token."""
+    """One decode step for each token, with no window."""
     key_q = ftq.Quantizer(dim, key_bits, estimator=estimator)
     value_q = ftq.Quantizer(dim, value_bits, seed=1)
 
@@ -63,7 +95,7 @@ def ours(
             axis=1,
         )
 
-    name = f"ftq keys {key_bits}, values {value_bits}" + ("" if centers else ", no centre")
+    name = f"attention(), keys {key_bits}, values {value_bits}" + ", no centre" * (not centers)
     return (
         name + (", qjl keys" if estimator == "qjl" else ""),
         4 * (key_q.code_size + value_q.code_size) / dim,
@@ -75,11 +107,14 @@ def settings(dim: int, centers: list[Floats]) -> Iterator[Setting]:
     yield llama_cpp("Q8_0", rotated=False)
     yield llama_cpp("Q4_0", rotated=False)
     yield llama_cpp("Q4_0", rotated=True)
-    yield llama_cpp("Q4_0", rotated=True, centers=centers)
-    for key_bits, value_bits in [(8, 8), (6, 4), (5, 3), (4, 4), (3, 3), (2, 2)]:
-        yield ours(dim, key_bits, value_bits, centers)
-    yield ours(dim, 4, 4, None)
-    yield ours(dim, 4, 4, centers, "qjl")
+    yield llama_cpp("Q4_0", rotated=True, window=True)
+    yield llama_cpp("Q4_0", rotated=True, centers=centers, window=True)
+    for key_bits, value_bits in [(8, 8), (5, 3), (4, 4), (3, 3), (2, 2)]:
+        yield cache(dim, key_bits, value_bits)
+    yield cache(dim, 4, 4, window=False)
+    yield own_memory(dim, 4, 4, centers)
+    yield own_memory(dim, 4, 4, None)
+    yield own_memory(dim, 4, 4, centers, "qjl")
 
 
 def key_centers(model: Model, tokens: Ids) -> list[Floats]:
@@ -119,32 +154,35 @@ def main() -> None:
     parser.add_argument(
         "--center-text", type=Path, default=LICENCES / "Apache-2.0", help="another, for key centres"
     )
-    parser.add_argument("--tokens", type=int, default=3 * WINDOW, help="at most (default: 3072)")
+    parser.add_argument("--tokens", type=int, default=3 * SPAN, help="at most (default: 3072)")
     options = parser.parse_args()
 
     model = Model(find_model())
     tokens = read_tokens(model, options.text, options.tokens)
-    centers = key_centers(model, read_tokens(model, options.center_text, WINDOW))
-    windows = [tokens[start : start + WINDOW] for start in range(0, len(tokens), WINDOW)]
-    exact = [model.log_probabilities(window, float_attention) for window in windows]
+    centers = key_centers(model, read_tokens(model, options.center_text, SPAN))
+    spans = [tokens[start : start + SPAN] for start in range(0, len(tokens), SPAN)]
+    exact = [model.log_probabilities(span, float_attention) for span in spans]
 
     def row(name: str, bits: float, attend: Attend) -> list[str]:
         print(name, file=sys.stderr)
         losses, divergences = [], []
-        for window, reference in zip(windows, exact, strict=True):
-            got = (
-                reference if attend is float_attention else model.log_probabilities(window, attend)
-            )
-            losses.append(-got[np.arange(len(window) - 1), window[1:]])
+        for span, reference in zip(spans, exact, strict=True):
+            got = reference if attend is float_attention else model.log_probabilities(span, attend)
+            losses.append(-got[np.arange(len(span) - 1), span[1:]])
             divergences.append((np.exp(reference) * (reference - got)).sum(axis=1))
         perplexity = np.exp(np.concatenate(losses).mean())
-        return [name, f"{bits:g}", f"{perplexity:.2f}", f"{np.concatenate(divergences).mean():.4f}"]
+        return [
+            name,
+            f"{bits:.2f}",
+            f"{perplexity:.2f}",
+            f"{np.concatenate(divergences).mean():.4f}",
+        ]
 
     rows = [
         row("float32", 32, float_attention),
         *(row(*s) for s in settings(model.head_dim, centers)),
     ]
-    print(f"{len(tokens)} tokens of {options.text.name}, in windows of {WINDOW}.\n")
+    print(f"{len(tokens)} tokens of {options.text.name}, in spans of {SPAN}.\n")
     print(report.table(["cache", "bits/value", "perplexity", "KL divergence"], rows))
 
 

@@ -62,6 +62,22 @@ TEST(Arguments, SearchOptionsOfTheFirstReleaseStillWork) {
   EXPECT_EQ(id, 1);
 }
 
+TEST(Arguments, IntegerRows) {
+  const int16_t numbers[] = {3, -4, 0, 5};
+  const ftq_int_vectors x = int_vectors(numbers, 2);
+  const auto refuses = [](const Quantizer& q, ftq_int_vectors rows, const std::string& words) {
+    return Fails([&] { return q.encode_int(rows); }, FTQ_ERROR_ARGUMENT, words);
+  };
+  const Quantizer q({.dim = 2, .bits = 4});
+  EXPECT_EQ(q.search_int(x, codes(q.encode_int(x), q.code_size()), 1).ids, (Ids{0, 1}));
+  EXPECT_TRUE(refuses(q, int_vectors(numbers, 4), "dim is 4"));
+  EXPECT_TRUE(refuses(q, {numbers, 2, 2, 0, 3}, "unknown type 3"));
+  EXPECT_TRUE(refuses(q, {nullptr, 2, 2, 0, FTQ_INT8}, "x is null"));
+  EXPECT_TRUE(refuses(Quantizer({.dim = 2, .bits = 5}), x, "1 to 4 bits"));
+  EXPECT_TRUE(refuses(Quantizer({.dim = 2, .estimator = Estimator::qjl}), x, "qjl"));
+  EXPECT_TRUE(refuses(Quantizer({.dim = 2, .center = Floats{2e9F, 0}}), x, "below 2^30"));
+}
+
 TEST(Arguments, AReaderStandsForAnyVectors) {
   const int64_t dim = 20;
   Floats x = Random(1).Normal(6 * dim);

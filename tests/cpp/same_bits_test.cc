@@ -153,8 +153,8 @@ TEST_P(SameBits, GoldenHashesOfCachesAndIntegers) {
                        std::span(x).last(seed % 2 * dim)});
     integers = Fnv1a(q.encode_int(int_vectors(words, dim)), integers);
   }
-  EXPECT_EQ(caches, 0U);
-  EXPECT_EQ(integers, 0U);
+  EXPECT_EQ(caches, 13390087383463271452U);
+  EXPECT_EQ(integers, 14706956592683731455U);
 }
 
 }  // namespace

@@ -1,6 +1,7 @@
 """The firmware on both emulated chips. It needs the toolchains that `./run edge` installs."""
 
 import math
+from pathlib import Path
 
 import ftq
 import numpy as np
@@ -56,7 +57,7 @@ def test_the_targets(chip):
                 <= limit
             )
 
-    # The products for a row do not grow with d; and the search for multipliers finds the baselines'.
+    # A row's products do not grow with d; and the search for multipliers finds the baselines'.
     short = np.resize(rows[:, :64], (1024, 64))
     image, reports = run_measure(chip, edge.quantizers_for(short), short, short[0])
     assert (
@@ -65,3 +66,18 @@ def test_the_targets(chip):
     )
     found = " ".join(chip.forbidden(image))
     assert "mul" in found and ("muls " in found + " " or chip.name == "RV32I")
+
+
+@each_chip
+@pytest.mark.parametrize("name", ["1bit_ip", "3bit_l2"])
+def test_released_images_still_open(chip, name):
+    path = Path(__file__).parents[1] / f"golden/image-v1/{name}.bin"
+    stored, image = np.load(path.with_suffix(".npz")), path.read_bytes()
+    q = ftq.Quantizer.from_bytes(image[20 : 20 + int.from_bytes(image[12:16], "little")])
+    run_example(chip, q, stored["x"], stored["x"][:3])
+    header = chip.folder / "index.h"
+    sizes = header.read_text().split("= {")[0]
+    header.write_text(f"{sizes}= {{{','.join(map(str, image))}}};\n")
+    reports = chip.run(chip.link(["example"]))
+    assert np.reshape(reports["id"], (3, 10))[:, :2].tolist() == stored["nearest"].tolist()
+    assert b"".join(np.array(code, "<u4").tobytes() for code in reports["code"]) in image

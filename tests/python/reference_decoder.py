@@ -134,3 +134,37 @@ def read_clusters(data):
     homes = np.frombuffer(tail[-8 * rows :], "<u4").reshape(rows, 2)
     for_ten, most = struct.unpack_from("<I16xI", tail)
     return for_ten if for_ten <= most else count, centroids, homes
+
+
+def read_cache(data):
+    """The keys and the values of a KV cache."""
+    magic, version, heads, *dims, key_bits, value_bits, _, _, exact, tokens, seed = (
+        struct.unpack_from("<8s4I2H3I2Q", data)
+    )
+    assert (magic, version, checksum(data[:-8])) == (
+        b"FTQCACHE",
+        1,
+        *struct.unpack("<Q", data[-8:]),
+    )
+    blobs = [
+        struct.pack("<4sH6BIQ", b"FTQQ", 1, 0, 0, 0, 0, bits, 0, dim, seed)
+        for bits, dim in zip((key_bits, value_bits), dims, strict=True)
+    ]
+    decoders = [Decoder(blob + struct.pack("<Q", checksum(blob))) for blob in blobs]
+    rows = [np.dtype([("words", "<i2", -(-dim // 32) * 32), ("step", "<f4")]) for dim in dims]
+    codes = [np.dtype(("u1", (256, d.n * d.bits // 8 + 4))) for d in decoders]
+    cells = np.frombuffer(data, "<u4", exact, 56)
+    kept = np.frombuffer(data, [("0", rows[0]), ("1", rows[1])], exact * heads, 56 + 4 * exact)
+    layout = [("center", rows[0]), ("0", codes[0]), ("1", codes[1])]
+    pages = np.frombuffer(data[56 + 4 * exact + kept.nbytes : -8], layout).reshape(-1, heads)
+
+    def floats(row, dim):
+        return row["words"][..., :dim] * row["step"][..., None]
+
+    for part, (decoder, dim) in enumerate(zip(decoders, dims, strict=True)):
+        own = pages[str(part)]
+        x = decoder.unbiased(own.reshape(-1, own.shape[-1])).reshape(-1, heads, 256, dim)
+        x += floats(pages["center"], dim)[:, :, None] if part == 0 else 0
+        x = x.swapaxes(0, 1).reshape(heads, -1, dim)[:, :tokens]
+        x[:, cells] = floats(kept[str(part)], dim).reshape(exact, heads, dim).swapaxes(0, 1)
+        yield x

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from conftest import ROOT, normal, run, topical
 from numpy.testing import assert_allclose, assert_array_equal
-from reference_decoder import LEVELS, Decoder, checksum, read_clusters, read_index
+from reference_decoder import LEVELS, Decoder, checksum, read_cache, read_clusters, read_index
 
 
 @pytest.mark.parametrize("bits", range(1, 9))
@@ -117,6 +117,20 @@ def test_released_files_still_open(path):
         assert_array_equal(index.search(stored["x"][:3], 2)[1], stored["nearest"])
         if index.clusters:
             assert_array_equal(index.search(stored["x"][:3], 2, probes=1)[1], stored["probed"])
+
+
+@pytest.mark.usefixtures("each_isa")
+def test_a_released_cache_still_opens_and_follows_the_specification():
+    path = ROOT / "tests/golden/cache-v1/two_pages.kv"
+    stored = np.load(path.with_suffix(".npz"))
+    cache = ftq.KVCache.load(path)
+    specified = read_cache(path.read_bytes())
+    for got, wanted, name in zip(cache.read(), specified, ("keys", "values"), strict=True):
+        assert_array_equal(got[:, ::13], stored[f"read_{name}"])
+        assert_allclose(got, wanted, atol=1e-3)
+    cache.truncate(0)
+    cache.append(stored["keys"], stored["values"])
+    assert cache.to_bytes() == path.read_bytes()
 
 
 @pytest.mark.parametrize(

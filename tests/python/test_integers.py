@@ -90,8 +90,12 @@ def test_no_overflow_at_full_scale_and_no_loss_near_zero(dim, rotation, dtype):
         x = np.rint(full + small).astype(dtype)
         own, _ = assert_like_floats(q, x)
         scores, wanted = q.score_int(x, own), q.score(x, own)
-        size = np.abs(wanted).max(axis=1, keepdims=True)
-        assert (np.abs(scores - wanted) <= (0.3 if dim == 1 else 0.05) * size).all()
+        # Rounding moves a query by hundredths of its length; a product, by that times the row's.
+        queries = x - center if metric == "l2" else x.astype(float)
+        lengths = np.linalg.norm(queries, axis=1) if metric != "cosine" else x.any(axis=1)
+        rows = q.decode(own, unbiased=True) - (center if centered else 0)
+        size = np.outer(lengths, np.linalg.norm(rows, axis=1)) * np.sqrt(q.rotated_dim / dim)
+        assert (np.abs(scores - wanted) <= 0.06 * size + 1e-4 * np.abs(wanted)).all()
 
 
 def test_ties_unfilled_slots_and_layouts():

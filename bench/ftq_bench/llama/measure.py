@@ -14,9 +14,8 @@ from .programs import WORK, Engine, Server, long_text
 
 DEPTH = 8192
 ROUNDS = 7
-PLACES = (
-    ["harbour", "garden", "tower", "cellar", "bridge", "library", "market", "castle", "forest", "station", "museum", "temple"]
-)
+PLACES = ["harbour", "garden", "tower", "cellar", "bridge", "library"]
+PLACES += ["market", "castle", "forest", "station", "museum", "temple"]
 
 
 def divergence(engines: list[Engine]) -> str:

@@ -107,13 +107,14 @@ class _Tensor:
 def _safetensors(path: Path, options: Options) -> Iterator[Batch]:
     _library("ml_dtypes")  # which gives NumPy bfloat16
     with _library("safetensors").safe_open(path, "numpy") as file:
-        yield from _from_arrays(
-            {name: _Tensor(file.get_slice(name)) for name in file.keys()}, options
-        )
+        names = file.keys()
+        yield from _from_arrays({name: _Tensor(file.get_slice(name)) for name in names}, options)
 
 
 def _from_table(
-    schema: Any, read: Callable[[list[str]], Iterator[Any]], options: Options
+    schema: Any,  # noqa: ANN401
+    read: Callable[[list[str]], Iterator[Any]],
+    options: Options,
 ) -> Iterator[Batch]:
     """A column of lists, a column of lists as text, or else columns of numbers."""
     types = _library("pyarrow").types

@@ -87,7 +87,8 @@ def batched(rows: Iterable[Row]) -> Iterator[Batch]:
         first = first or row
         if len(row.vector) != len(first.vector):
             raise Refusal(
-                f"{row.place} has {len(row.vector)} numbers, but {first.place} has {len(first.vector)}"
+                f"{row.place} has {len(row.vector)} numbers, "
+                f"but {first.place} has {len(first.vector)}"
             )
         held.append(row)
         if len(held) * (len(row.vector) + 100) >= BATCH_NUMBERS:

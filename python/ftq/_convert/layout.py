@@ -120,14 +120,17 @@ class Layout:
         if gaps := [i for i in columns if i not in numeric]:
             odd = next((r for r in self.sample if not is_number(r.cell(gaps[0]))), self.sample[0])
             raise Refusal(
-                f"{odd.place}: column {gaps[0] + 1} is {shown(odd.cell(gaps[0]))}, between columns of numbers; "
-                f"pick the vectors with --column FIRST:LAST, such as {gaps[-1] + 2}:{columns.stop}"
+                f"{odd.place}: column {gaps[0] + 1} is {shown(odd.cell(gaps[0]))}, "
+                "between columns of numbers; pick the vectors with --column FIRST:LAST, "
+                f"such as {gaps[-1] + 2}:{columns.stop}"
             )
         for end, without in ((columns[0], columns[1:]), (columns[-1], columns[:-1])):
             if without and self._stands_out(end, without):
                 raise Refusal(
-                    f"{self.sample[0].place}: column {end + 1} may be row numbers or ids ({shown(self.sample[0].cell(end))}, ...); "
-                    f"give --column {without.start + 1}:{without.stop} to leave it out, or --column {columns.start + 1}:{columns.stop} to keep it"
+                    f"{self.sample[0].place}: column {end + 1} may be row numbers or ids "
+                    f"({shown(self.sample[0].cell(end))}, ...); "
+                    f"give --column {without.start + 1}:{without.stop} to leave it out, "
+                    f"or --column {columns.start + 1}:{columns.stop} to keep it"
                 )
         return columns
 

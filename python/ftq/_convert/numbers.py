@@ -65,7 +65,8 @@ def decimal_mark(cells: Iterable[tuple[str, str]]) -> str | None:
     if "." in unclear[1]:
         return "."
     raise Refusal(
-        f"{unclear[0]}: the comma in {shown(unclear[1])} may mark decimals or thousands; give --decimal , or --decimal ."
+        f"{unclear[0]}: the comma in {shown(unclear[1])} may mark decimals or thousands; "
+        "give --decimal , or --decimal ."
     )
 
 

@@ -1,4 +1,4 @@
-"""A table in text: CSV, TSV, GloVe, word2vec. Its first rows show its form, and all must keep it."""
+"""A table in text: CSV, TSV, GloVe, word2vec. The first rows show the form that all must keep."""
 
 import re
 from collections.abc import Iterator
@@ -79,7 +79,8 @@ def table_rows(lines: Iterator[Line], options: Options) -> Iterator[Row]:
             continue
         if len(record.cells) > widest or len(record.cells) < columns.stop:
             raise Refusal(
-                f"{record.place} has {len(record.cells)} columns, and most lines have {layout.width}: {shown(separator.join(record.cells))}"
+                f"{record.place} has {len(record.cells)} columns, "
+                f"and most lines have {layout.width}: {shown(separator.join(record.cells))}"
             )
         read = (
             numbers.in_list(record.cells[columns[0]], record.place)
