@@ -21,7 +21,7 @@ typedef struct Key {
   int32_t exponent;
 } Key;
 
-/* The largest sum of sizes over aligned groups. */
+/* The largest sum of sizes over aligned groups. A group of 0 is all. */
 static int32_t LargestGroup(const int32_t* y, uint32_t n, uint32_t group) {
   uint32_t largest = 0;
   uint32_t sum = 0;
@@ -32,12 +32,14 @@ static int32_t LargestGroup(const int32_t* y, uint32_t n, uint32_t group) {
   return (int32_t)largest;
 }
 
-/* So that the sizes in each group add up to 127 at most. Returns what the exponent has grown by. */
+/* To 7 bits for each 8 coordinates, which make an entry of a table; or to 23 for all together.
+ * Returns what the exponent has grown by. */
 static int32_t RoundQuery(int32_t* y, uint32_t n, uint32_t group, int32_t* sizes) {
   const int32_t made = ftq_edge_make_room(y, n);
   const int32_t largest = LargestGroup(y, n, group);
   /* Rounding adds up to a half to each, which this leaves room for. */
-  const int32_t excess = ftq_edge_width((uint32_t)(largest + (largest >> 4))) - 7;
+  const int32_t excess =
+      ftq_edge_width((uint32_t)(largest + (largest >> 4))) - (group != 0 ? 7 : 23);
   *sizes = 0;
   for (const int32_t* end = y + n; y != end; ++y) {
     /* Ties go away from zero: upward, they would add up over a regular query. */
@@ -75,7 +77,7 @@ static void Prepare(const ftq_edge_quantizer* q, ftq_edge_row row, ftq_edge_memo
 
   int32_t sizes = 0;
   exponent += ftq_edge_rotate(q, NULL, y);
-  exponent += RoundQuery(y, q->rotated_dim, q->bits == 1 ? 8 : 1, &sizes);
+  exponent += RoundQuery(y, q->rotated_dim, q->bits == 1 ? 8 : 0, &sizes);
   const int32_t excess = ftq_edge_width((uint32_t)sizes) + (q->bits > 1 ? 7 : 0) - 15;
   query->sum_shift = excess > 0 ? excess : 0;
   gain = ftq_edge_times(gain, ftq_edge_real(1, exponent + query->sum_shift));

@@ -93,8 +93,9 @@ void RequireWritableFolder(const std::filesystem::path& folder) {
 }
 
 void Rename(const std::filesystem::path& from, const std::filesystem::path& to) {
+  const std::filesystem::path parent = to.parent_path() / ".";  // first, since it allocates
   Check(std::rename(from.c_str(), to.c_str()) == 0);
-  const int folder = open((to.parent_path() / ".").c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  const int folder = open(parent.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
   if (folder >= 0) Check(fsync(File(folder).Number()) == 0 || errno == EINVAL);
 }
 

@@ -205,8 +205,8 @@ testing::AssertionResult Same(const Results<Score>& a, const Results<Score>& b) 
 
 // Whether a call of the C ABI, or a function that throws, fails with this status and these words.
 inline testing::AssertionResult Fails(ftq_status status, ftq_status expected,
-                                      const std::string& words) {
-  const std::string message = ftq_last_error();
+                                      const std::string& words, const char* what = nullptr) {
+  const std::string message = what != nullptr ? what : ftq_last_error();
   if (status == expected && message.find(words) != std::string::npos)
     return testing::AssertionSuccess();
   return testing::AssertionFailure() << "status " << status << ": " << message;
@@ -217,7 +217,7 @@ testing::AssertionResult Fails(const Call& call, ftq_status expected, const std:
   try {
     call();
   } catch (const Error& error) {
-    return Fails(error.status(), expected, words);
+    return Fails(error.status(), expected, words, error.what());
   }
   return testing::AssertionFailure() << "it succeeded";
 }
