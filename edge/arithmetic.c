@@ -2,9 +2,11 @@
 
 #define SQUARES_4(x) (x) * (x), ((x) + 1) * ((x) + 1), ((x) + 2) * ((x) + 2), ((x) + 3) * ((x) + 3)
 #define SQUARES_16(x) SQUARES_4(x), SQUARES_4((x) + 4), SQUARES_4((x) + 8), SQUARES_4((x) + 12)
-#define SQUARES_64(x) SQUARES_16(x), SQUARES_16((x) + 16), SQUARES_16((x) + 32), SQUARES_16((x) + 48)
+#define SQUARES_64(x) \
+  SQUARES_16(x), SQUARES_16((x) + 16), SQUARES_16((x) + 32), SQUARES_16((x) + 48)
 
-static const uint16_t kSquares[256] = {SQUARES_64(0), SQUARES_64(64), SQUARES_64(128), SQUARES_64(192)};
+static const uint16_t kSquares[256] = {SQUARES_64(0), SQUARES_64(64), SQUARES_64(128),
+                                       SQUARES_64(192)};
 
 /* Below 2^16. With x = 256 h + l, the cross term 2 h l is h² + l² - (h - l)². */
 static NO_INLINE uint32_t Square(uint32_t x) {
@@ -42,7 +44,8 @@ Real ftq_edge_real(int32_t x, int32_t exponent) {
   const int32_t width = ftq_edge_width(Size(x));
   const int32_t biased = exponent + width + 126;
   if (x == 0 || biased <= 0) return 0;
-  const Real size = biased > 253 ? 0x7F000000 : (uint32_t)biased << 23 | Size(x) << (32 - width) << 1 >> 9;
+  const Real size =
+      biased > 253 ? 0x7F000000 : (uint32_t)biased << 23 | Size(x) << (32 - width) << 1 >> 9;
   return ((uint32_t)x & REAL_SIGN) | size;
 }
 
@@ -61,7 +64,8 @@ Real ftq_edge_plus(Real a, Real b) {
 Real ftq_edge_times(Real a, Real b) {
   a = Narrowed(a);
   b = Narrowed(b);
-  return ftq_edge_real(ftq_edge_product(ftq_edge_mantissa(a, 15), ftq_edge_mantissa(b, 15)), Exponent(a, 15) + Exponent(b, 15));
+  return ftq_edge_real(ftq_edge_product(ftq_edge_mantissa(a, 15), ftq_edge_mantissa(b, 15)),
+                       Exponent(a, 15) + Exponent(b, 15));
 }
 
 /* Long division. */
@@ -76,7 +80,8 @@ Real ftq_edge_over(Real a, Real b) {
     rest -= divisor;
     ++quotient;
   }
-  return ftq_edge_real((a ^ b) >= REAL_SIGN ? -quotient : quotient, Exponent(a, 0) - Exponent(b, 0) - (kDigits - 1));
+  return ftq_edge_real((a ^ b) >= REAL_SIGN ? -quotient : quotient,
+                       Exponent(a, 0) - Exponent(b, 0) - (kDigits - 1));
 }
 
 /* A binary digit at a time. */
@@ -107,7 +112,8 @@ Real ftq_edge_dot(const int32_t* x, const int32_t* full, uint32_t count, int32_t
   int64_t sum = 0;
   for (const int32_t* end = x + count; x != end; ++x) {
     const int32_t own = (*x + half) >> right;
-    sum += full != NULL ? ftq_edge_product(own, (*full++ + (1 << 14)) >> 15) : (int64_t)Square(Size(own));
+    sum += full != NULL ? ftq_edge_product(own, (*full++ + (1 << 14)) >> 15)
+                        : (int64_t)Square(Size(own));
   }
   for (; sum != (int32_t)sum; exponent += 4) sum >>= 4;
   return ftq_edge_real((int32_t)sum, exponent);

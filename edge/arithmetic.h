@@ -55,9 +55,11 @@ Real ftq_edge_times(Real a, Real b);
 Real ftq_edge_over(Real a, Real b);
 Real ftq_edge_root(Real x);
 
-/* ⟨x, full⟩, where those of `full` have up to 30 bits and `exponent` is that of a product. If `full`
- * is NULL, ⟨x, x⟩ for x in units of 2^exponent. */
+/* ⟨x, full⟩, where those of `full` have up to 30 bits and `exponent` is that of a product. If
+ * `full` is NULL, ⟨x, x⟩ for x in units of 2^exponent. */
 Real ftq_edge_dot(const int32_t* x, const int32_t* full, uint32_t count, int32_t exponent);
-INLINE Real Energy(const int32_t* x, uint32_t count, int32_t exponent) { return ftq_edge_dot(x, NULL, count, exponent); }
+INLINE Real Energy(const int32_t* x, uint32_t count, int32_t exponent) {
+  return ftq_edge_dot(x, NULL, count, exponent);
+}
 
 #endif /* FTQ_EDGE_ARITHMETIC_H */

@@ -1,13 +1,16 @@
 /* Rows to signs and to codes. */
 #include "rows.h"
 
-const uint8_t ftq_edge_magnitudes[16] = {0, 1, 35, 117, 13, 41, 73, 117, 5, 15, 25, 37, 49, 63, 81, 107};
+const uint8_t ftq_edge_magnitudes[16] = {0, 1,  35, 117, 13, 41, 73, 117,
+                                         5, 15, 25, 37,  49, 63, 81, 107};
 
 /* A level of 1 in standard deviations, times 2^24, from two bits on. */
 static const int32_t kUnits[] = {216587, 308711, 428861};
 
-ftq_edge_status ftq_edge_check(const ftq_edge_quantizer* q, ftq_edge_row row, ftq_edge_memory scratch) {
-  if (q == NULL || q->rotated_dim == 0 || (row.bytes == NULL) == (row.words == NULL) || scratch.words == NULL)
+ftq_edge_status ftq_edge_check(const ftq_edge_quantizer* q, ftq_edge_row row,
+                               ftq_edge_memory scratch) {
+  if (q == NULL || q->rotated_dim == 0 || (row.bytes == NULL) == (row.words == NULL) ||
+      scratch.words == NULL)
     return FTQ_EDGE_BAD_ARGUMENT;
   return scratch.count < q->rotated_dim ? FTQ_EDGE_TOO_LITTLE_MEMORY : FTQ_EDGE_OK;
 }
@@ -25,7 +28,8 @@ int32_t ftq_edge_subtract_center(const ftq_edge_quantizer* q, Real times, int32_
   const int32_t exponent = width == 0 || theirs + 1 > width - 29 ? theirs + 1 : width - 29;
   for (uint32_t i = 0; i < q->dim; ++i) {
     const int32_t center = q->center[i];
-    const int32_t term = times == REAL_ONE ? center : ftq_edge_product((center + (1 << 14)) >> 15, factor);
+    const int32_t term =
+        times == REAL_ONE ? center : ftq_edge_product((center + (1 << 14)) >> 15, factor);
     y[i] = ftq_edge_shift(y[i], -exponent) - ShiftDown(term, exponent - theirs);
   }
   return exponent;
@@ -43,7 +47,8 @@ static void PackSigns(const int32_t* y, uint32_t n, uint8_t* out) {
 
 ftq_edge_status ftq_edge_signs(const ftq_edge_quantizer* quantizer, ftq_edge_row row,
                                ftq_edge_memory scratch, uint8_t* signs) {
-  const ftq_edge_status status = signs == NULL ? FTQ_EDGE_BAD_ARGUMENT : ftq_edge_check(quantizer, row, scratch);
+  const ftq_edge_status status =
+      signs == NULL ? FTQ_EDGE_BAD_ARGUMENT : ftq_edge_check(quantizer, row, scratch);
   if (status != FTQ_EDGE_OK) return status;
   if (row.bytes == NULL) ftq_edge_load(quantizer, row, 0, scratch.words);
   ftq_edge_rotate(quantizer, row.bytes, scratch.words);
@@ -63,7 +68,8 @@ static Real Quantize(const ftq_edge_quantizer* q, const int32_t* y, Real spread,
   for (uint32_t i = 0; i < half; ++i) {
     buckets[i] = 0;
     if (i == 0) continue;
-    const Real between = ftq_edge_times(spread, ftq_edge_real(magnitudes[i - 1] + magnitudes[i], -1));
+    const Real between =
+        ftq_edge_times(spread, ftq_edge_real(magnitudes[i - 1] + magnitudes[i], -1));
     thresholds[i] = Size(ftq_edge_to_fixed(between | REAL_SIGN, 0));
   }
 
@@ -86,7 +92,8 @@ static Real Quantize(const ftq_edge_quantizer* q, const int32_t* y, Real spread,
 
   Real dot = 0;
   for (uint32_t i = 0; i < half; ++i)
-    dot = ftq_edge_plus(dot, ftq_edge_times(ftq_edge_real((int32_t)buckets[i], 0), ftq_edge_real(magnitudes[i], 0)));
+    dot = ftq_edge_plus(dot, ftq_edge_times(ftq_edge_real((int32_t)buckets[i], 0),
+                                            ftq_edge_real(magnitudes[i], 0)));
   return dot;
 }
 
@@ -98,7 +105,8 @@ static NO_INLINE void StoreFloat(Real x, uint8_t* out) {
 ftq_edge_status ftq_edge_encode(const ftq_edge_quantizer* quantizer, ftq_edge_row row,
                                 ftq_edge_memory scratch, uint8_t* code) {
   const ftq_edge_quantizer* q = quantizer;
-  const ftq_edge_status status = code == NULL ? FTQ_EDGE_BAD_ARGUMENT : ftq_edge_check(q, row, scratch);
+  const ftq_edge_status status =
+      code == NULL ? FTQ_EDGE_BAD_ARGUMENT : ftq_edge_check(q, row, scratch);
   if (status != FTQ_EDGE_OK) return status;
   int32_t* y = scratch.words;
   uint8_t* floats = code + q->packed_bytes;
@@ -122,7 +130,8 @@ ftq_edge_status ftq_edge_encode(const ftq_edge_quantizer* quantizer, ftq_edge_ro
   exponent += ftq_edge_rotate(q, q->center == NULL ? row.bytes : NULL, y);
   exponent += ftq_edge_make_room(y, q->rotated_dim);
   const Real unit = ftq_edge_times(q->shrink, ftq_edge_real(1, exponent));
-  const Real spread = ftq_edge_root(ftq_edge_over(energy, ftq_edge_real((int32_t)q->rotated_dim, 0)));
+  const Real spread =
+      ftq_edge_root(ftq_edge_over(energy, ftq_edge_real((int32_t)q->rotated_dim, 0)));
   const Real dot = ftq_edge_times(Quantize(q, y, ftq_edge_over(spread, unit), code), unit);
   StoreFloat(ftq_edge_over(ftq_edge_over(energy, dot), length), floats);
   return FTQ_EDGE_OK;

@@ -20,10 +20,10 @@ extern "C" {
 typedef int32_t ftq_edge_status;
 enum {
   FTQ_EDGE_OK = 0,
-  FTQ_EDGE_BAD_ARGUMENT = 1,   /* a null pointer, or a size or setting out of range */
+  FTQ_EDGE_BAD_ARGUMENT = 1, /* a null pointer, or a size or setting out of range */
   FTQ_EDGE_TOO_LITTLE_MEMORY = 2,
-  FTQ_EDGE_BAD_BYTES = 3,      /* of a blob, an image, a centre or a code's scale */
-  FTQ_EDGE_UNSUPPORTED = 4     /* more than 4 bits, qjl, a fit, or a later format */
+  FTQ_EDGE_BAD_BYTES = 3,  /* of a blob, an image, a centre or a code's scale */
+  FTQ_EDGE_UNSUPPORTED = 4 /* more than 4 bits, qjl, a fit, or a later format */
 };
 
 /* ---- Memory, in int32_t -------------------------------------------------------------------- */

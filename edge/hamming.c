@@ -19,15 +19,17 @@ NO_INLINE uint32_t ftq_edge_hamming(const uint8_t* a, const uint8_t* b, uint32_t
   return distance;
 }
 
-ftq_edge_status ftq_edge_hamming_search(const uint8_t* query, uint32_t bytes, const ftq_edge_codes* signs,
-                                        uint32_t k, ftq_edge_hit* hits) {
-  if (query == NULL || bytes - 1 >= 65536 || !ftq_edge_start_top(signs, bytes, k, hits)) return FTQ_EDGE_BAD_ARGUMENT;
+ftq_edge_status ftq_edge_hamming_search(const uint8_t* query, uint32_t bytes,
+                                        const ftq_edge_codes* signs, uint32_t k,
+                                        ftq_edge_hit* hits) {
+  if (query == NULL || bytes - 1 >= 65536 || !ftq_edge_start_top(signs, bytes, k, hits))
+    return FTQ_EDGE_BAD_ARGUMENT;
   size_t at = 0;
   for (uint32_t row = 0; row < signs->rows; ++row, at += signs->stride) {
     const uint32_t rank = INT32_MAX - ftq_edge_hamming(query, signs->data + at, bytes);
     if (rank > hits[0].score) ftq_edge_push(hits, k, (int32_t)row, rank);
   }
   ftq_edge_sort_top(hits, k);
-  for (uint32_t i = 0; i < k; ++i) hits[i].score = INT32_MAX - hits[i].score;
+  for (; k != 0; --k, ++hits) hits->score = INT32_MAX - hits->score;
   return FTQ_EDGE_OK;
 }

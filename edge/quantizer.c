@@ -43,7 +43,8 @@ static void DrawSigns(const ftq_edge_quantizer* q, uint64_t state, uint8_t* sign
 
 static NO_INLINE uint32_t WordAt(const uint8_t* at) { return Load32(at); }
 
-/* The largest coordinate fills 30 bits, unless it is below 2^-30. Returns whether it is below 2^30. */
+/* The largest coordinate fills 30 bits, unless it is below 2^-30. Returns whether it is below 2^30.
+ */
 static int TakeCenter(ftq_edge_quantizer* q, const uint8_t* floats, int32_t* center) {
   q->center_exponent = -60;
   for (uint32_t i = 0; i < q->dim; ++i) {
@@ -58,9 +59,10 @@ static int TakeCenter(ftq_edge_quantizer* q, const uint8_t* floats, int32_t* cen
   return 1;
 }
 
-static ftq_edge_status Create(const ftq_edge_options* options, ftq_edge_memory state, ftq_edge_quantizer* q) {
-  if (options == NULL || state.words == NULL || options->dim - 1 >= 65536 || options->bits - 1 >= 8 ||
-      options->rotation > FTQ_EDGE_PAPER || options->metric > FTQ_EDGE_L2)
+static ftq_edge_status Create(const ftq_edge_options* options, ftq_edge_memory state,
+                              ftq_edge_quantizer* q) {
+  if (options == NULL || state.words == NULL || options->dim - 1 >= 65536 ||
+      options->bits - 1 >= 8 || options->rotation > FTQ_EDGE_PAPER || options->metric > FTQ_EDGE_L2)
     return FTQ_EDGE_BAD_ARGUMENT;
   if (options->bits > 4) return FTQ_EDGE_UNSUPPORTED;
   q->dim = options->dim;
@@ -70,7 +72,8 @@ static ftq_edge_status Create(const ftq_edge_options* options, ftq_edge_memory s
 
   const uint32_t centered = options->center != NULL ? q->dim : 0;
   const uint32_t granules = q->rotated_dim >> 5;
-  if (state.count < centered + (uint32_t)ftq_edge_product((int32_t)granules, 3)) return FTQ_EDGE_TOO_LITTLE_MEMORY;
+  if (state.count < centered + (uint32_t)ftq_edge_product((int32_t)granules, 3))
+    return FTQ_EDGE_TOO_LITTLE_MEMORY;
   q->packed_bytes = (uint32_t)ftq_edge_product((int32_t)granules, (int32_t)q->bits) << 2;
   q->code_size = q->packed_bytes + (centered != 0 || q->metric == FTQ_EDGE_L2 ? 8 : 4);
   q->signs = (const uint8_t*)(state.words + centered);
@@ -80,7 +83,8 @@ static ftq_edge_status Create(const ftq_edge_options* options, ftq_edge_memory s
   q->shrink = (q->rounds & 1) != 0 ? ftq_edge_over(REAL_ONE, ftq_edge_root(n)) : REAL_ONE;
   if (q->rounds > 1) q->shrink = ftq_edge_over(q->shrink, n);
   q->center = NULL;
-  return centered == 0 || TakeCenter(q, options->center, state.words) ? FTQ_EDGE_OK : FTQ_EDGE_BAD_BYTES;
+  return centered == 0 || TakeCenter(q, options->center, state.words) ? FTQ_EDGE_OK
+                                                                      : FTQ_EDGE_BAD_BYTES;
 }
 
 /* So that later calls refuse a quantizer that could not be made. */
@@ -91,41 +95,52 @@ static ftq_edge_status Mark(ftq_edge_quantizer* q, ftq_edge_status status) {
 
 ftq_edge_status ftq_edge_create(const ftq_edge_options* options, ftq_edge_memory state,
                                 ftq_edge_quantizer* quantizer) {
-  return quantizer == NULL ? FTQ_EDGE_BAD_ARGUMENT : Mark(quantizer, Create(options, state, quantizer));
+  return quantizer == NULL ? FTQ_EDGE_BAD_ARGUMENT
+                           : Mark(quantizer, Create(options, state, quantizer));
 }
 
 enum { kFtqq = 0x51515446, kFtqi = 0x49515446, kMage = 0x4547414D };
 
-static NO_INLINE uint64_t Load64(const uint8_t* at) { return WordAt(at) | (uint64_t)WordAt(at + 4) << 32; }
+static NO_INLINE uint64_t Load64(const uint8_t* at) {
+  return WordAt(at) | (uint64_t)WordAt(at + 4) << 32;
+}
 
-static ftq_edge_status FromBlob(const uint8_t* blob, size_t size, ftq_edge_memory state, ftq_edge_quantizer* q) {
+static ftq_edge_status FromBlob(const uint8_t* blob, size_t size, ftq_edge_memory state,
+                                ftq_edge_quantizer* q) {
   enum { kHeader = 24, kChecksum = 8 };
   if (blob == NULL || state.words == NULL) return FTQ_EDGE_BAD_ARGUMENT;
   if (size < kHeader + kChecksum || WordAt(blob) != kFtqq) return FTQ_EDGE_BAD_BYTES;
-  if (blob[4] != 1 || (blob[5] | blob[7] | blob[8]) != 0 || blob[11] > 1) return FTQ_EDGE_UNSUPPORTED;
-  const ftq_edge_options options = {WordAt(blob + 12), blob[10], blob[6], blob[9],
-                                    blob[11] != 0 ? blob + kHeader : NULL, Load64(blob + 16)};
-  if (size - kHeader - kChecksum != (blob[11] != 0 ? options.dim << 2 : 0)) return FTQ_EDGE_BAD_BYTES;
+  if (blob[4] != 1 || (blob[5] | blob[7] | blob[8]) != 0 || blob[11] > 1)
+    return FTQ_EDGE_UNSUPPORTED;
+  const ftq_edge_options options = {
+      WordAt(blob + 12), blob[10], blob[6], blob[9], blob[11] != 0 ? blob + kHeader : NULL,
+      Load64(blob + 16)};
+  if (size - kHeader - kChecksum != (blob[11] != 0 ? options.dim << 2 : 0))
+    return FTQ_EDGE_BAD_BYTES;
   const ftq_edge_status status = Create(&options, state, q);
   return status == FTQ_EDGE_BAD_ARGUMENT ? FTQ_EDGE_BAD_BYTES : status;
 }
 
 ftq_edge_status ftq_edge_from_blob(const void* blob, size_t size, ftq_edge_memory state,
                                    ftq_edge_quantizer* quantizer) {
-  return quantizer == NULL ? FTQ_EDGE_BAD_ARGUMENT : Mark(quantizer, FromBlob(blob, size, state, quantizer));
+  return quantizer == NULL ? FTQ_EDGE_BAD_ARGUMENT
+                           : Mark(quantizer, FromBlob(blob, size, state, quantizer));
 }
 
-static ftq_edge_status Open(const uint8_t* image, size_t size, ftq_edge_memory state, ftq_edge_index* index) {
+static ftq_edge_status Open(const uint8_t* image, size_t size, ftq_edge_memory state,
+                            ftq_edge_index* index) {
   enum { kHeader = 20 };
   if (image == NULL) return FTQ_EDGE_BAD_ARGUMENT;
-  if (size < kHeader || WordAt(image) != kFtqi || WordAt(image + 4) != kMage) return FTQ_EDGE_BAD_BYTES;
+  if (size < kHeader || WordAt(image) != kFtqi || WordAt(image + 4) != kMage)
+    return FTQ_EDGE_BAD_BYTES;
   if (WordAt(image + 8) != 1) return FTQ_EDGE_UNSUPPORTED;
   const uint32_t blob_bytes = WordAt(image + 12);
   const uint32_t rows = WordAt(image + 16);
   if (blob_bytes > size - kHeader) return FTQ_EDGE_BAD_BYTES;
   const ftq_edge_status status = FromBlob(image + kHeader, blob_bytes, state, &index->quantizer);
   if (status != FTQ_EDGE_OK) return status;
-  if (rows > INT32_MAX || LongProduct(rows, index->quantizer.code_size + 8) > size - kHeader - blob_bytes)
+  if (rows > INT32_MAX ||
+      LongProduct(rows, index->quantizer.code_size + 8) > size - kHeader - blob_bytes)
     return FTQ_EDGE_BAD_BYTES;
   index->ids = image + kHeader + blob_bytes;
   index->codes.data = index->ids + ((size_t)rows << 3);
@@ -134,7 +149,8 @@ static ftq_edge_status Open(const uint8_t* image, size_t size, ftq_edge_memory s
   return FTQ_EDGE_OK;
 }
 
-ftq_edge_status ftq_edge_open(const void* image, size_t size, ftq_edge_memory state, ftq_edge_index* index) {
+ftq_edge_status ftq_edge_open(const void* image, size_t size, ftq_edge_memory state,
+                              ftq_edge_index* index) {
   if (index == NULL) return FTQ_EDGE_BAD_ARGUMENT;
   index->codes.rows = 0;
   return Mark(&index->quantizer, Open(image, size, state, index));

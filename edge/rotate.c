@@ -9,9 +9,16 @@
 #endif
 
 /* Row by row, a bit for each negative entry. kernels/rotation/paley.h derives them. */
-static const uint32_t kPaley12[] = {0x0, 0xB8A, 0xDC4, 0x6E2, 0xB70, 0x5B8, 0x2DC, 0x16E, 0x8B6, 0xC5A, 0xE2C, 0x716};
-static const uint32_t kPaley20[] = {0x0, 0x9EA1A, 0xCF50C, 0x67A86, 0xB3D42, 0xD9EA0, 0x6CF50, 0x367A8, 0x1B3D4, 0xD9EA, 0x86CF4, 0x4367A, 0xA1B3C, 0x50D9E, 0xA86CE, 0xD4366, 0xEA1B2, 0xF50D8, 0x7A86C, 0x3D436};
-static const uint32_t kPaley28[] = {0x0, 0x5555556, 0x30FF0CA, 0x9A55A6C, 0xC3FC322, 0x69569B8, 0xFF0C8E, 0xA55A6E4, 0x3FC3232, 0x9569B98, 0xFF0C8C2, 0x55A6E68, 0xFC3230E, 0x569B9A4, 0xF0C8C3E, 0x5A6E694, 0xC3230FE, 0x69B9A54, 0xC8C3FE, 0xA6E6954, 0x3230FF2, 0x9B9A558, 0xC8C3FC2, 0x6E69568, 0x230FF0E, 0xB9A55A4, 0x8C3FC32, 0xE695698};
+static const uint32_t kPaley12[] = {0x0,   0xB8A, 0xDC4, 0x6E2, 0xB70, 0x5B8,
+                                    0x2DC, 0x16E, 0x8B6, 0xC5A, 0xE2C, 0x716};
+static const uint32_t kPaley20[] = {0x0,     0x9EA1A, 0xCF50C, 0x67A86, 0xB3D42, 0xD9EA0, 0x6CF50,
+                                    0x367A8, 0x1B3D4, 0xD9EA,  0x86CF4, 0x4367A, 0xA1B3C, 0x50D9E,
+                                    0xA86CE, 0xD4366, 0xEA1B2, 0xF50D8, 0x7A86C, 0x3D436};
+static const uint32_t kPaley28[] = {
+    0x0,       0x5555556, 0x30FF0CA, 0x9A55A6C, 0xC3FC322, 0x69569B8, 0xFF0C8E,
+    0xA55A6E4, 0x3FC3232, 0x9569B98, 0xFF0C8C2, 0x55A6E68, 0xFC3230E, 0x569B9A4,
+    0xF0C8C3E, 0x5A6E694, 0xC3230FE, 0x69B9A54, 0xC8C3FE,  0xA6E6954, 0x3230FF2,
+    0x9B9A558, 0xC8C3FC2, 0x6E69568, 0x230FF0E, 0xB9A55A4, 0x8C3FC32, 0xE695698};
 
 INLINE void Butterflies(int32_t* v, const uint32_t stages) {
   UNROLL
@@ -58,7 +65,8 @@ INLINE void Pass(int32_t* y, uint32_t used, const uint32_t done, const uint32_t 
   }
 }
 
-/* Stages 0 to 3, or 3 to `end`. The usual passes have constant gaps, so that their addresses cost nothing. */
+/* Stages 0 to 3, or 3 to `end`. The usual passes have constant gaps, so that their addresses cost
+ * nothing. */
 static NO_INLINE void Passes(int32_t* y, uint32_t used, uint32_t done, uint32_t end) {
   if (end >= 3 + MOST_STAGES) {
     Pass(y, used, 3, MOST_STAGES);
@@ -98,12 +106,14 @@ static NO_INLINE void MixBlocks(int32_t* y, uint32_t order, uint32_t block) {
       uint32_t minus = *row;
       int32_t sum = sums[minus & 15] + sums[16 + (minus >> 4 & 15)] + sums[32 + (minus >> 8 & 15)];
       minus >>= 12;
-      for (const int32_t* own = sums + 48; own != last; own += 16, minus >>= 4) sum += own[minus & 15];
+      for (const int32_t* own = sums + 48; own != last; own += 16, minus >>= 4)
+        sum += own[minus & 15];
       *out = sum;
     }
   }
 }
 
+/* It rounds down, which keeps every sign. */
 NO_INLINE int32_t ftq_edge_make_room(int32_t* y, uint32_t n) {
   const int32_t excess = ftq_edge_widest(y, n) + ftq_edge_width(n - 1) - 30;
   if (excess <= 0) return 0;

@@ -8,7 +8,8 @@
 /* The whole numbers of kernels/quantization/levels_table.h. Those of b bits start at 2^(b - 1). */
 extern const uint8_t ftq_edge_magnitudes[16];
 
-ftq_edge_status ftq_edge_check(const ftq_edge_quantizer* q, ftq_edge_row row, ftq_edge_memory scratch);
+ftq_edge_status ftq_edge_check(const ftq_edge_quantizer* q, ftq_edge_row row,
+                               ftq_edge_memory scratch);
 
 /* Coordinates from `first` on, with zeros after the last. The exponent is 0. */
 void ftq_edge_load(const ftq_edge_quantizer* q, ftq_edge_row row, uint32_t first, int32_t* y);

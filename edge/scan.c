@@ -11,7 +11,8 @@ static int32_t SumByBuckets(const Scan* scan, const uint8_t* code) {
   const uint8_t* end = code + scan->bytes;
   do {
     uint32_t eight = Load32(code); /* a float follows the last codes */
-    for (const int32_t* last = query + 8; query != last; eight >>= bits) buckets[eight & mask] += *query++;
+    for (const int32_t* last = query + 8; query != last; eight >>= bits)
+      buckets[eight & mask] += *query++;
     code += bits;
   } while (code != end);
   uint32_t sum = 0;
@@ -33,17 +34,23 @@ INLINE int32_t SumByTables(const Scan* scan, const uint8_t* code, const int nibb
     UNROLL
     for (ptrdiff_t i = 0; i < 4; ++i) {
       const uint32_t byte = *code++;
-      sum += nibbles ? (tables + (byte & 15))[i << 5] + (tables + (byte >> 4))[(i << 5) + 16] : (tables + byte)[i << 8];
+      sum += nibbles ? (tables + (byte & 15))[i << 5] + (tables + (byte >> 4))[(i << 5) + 16]
+                     : (tables + byte)[i << 8];
     }
     tables += nibbles ? 4 * 32 : 4 * 256;
   } while (code != end);
   return sum;
 }
 
-static int32_t SumByNibbles(const Scan* scan, const uint8_t* code) { return SumByTables(scan, code, 1); }
-static int32_t SumByBytes(const Scan* scan, const uint8_t* code) { return SumByTables(scan, code, 0); }
+static int32_t SumByNibbles(const Scan* scan, const uint8_t* code) {
+  return SumByTables(scan, code, 1);
+}
+static int32_t SumByBytes(const Scan* scan, const uint8_t* code) {
+  return SumByTables(scan, code, 0);
+}
 
-/* For each `width` signs in turn, what each of their values adds. Every coordinate doubles the table. */
+/* For each `width` signs in turn, what each of their values adds. Every coordinate doubles the
+ * table. */
 static void FillTables(const int32_t* query, uint32_t n, uint32_t width, int8_t* table) {
   for (const int32_t* end = query + n; query != end; table += 1 << width) {
     table[0] = 0;
@@ -57,7 +64,8 @@ static void FillTables(const int32_t* query, uint32_t n, uint32_t width, int8_t*
   }
 }
 
-void ftq_edge_plan_scan(const ftq_edge_quantizer* q, ftq_edge_memory scratch, uint32_t rows, Scan* scan) {
+void ftq_edge_plan_scan(const ftq_edge_quantizer* q, ftq_edge_memory scratch, uint32_t rows,
+                        Scan* scan) {
   const uint32_t n = q->rotated_dim;
   const uint32_t room = scratch.count - n;
   int8_t* tables = (int8_t*)(scratch.words + n);

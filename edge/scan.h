@@ -12,7 +12,9 @@ typedef struct Scan {
   uint32_t bytes;
 } Scan;
 
-/* For the query in the scratch memory, with the largest tables that fit and that so many rows repay. */
-void ftq_edge_plan_scan(const ftq_edge_quantizer* q, ftq_edge_memory scratch, uint32_t rows, Scan* scan);
+/* For the query in the scratch memory, with the largest tables that fit and that so many rows
+ * repay. */
+void ftq_edge_plan_scan(const ftq_edge_quantizer* q, ftq_edge_memory scratch, uint32_t rows,
+                        Scan* scan);
 
 #endif /* FTQ_EDGE_SCAN_H */

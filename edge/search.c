@@ -132,8 +132,8 @@ static NO_INLINE uint32_t ScoreOf(uint32_t rank, uint32_t metric) {
 
 /* Into `scores`, or else into `hits`. */
 static ftq_edge_status Run(const ftq_edge_quantizer* q, const ftq_edge_row* row,
-                           const ftq_edge_codes* codes, ftq_edge_memory scratch, uint32_t* scores,
-                           uint32_t k, ftq_edge_hit* hits) {
+                           const ftq_edge_codes* codes, ftq_edge_memory scratch, uint32_t k,
+                           ftq_edge_hit* hits, uint32_t* scores) {
   const ftq_edge_status status =
       row == NULL ? FTQ_EDGE_BAD_ARGUMENT : ftq_edge_check(q, *row, scratch);
   if (status != FTQ_EDGE_OK) return status;
@@ -160,18 +160,18 @@ static ftq_edge_status Run(const ftq_edge_quantizer* q, const ftq_edge_row* row,
   }
   if (scores != NULL) return FTQ_EDGE_OK;
   ftq_edge_sort_top(hits, k);
-  for (uint32_t i = 0; i < k; ++i) hits[i].score = ScoreOf(hits[i].score, q->metric);
+  for (; k != 0; --k, ++hits) hits->score = ScoreOf(hits->score, q->metric);
   return FTQ_EDGE_OK;
 }
 
 ftq_edge_status ftq_edge_score(const ftq_edge_quantizer* quantizer, const ftq_edge_row* query,
                                const ftq_edge_codes* codes, ftq_edge_memory scratch,
                                uint32_t* scores) {
-  return Run(quantizer, query, codes, scratch, scores, 0, NULL);
+  return Run(quantizer, query, codes, scratch, 0, NULL, scores);
 }
 
 ftq_edge_status ftq_edge_search(const ftq_edge_quantizer* quantizer, const ftq_edge_row* query,
                                 const ftq_edge_codes* codes, ftq_edge_memory scratch, uint32_t k,
                                 ftq_edge_hit* hits) {
-  return Run(quantizer, query, codes, scratch, NULL, k, hits);
+  return Run(quantizer, query, codes, scratch, k, hits, NULL);
 }

@@ -1,10 +1,11 @@
 #include "top_k.h"
 
-int ftq_edge_start_top(const ftq_edge_codes* codes, uint32_t code_size, uint32_t k, ftq_edge_hit* hits) {
+int ftq_edge_start_top(const ftq_edge_codes* codes, uint32_t code_size, uint32_t k,
+                       ftq_edge_hit* hits) {
   if (!AreCodes(codes, code_size) || k - 1 >= INT32_MAX || hits == NULL) return 0;
-  for (uint32_t i = 0; i < k; ++i) {
-    hits[i].row = -1;
-    hits[i].score = 0;
+  for (; k != 0; --k, ++hits) {
+    hits->row = -1;
+    hits->score = 0;
   }
   return 1;
 }

@@ -6,7 +6,8 @@
 #include "arithmetic.h"
 
 /* Returns whether the arguments are sound. */
-int ftq_edge_start_top(const ftq_edge_codes* codes, uint32_t code_size, uint32_t k, ftq_edge_hit* hits);
+int ftq_edge_start_top(const ftq_edge_codes* codes, uint32_t code_size, uint32_t k,
+                       ftq_edge_hit* hits);
 
 /* In place of the worst. */
 void ftq_edge_push(ftq_edge_hit* hits, uint32_t k, int32_t row, uint32_t rank);
@@ -14,7 +15,8 @@ void ftq_edge_push(ftq_edge_hit* hits, uint32_t k, int32_t row, uint32_t rank);
 void ftq_edge_sort_top(ftq_edge_hit* hits, uint32_t k);
 
 INLINE int AreCodes(const ftq_edge_codes* codes, uint32_t code_size) {
-  return codes != NULL && (codes->rows == 0 || (codes->data != NULL && codes->stride >= code_size && codes->rows <= INT32_MAX));
+  return codes != NULL && (codes->rows == 0 || (codes->data != NULL && codes->stride >= code_size &&
+                                                codes->rows <= INT32_MAX));
 }
 
 #endif /* FTQ_EDGE_TOP_K_H */

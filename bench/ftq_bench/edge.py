@@ -37,7 +37,7 @@ def quantizers_for(rows: Integers) -> list[ftq.Quantizer]:
 def count(chip: Chip, rows: Integers, queries: Integers) -> dict[str, float]:
     quantizers = quantizers_for(rows)
     dim, n = rows.shape[1], quantizers[0].rotated_dim
-    _, reports = run_measure(chip, quantizers, np.resize(rows, (SCANNED, dim)), queries[0])
+    _, reports = run_measure(chip, quantizers, rows[np.arange(SCANNED) % len(rows)], queries[0])
 
     def instructions(label: str, number: int = 0) -> float:
         return reports[label][number][0] / chip.ticks

@@ -96,12 +96,13 @@ class Curve:
     points: list[Point] = field(default_factory=list)
 
     def climb(self, dataset: data.Dataset, truth: Ids) -> None:
-        """Efforts that grow by √2, until the recall is past the highest that is asked for."""
+        """Efforts that grow by √2, until the recall is past the highest asked for, or stays put."""
         for effort in sorted({round(2 ** (step / 2)) for step in range(2, 22)}):
             self.points.append(
                 Point(effort, data.recall(self.search(dataset.queries, effort), truth))
             )
-            if self.points[-1].recall > max(RECALLS) + 0.01:
+            latest = [point.recall for point in self.points[-3:]]
+            if latest[-1] > max(RECALLS) + 0.01 or latest.count(latest[-1]) == 3:
                 break
 
     def take_turn(self, queries: Floats, turn: int) -> None:

@@ -37,11 +37,11 @@ ftq_status ftq_attention(const ftq_quantizer* key_quantizer, const ftq_quantizer
   return Guard([&] {
     const Quantizer& key_q = KvQuantizer(key_quantizer, "key_quantizer");
     const Quantizer& value_q = KvQuantizer(value_quantizer, "value_quantizer");
-    const ftq_attention_options given = CheckOptions(options, FTQ_ATTENTION_OPTIONS_INIT,
-                                                     offsetof(ftq_attention_options, softcap));
+    const ftq_attention_options given =
+        CheckOptions(options, FTQ_ATTENTION_OPTIONS_INIT, offsetof(ftq_attention_options, softcap));
     const Vectors rows = CheckVectors(queries, "queries", key_q.Dim());
     const FlatTokens tokens = {key_q, value_q, CheckKvCodes(keys, key_q, "keys"),
-                            CheckKvCodes(values, value_q, "values")};
+                               CheckKvCodes(values, value_q, "values")};
     Require(keys.heads == values.heads && keys.tokens == values.tokens, "keys have ", keys.heads,
             " heads of ", keys.tokens, " tokens, but values ", values.heads, " of ", values.tokens);
     Asking asking = CheckAsking({rows, rows.rows, 0}, keys.heads, given.scale, given.softcap);

@@ -6,18 +6,23 @@ using namespace ftq::core;
 
 namespace {
 
-KvCache& CacheOf(ftq_kv_cache* handle) { return NotNull(reinterpret_cast<KvCache*>(handle), "cache"); }
+KvCache& CacheOf(ftq_kv_cache* handle) {
+  return NotNull(reinterpret_cast<KvCache*>(handle), "cache");
+}
 const KvCache& CacheOf(const ftq_kv_cache* handle) {
   return NotNull(reinterpret_cast<const KvCache*>(handle), "cache");
 }
 
-NewTokens CheckTokens(const KvCache& cache, const ftq_kv_vectors& keys, const ftq_kv_vectors& values,
-                      const int64_t* cells) {
+NewTokens CheckTokens(const KvCache& cache, const ftq_kv_vectors& keys,
+                      const ftq_kv_vectors& values, const int64_t* cells) {
   const ftq_kv_cache_options& options = cache.Options();
   Require(keys.heads == options.kv_heads && values.heads == options.kv_heads, "keys have ",
-          keys.heads, " heads and values ", values.heads, ", and both should have ", options.kv_heads);
-  Require(keys.tokens == values.tokens, "keys have ", keys.tokens, " tokens, but values ", values.tokens);
-  return {CheckKvVectors(keys, "keys", options.dim), CheckKvVectors(values, "values", options.value_dim),
+          keys.heads, " heads and values ", values.heads, ", and both should have ",
+          options.kv_heads);
+  Require(keys.tokens == values.tokens, "keys have ", keys.tokens, " tokens, but values ",
+          values.tokens);
+  return {CheckKvVectors(keys, "keys", options.dim),
+          CheckKvVectors(values, "values", options.value_dim),
           {cells, CheckCount(keys.tokens, "keys: tokens")}};
 }
 
@@ -34,10 +39,12 @@ std::pair<Asking, ByQuery<uint8_t>> CheckQueries(const KvCache& cache, size_t to
           " for each head, but only ", tokens, " tokens");
   Require(given.sliding_window == 0 || (given.sliding_window > 0 && given.causal != 0),
           "sliding_window must be positive, and needs causal queries");
-  if (given.sliding_window > 0) asking.sliding_window = std::min<int64_t>(given.sliding_window, FTQ_MAX_KV_TOKENS);
+  if (given.sliding_window > 0)
+    asking.sliding_window = std::min<int64_t>(given.sliding_window, FTQ_MAX_KV_TOKENS);
 
   if (given.mask != nullptr) {
-    Require(given.mask_dtype == FTQ_F32 || given.mask_dtype == FTQ_F16, "mask_dtype must be FTQ_F32 or FTQ_F16");
+    Require(given.mask_dtype == FTQ_F32 || given.mask_dtype == FTQ_F16,
+            "mask_dtype must be FTQ_F32 or FTQ_F16");
     asking.half_mask = given.mask_dtype == FTQ_F16;
     const auto stride = [&](size_t rows, int64_t bytes, const char* name) {
       const size_t row_bytes = tokens * (asking.half_mask ? 2 : 4);
@@ -52,8 +59,9 @@ std::pair<Asking, ByQuery<uint8_t>> CheckQueries(const KvCache& cache, size_t to
     if (!(LoadAt<float>(given.sink_logits, head) < INFINITY))
       Fail(FTQ_ERROR_VALUE, "sink_logits: head ", head, " is NaN or +infinity");
   }
-  const Heads<Cache> rows = CheckKvOutput(out, asking.queries, cache.Options().value_dim * sizeof(float),
-                                          given.out_head_stride, given.out_token_stride);
+  const Heads<Cache> rows =
+      CheckKvOutput(out, asking.queries, cache.Options().value_dim * sizeof(float),
+                    given.out_head_stride, given.out_token_stride);
   return {asking, {rows.first.data.data, rows.stride, rows.first.data.stride}};
 }
 
@@ -61,7 +69,8 @@ std::pair<Asking, ByQuery<uint8_t>> CheckQueries(const KvCache& cache, size_t to
 
 ftq_status ftq_kv_cache_create(const ftq_kv_cache_options* options, ftq_kv_cache** cache) {
   return Create(cache, "cache", [&] {
-    return std::make_unique<KvCache>(CheckOptions(&NotNull(options, "options"), FTQ_KV_CACHE_OPTIONS_INIT));
+    return std::make_unique<KvCache>(
+        CheckOptions(&NotNull(options, "options"), FTQ_KV_CACHE_OPTIONS_INIT));
   });
 }
 
@@ -118,9 +127,11 @@ ftq_status ftq_kv_cache_extend(ftq_kv_cache* cache, ftq_kv_vectors keys, ftq_kv_
   return Guard([&] {
     KvCache& own = CacheOf(cache);
     const NewTokens added = CheckTokens(own, keys, values, cells);
-    Require(queries.tokens == keys.tokens, "keys have ", keys.tokens, " tokens, but queries ", queries.tokens);
+    Require(queries.tokens == keys.tokens, "keys have ", keys.tokens, " tokens, but queries ",
+            queries.tokens);
     const auto [asking, rows] = CheckQueries(own, own.SizeWith(added), queries, options, out);
-    Require(cells == nullptr || !asking.causal, "cells have no order: give a mask, and turn causal off");
+    Require(cells == nullptr || !asking.causal,
+            "cells have no order: give a mask, and turn causal off");
     own.Extend(ContextFor(threads), added, asking, rows);
   });
 }
@@ -136,7 +147,8 @@ ftq_status ftq_kv_cache_read(const ftq_kv_cache* cache, int64_t first, int64_t c
   });
 }
 
-ftq_status ftq_kv_cache_to_bytes(const ftq_kv_cache* cache, void* out, int64_t capacity, int64_t* size) {
+ftq_status ftq_kv_cache_to_bytes(const ftq_kv_cache* cache, void* out, int64_t capacity,
+                                 int64_t* size) {
   return Guard([&] {
     CacheFile::Write(CacheOf(cache), [&](std::span<const Bytes> pieces) {
       CopyOut(pieces, out, capacity, NotNull(size, "size"));
@@ -145,7 +157,8 @@ ftq_status ftq_kv_cache_to_bytes(const ftq_kv_cache* cache, void* out, int64_t c
 }
 
 ftq_status ftq_kv_cache_from_bytes(const void* data, int64_t size, ftq_kv_cache** cache) {
-  return Create(cache, "cache", [&] { return CacheFile::Read(CheckBytes(data, size), "the cache"); });
+  return Create(cache, "cache",
+                [&] { return CacheFile::Read(CheckBytes(data, size), "the cache"); });
 }
 
 ftq_status ftq_kv_cache_save(const ftq_kv_cache* cache, const char* path) {

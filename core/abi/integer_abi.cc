@@ -20,12 +20,16 @@ class IntegerBatch {
     Require(options.estimator == FTQ_ESTIMATOR_SCALED, "quantizer: integer calls do not take qjl");
     Require(x.type == FTQ_INT8 || x.type == FTQ_INT16, name, ": unknown type ", x.type);
     Require(x.dim == options.dim, name, ": dim is ", x.dim, " and should be ", options.dim);
-    rows_ = {static_cast<const uint8_t*>(x.data), CheckRows(x.data, count_, own_.Dim() * type_, x.stride, name, "stride")};
+    rows_ = {static_cast<const uint8_t*>(x.data),
+             CheckRows(x.data, count_, own_.Dim() * type_, x.stride, name, "stride")};
     const auto u32 = [](auto number) { return static_cast<uint32_t>(number); };
-    const ftq_edge_options settings = {u32(options.dim), u32(options.bits), u32(options.rotation),
-                                       u32(options.metric), options.center, options.seed};
-    const ftq_edge_status status = ftq_edge_create(&settings, {state_.data(), u32(state_.size())}, &edge);
-    Require(status != FTQ_EDGE_BAD_BYTES, "quantizer: for integer calls its centre must be below 2^30");
+    const ftq_edge_options settings = {u32(options.dim),      u32(options.bits),
+                                       u32(options.rotation), u32(options.metric),
+                                       options.center,        options.seed};
+    const ftq_edge_status status =
+        ftq_edge_create(&settings, {state_.data(), u32(state_.size())}, &edge);
+    Require(status != FTQ_EDGE_BAD_BYTES,
+            "quantizer: for integer calls its centre must be below 2^30");
     Check(status);
   }
 
@@ -36,26 +40,32 @@ class IntegerBatch {
   void ForEach(int32_t threads, size_t cost, size_t scratch_words, const Work& work) const {
     const Context context = ContextFor(threads);
     const size_t step = std::max<size_t>(1, (size_t{1} << 16) / (cost + 1));
-    ftq::dispatch::Parallel(DivideUp(count_, step), context.ThreadsIf(count_ > step), [&](ftq::dispatch::Tasks& tasks) {
-      Scratch scratch;
-      auto* aligned = scratch.Take<int16_t>(edge.dim);
-      const ftq_edge_memory memory = {scratch.Take<int32_t>(scratch_words), static_cast<uint32_t>(scratch_words)};
-      while (const auto task = tasks.Next()) {
-        for (size_t i = *task * step; i < std::min(count_, (*task + 1) * step); ++i) {
-          std::memcpy(aligned, rows_[i], own_.Dim() * type_);
-          const auto* bytes = reinterpret_cast<const int8_t*>(aligned);
-          Check(work(i, type_ == FTQ_INT8 ? ftq_edge_row{bytes, nullptr} : ftq_edge_row{nullptr, aligned}, memory));
-        }
-      }
-    });
+    ftq::dispatch::Parallel(
+        DivideUp(count_, step), context.ThreadsIf(count_ > step), [&](ftq::dispatch::Tasks& tasks) {
+          Scratch scratch;
+          auto* aligned = scratch.Take<int16_t>(edge.dim);
+          const ftq_edge_memory memory = {scratch.Take<int32_t>(scratch_words),
+                                          static_cast<uint32_t>(scratch_words)};
+          while (const auto task = tasks.Next()) {
+            for (size_t i = *task * step; i < std::min(count_, (*task + 1) * step); ++i) {
+              std::memcpy(aligned, rows_[i], own_.Dim() * type_);
+              const auto* bytes = reinterpret_cast<const int8_t*>(aligned);
+              Check(work(
+                  i,
+                  type_ == FTQ_INT8 ? ftq_edge_row{bytes, nullptr} : ftq_edge_row{nullptr, aligned},
+                  memory));
+            }
+          }
+        });
   }
 
   template <class Kernel>
   void Map(Kernel kernel, size_t bytes, uint8_t* out, int64_t stride, int32_t threads) const {
     const MutableRows rows = CheckOutput(out, count_, bytes, stride);
-    ForEach(threads, edge.rotated_dim, edge.rotated_dim, [&](size_t i, ftq_edge_row row, ftq_edge_memory memory) {
-      return kernel(&edge, row, memory, rows[i]);
-    });
+    ForEach(threads, edge.rotated_dim, edge.rotated_dim,
+            [&](size_t i, ftq_edge_row row, ftq_edge_memory memory) {
+              return kernel(&edge, row, memory, rows[i]);
+            });
   }
 
   // The same as ForEach, with the codes after the row.
@@ -64,9 +74,13 @@ class IntegerBatch {
     const Codes codes = CheckCodes(given, "codes", edge.code_size);
     Require(codes.rows <= INT32_MAX, "codes: integer calls take fewer than 2^31, not ", codes.rows);
     for (size_t row = 0; count_ > 0 && row < codes.rows; ++row) own_.CheckFactors(codes, row);
-    const ftq_edge_codes view = {codes.data.data, static_cast<uint32_t>(codes.rows), codes.data.stride};
-    ForEach(threads, edge.rotated_dim + codes.rows * codes.size, FTQ_EDGE_BYTE_TABLE_WORDS(edge.rotated_dim),
-            [&](size_t i, ftq_edge_row row, ftq_edge_memory memory) { return work(i, &row, &view, memory); });
+    const ftq_edge_codes view = {codes.data.data, static_cast<uint32_t>(codes.rows),
+                                 codes.data.stride};
+    ForEach(threads, edge.rotated_dim + codes.rows * codes.size,
+            FTQ_EDGE_BYTE_TABLE_WORDS(edge.rotated_dim),
+            [&](size_t i, ftq_edge_row row, ftq_edge_memory memory) {
+              return work(i, &row, &view, memory);
+            });
   }
 
   ftq_edge_quantizer edge = {};

@@ -96,7 +96,8 @@ struct Job {
     for (size_t span = 1; span < plan.spans; ++span)
       MergeAttention(out_of(0), lse_of(0), out_of(span), lse_of(span), rows, dim);
     for (size_t row = 0; row < rows; ++row)
-      std::memcpy(output.out[{row / positions, row % positions}], out_of(0)[row], dim * sizeof(float));
+      std::memcpy(output.out[{row / positions, row % positions}], out_of(0)[row],
+                  dim * sizeof(float));
     if (output.lse != nullptr) std::memcpy(output.lse, lse_of(0), rows * sizeof(float));
   }
 };

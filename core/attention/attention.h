@@ -67,6 +67,7 @@ void Attend(const Context& context, const CodedTokens& coded, const ExactTokens&
             const Asking& asking, const AttentionOutput& output);
 
 // Folds the second result into the first.
-void MergeAttention(MutableRows out, void* lse, Rows other_out, const void* other_lse, size_t rows, size_t dim);
+void MergeAttention(MutableRows out, void* lse, Rows other_out, const void* other_lse, size_t rows,
+                    size_t dim);
 
 }  // namespace ftq::core

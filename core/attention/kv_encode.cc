@@ -27,8 +27,8 @@ void EncodeHeads(const Context& context, const Quantizer& quantizer, const Heads
         if (!std::isfinite(shift[i]))
           Fail(FTQ_ERROR_VALUE, "centers: head ", head, " is not finite");
       }
-      encoder.Encode(x[head], first, std::min(task_tokens, tokens - first), out[head].data.From(first),
-                     shift);
+      encoder.Encode(x[head], first, std::min(task_tokens, tokens - first),
+                     out[head].data.From(first), shift);
     }
   });
 }

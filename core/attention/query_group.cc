@@ -38,7 +38,8 @@ size_t QueryGroup::Capacity(const CodedTokens& coded, const Asking& asking) {
 }
 
 QueryGroup::QueryGroup(const KernelTable& kernels, const CodedTokens& coded,
-                       const ExactTokens& exact, const Asking& asking, size_t capacity, Arena& arena)
+                       const ExactTokens& exact, const Asking& asking, size_t capacity,
+                       Arena& arena)
     : kernels_(kernels),
       coded_(coded),
       exact_(exact),
@@ -48,7 +49,8 @@ QueryGroup::QueryGroup(const KernelTable& kernels, const CodedTokens& coded,
       capacity_(capacity),
       length_(coded.value_quantizer.RotatedDim()),
       rotator_(kernels, coded.key_quantizer, arena),
-      queries_(coded.key_quantizer.RotatedDim(), coded.key_quantizer.Parts(), false, capacity, arena),
+      queries_(coded.key_quantizer.RotatedDim(), coded.key_quantizer.Parts(), false, capacity,
+               arena),
       scorer_(kernels, queries_, capacity, arena),
       key_reader_(kernels, coded.key_quantizer, arena),
       value_reader_(coded.value_quantizer, arena),
@@ -79,7 +81,8 @@ void QueryGroup::Start(size_t kv_head, size_t first, size_t count) {
     rotator_.ForEach(rows, row, 1, asking_.scale,
                      [&](size_t /*i*/) { rotator_.PrepareScore(queries_, slot); });
     rows.Widen(kernels_, row, QueryOf(slot));
-    kernels_.Affine(QueryOf(slot), rows.dim, static_cast<float>(asking_.scale), nullptr, QueryOf(slot));
+    kernels_.Affine(QueryOf(slot), rows.dim, static_cast<float>(asking_.scale), nullptr,
+                    QueryOf(slot));
     // Softmax ignores a constant, and floats would lose the rest to a large one. A cap needs it.
     if (asking_.softcap > 0) queries_.terms[slot].bias += static_cast<float>(CenterLogit(slot));
   }
@@ -98,7 +101,8 @@ void QueryGroup::AddCodes(size_t begin, size_t end) {
   for (size_t token = std::max(begin, members_[0].begin); token < end;) {
     size_t stop = std::min(end, RoundUp(token + 1, kTileRows));
     const size_t next = stop;
-    while (token < stop && MaskHides(token, std::min(stop, token + kBlockRows))) token += kBlockRows;
+    while (token < stop && MaskHides(token, std::min(stop, token + kBlockRows)))
+      token += kBlockRows;
     while (token + kBlockRows < stop && MaskHides(stop - kBlockRows, stop)) stop -= kBlockRows;
     if (token < stop) AddTile(token, stop - token);
     token = next;
@@ -113,20 +117,23 @@ bool QueryGroup::MaskHides(size_t token, size_t end) const {
   const size_t size = asking_.half_mask ? 2 : 4;
   const void* hidden = asking_.half_mask ? static_cast<const void*>(&kHalves) : &kFloats;
   return std::all_of(members_, members_ + count_, [&](const Member& member) {
-    return std::memcmp(asking_.mask[member.query] + token * size, hidden, (end - token) * size) == 0;
+    return std::memcmp(asking_.mask[member.query] + token * size, hidden, (end - token) * size) ==
+           0;
   });
 }
 
 // While it works on the keys it fetches their values, and while on the values the next keys.
 void QueryGroup::AddTile(size_t token, size_t tokens) {
   const CodeRun run = coded_.From(kv_head_, token);
-  Tile tile = key_reader_.Read(
-      run.keys, tokens, RowsAhead(run.values, 0, tokens, tokens, coded_.value_quantizer.CodeSize()));
+  Tile tile =
+      key_reader_.Read(run.keys, tokens,
+                       RowsAhead(run.values, 0, tokens, tokens, coded_.value_quantizer.CodeSize()));
   scorer_.Sum(tile, 0, count_);
   key_reader_.ReadTerms(run.keys, tokens, tile);
   for (size_t slot = 0; slot < count_; ++slot) {
     if (run.center != nullptr)
-      kernels_.WordDots(QueryOf(slot), &run.center, 1, words_.key_length, &queries_.terms[slot].bias);
+      kernels_.WordDots(QueryOf(slot), &run.center, 1, words_.key_length,
+                        &queries_.terms[slot].bias);
     uint64_t unused[kTileBlocks];
     scorer_.Finish(tile, slot, {INFINITY}, scorer_.SumsOf(slot), unused);
     if (asking_.softcap > 0) kernels_.CapLogits(scorer_.SumsOf(slot), tokens, asking_.softcap);
@@ -138,10 +145,12 @@ void QueryGroup::AddTile(size_t token, size_t tokens) {
 
   const CodeRun next =
       token + tokens < coded_.count ? coded_.From(kv_head_, token + tokens) : CodeRun();
-  Lookahead ahead = RowsAhead(next.keys, 0, kTileRows, next.tokens, coded_.key_quantizer.CodeSize());
+  Lookahead ahead =
+      RowsAhead(next.keys, 0, kTileRows, next.tokens, coded_.key_quantizer.CodeSize());
   for (size_t i = 0; i < value_parts_.size(); ++i) {
     kernels_.AddValues(*value_parts_[i].codebook, run.values.From(0, value_parts_[i].first_byte),
-                       tokens, length_, WeightsOf(i), count_, SumOf(i, 0), std::exchange(ahead, {}));
+                       tokens, length_, WeightsOf(i), count_, SumOf(i, 0),
+                       std::exchange(ahead, {}));
   }
 }
 
@@ -162,7 +171,9 @@ void QueryGroup::HideExact(size_t token, size_t tokens) const {
 void QueryGroup::Weigh(size_t slot, size_t token, size_t tokens, const kernels::RowTerms& values) {
   Member& member = members_[slot];
   float* logits = scorer_.SumsOf(slot);
-  const auto lane = [&](size_t at) { return logits + (std::clamp(at, token, token + tokens) - token); };
+  const auto lane = [&](size_t at) {
+    return logits + (std::clamp(at, token, token + tokens) - token);
+  };
   std::fill(logits, lane(member.begin), -INFINITY);
   std::fill(lane(member.end), logits + tokens, -INFINITY);
 
@@ -231,7 +242,8 @@ void QueryGroup::AddExact(size_t slot, std::span<const ExactToken* const> tokens
   float* logits = scorer_.SumsOf(slot);
   kernels_.WordDots(QueryOf(slot), keys, count, words_.key_length, logits);
   if (asking_.softcap > 0) kernels_.CapLogits(logits, count, asking_.softcap);
-  const float fade = member.Raise(kernels_.MaskLogits(logits, mask != nullptr ? mask_ : nullptr, count));
+  const float fade =
+      member.Raise(kernels_.MaskLogits(logits, mask != nullptr ? mask_ : nullptr, count));
   if (fade != 1) kernels_.Affine(result_, words_.value_length, fade, nullptr, result_);
   member.total += kernels_.SoftmaxWeights(logits, count, member.Reference(), kOnes.data(), logits);
   kernels_.AddWords(logits, values, count, words_.value_length, result_);

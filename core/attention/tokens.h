@@ -88,7 +88,8 @@ struct ExactToken {
 //   | sinks | passing | the window |
 //
 // While n new tokens go in, each with a query, the passing ones drop out of the window, the last of
-// them as the last query's token enters. A query reads in 16 bits those that were in its own window.
+// them as the last query's token enters. A query reads in 16 bits those that were in its own
+// window.
 struct ExactTokens {
   std::span<const ExactToken> all;
   size_t sinks = 0;

@@ -36,14 +36,23 @@ Bytes BytesOf(const T* values, size_t count) {
 
 }  // namespace
 
-void CacheFile::Write(const KvCache& cache, const std::function<void(std::span<const Bytes>)>& use) {
+void CacheFile::Write(const KvCache& cache,
+                      const std::function<void(std::span<const Bytes>)>& use) {
   const ftq_kv_cache_options& options = cache.options_;
   const std::span<const ExactToken> exact = cache.window_.Tokens().all;
   const auto u32 = [](auto number) { return static_cast<uint32_t>(number); };
-  const CacheHeader header = {kCacheMagic, kCacheVersion, u32(options.kv_heads), u32(options.dim),
-                              u32(options.value_dim), static_cast<uint16_t>(options.key_bits),
-                              static_cast<uint16_t>(options.value_bits), u32(options.sinks),
-                              u32(options.window), u32(exact.size()), cache.size_, options.seed};
+  const CacheHeader header = {kCacheMagic,
+                              kCacheVersion,
+                              u32(options.kv_heads),
+                              u32(options.dim),
+                              u32(options.value_dim),
+                              static_cast<uint16_t>(options.key_bits),
+                              static_cast<uint16_t>(options.value_bits),
+                              u32(options.sinks),
+                              u32(options.window),
+                              u32(exact.size()),
+                              cache.size_,
+                              options.seed};
   std::vector<uint32_t> cells(exact.size());
   std::ranges::transform(exact, cells.begin(), &ExactToken::cell);
   std::vector<Bytes> pieces = {BytesOf(&header, 1), BytesOf(cells.data(), cells.size())};
@@ -70,8 +79,8 @@ std::unique_ptr<KvCache> CacheFile::Read(Bytes bytes, const std::string& source)
   std::unique_ptr<KvCache> cache;
   try {
     cache = std::make_unique<KvCache>(ftq_kv_cache_options{
-        sizeof(ftq_kv_cache_options), header.kv_heads, header.dim, header.value_dim, header.key_bits,
-        header.value_bits, header.sinks, header.window, header.seed});
+        sizeof(ftq_kv_cache_options), header.kv_heads, header.dim, header.value_dim,
+        header.key_bits, header.value_bits, header.sinks, header.window, header.seed});
   } catch (const Error& error) {
     refuse(" has settings that this ftq cannot use: ", error.what());
   }

@@ -49,7 +49,8 @@ typedef struct ftq_attention_options {
   /* The `centers` that the keys were encoded with. Without `softcap` they change only `lse`.
    * Default NULL. */
   const float* key_centers;
-  /* Turns each scaled logit x into softcap × tanh(x / softcap), before the mask. Default 0: none. */
+  /* Turns each scaled logit x into softcap × tanh(x / softcap), before the mask. Default 0: none.
+   */
   double softcap;
 } ftq_attention_options;
 #define FTQ_ATTENTION_OPTIONS_INIT {sizeof(ftq_attention_options), 0, NULL, 0, NULL, 0}

@@ -5,7 +5,7 @@
 #include <stddef.h>
 #include <stdint.h>
 
-#define FTQ_MAX_DIM 65536           /* coordinates of a vector; bytes of a Hamming code */
+#define FTQ_MAX_DIM 65536 /* coordinates of a vector; bytes of a Hamming code */
 
 #if defined(_WIN32) && defined(FTQ_BUILDING)
 #define FTQ_API __declspec(dllexport)

@@ -67,7 +67,9 @@ class Index {
     return open(
         [&](ftq_index** out) { return ftq_index_from_bytes(data.data(), std::ssize(data), out); });
   }
-  void save(const std::filesystem::path& path) const { check(ftq_index_save(get(), detail::utf8(path).c_str())); }
+  void save(const std::filesystem::path& path) const {
+    check(ftq_index_save(get(), detail::utf8(path).c_str()));
+  }
   [[nodiscard]] std::vector<uint8_t> to_bytes() const {
     return detail::sized<uint8_t>([&](auto... out) { return ftq_index_to_bytes(get(), out...); });
   }

@@ -9,8 +9,9 @@ extern "C" {
 #endif
 
 /* These calls give the bits that a chip without a multiplier does. They are slower than the others.
- * They take a plain quantizer of 1 to 4 bits with FTQ_ESTIMATOR_SCALED, whose centre is in the rows'
- * own units. Their codes mix freely with those of ftq_encode, and nearly all levels are the same. */
+ * They take a plain quantizer of 1 to 4 bits with FTQ_ESTIMATOR_SCALED, whose centre is in the
+ * rows' own units. Their codes mix freely with those of ftq_encode, and nearly all levels are the
+ * same. */
 
 typedef int32_t ftq_int_type;
 enum { FTQ_INT8 = 1, FTQ_INT16 = 2 };

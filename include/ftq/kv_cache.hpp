@@ -19,14 +19,16 @@ struct KVCacheOptions {
 // A view of packed floats: heads × tokens × dim.
 inline ftq_kv_vectors heads(std::span<const float> data, int64_t count, int64_t dim) {
   const int64_t rows = detail::rows_in(data.size(), dim);
-  return {data.data(), count, detail::rows_in(static_cast<size_t>(rows), count), dim, 0, 0, FTQ_F32};
+  return {data.data(), count,  detail::rows_in(static_cast<size_t>(rows), count), dim, 0,
+          0,           FTQ_F32};
 }
 
 class KVCache {
  public:
   explicit KVCache(const KVCacheOptions& o) {
-    const ftq_kv_cache_options c_options = {sizeof c_options, o.kv_heads, o.dim, o.value_dim,
-        o.key_bits, o.value_bits, o.sinks, o.window, o.seed};
+    const ftq_kv_cache_options c_options = {sizeof c_options, o.kv_heads, o.dim,
+                                            o.value_dim,      o.key_bits, o.value_bits,
+                                            o.sinks,          o.window,   o.seed};
     *this = open(ftq_kv_cache_create, &c_options);
   }
   [[nodiscard]] KVCache copy() const { return open(ftq_kv_cache_copy, get()); }
@@ -41,7 +43,8 @@ class KVCache {
     check(ftq_kv_cache_save(get(), detail::utf8(path).c_str()));
   }
   [[nodiscard]] std::vector<uint8_t> to_bytes() const {
-    return detail::sized<uint8_t>([&](auto... out) { return ftq_kv_cache_to_bytes(get(), out...); });
+    return detail::sized<uint8_t>(
+        [&](auto... out) { return ftq_kv_cache_to_bytes(get(), out...); });
   }
 
   [[nodiscard]] ftq_kv_cache* get() noexcept { return handle_.get(); }
@@ -62,7 +65,8 @@ class KVCache {
   void truncate(int64_t tokens) { check(ftq_kv_cache_truncate(get(), tokens)); }
 
   void attend(ftq_kv_vectors queries, std::span<float> out,
-              const ftq_kv_attend_options& how = FTQ_KV_ATTEND_OPTIONS_INIT, int threads = 0) const {
+              const ftq_kv_attend_options& how = FTQ_KV_ATTEND_OPTIONS_INIT,
+              int threads = 0) const {
     require_room(out, queries, how);
     check(ftq_kv_cache_attend(get(), queries, &how, out.data(), threads));
   }
@@ -117,10 +121,10 @@ class KVCache {
     const int64_t row = options().value_dim * 4;
     const int64_t token = how.out_token_stride != 0 ? how.out_token_stride : row;
     const int64_t head = how.out_head_stride != 0 ? how.out_head_stride : queries.tokens * token;
-    detail::require(queries.heads <= 0 || queries.tokens <= 0 ||
-                        (queries.heads - 1) * head + (queries.tokens - 1) * token + row <=
-                            4 * std::ssize(out),
-                    "out does not have a row for each query");
+    detail::require(
+        queries.heads <= 0 || queries.tokens <= 0 ||
+            (queries.heads - 1) * head + (queries.tokens - 1) * token + row <= 4 * std::ssize(out),
+        "out does not have a row for each query");
   }
 
   std::unique_ptr<ftq_kv_cache, Free> handle_;

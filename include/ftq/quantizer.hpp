@@ -148,12 +148,14 @@ class Quantizer {
   [[nodiscard]] std::vector<uint8_t> encode_int(ftq_int_vectors x, int threads = 0) const {
     return map_rows<uint8_t>(ftq_encode_int, x, code_size(), threads);
   }
-  [[nodiscard]] std::vector<float> score_int(ftq_int_vectors queries, ftq_codes rows, int threads = 0) const {
+  [[nodiscard]] std::vector<float> score_int(ftq_int_vectors queries, ftq_codes rows,
+                                             int threads = 0) const {
     auto out = detail::matrix<float>(queries.rows, rows.rows);
     check(ftq_score_int(get(), queries, rows, out.data(), 0, threads));
     return out;
   }
-  [[nodiscard]] Results<float> search_int(ftq_int_vectors queries, ftq_codes rows, int64_t k, int threads = 0) const {
+  [[nodiscard]] Results<float> search_int(ftq_int_vectors queries, ftq_codes rows, int64_t k,
+                                          int threads = 0) const {
     Results<float> out(queries.rows, k);
     check(ftq_search_int(get(), queries, rows, k, out.scores.data(), out.ids.data(), threads));
     return out;

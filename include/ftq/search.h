@@ -4,7 +4,7 @@
 
 #include <ftq/quantizer.h>
 
-#define FTQ_MAX_K 16777216          /* results for one query */
+#define FTQ_MAX_K 16777216 /* results for one query */
 
 #ifdef __cplusplus
 extern "C" {

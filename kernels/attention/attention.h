@@ -16,7 +16,9 @@ inline constexpr size_t kMaxTokens = kTileBlocks * kBlockRows;
 // A row in 16 bits is `length` words, then the float that a word of 1 stands for. That is a power
 // of two, so that sums of such rows are the same bits with and without FMA.
 FTQ_INLINE constexpr size_t WordRowBytes(size_t length) { return 2 * length + sizeof(float); }
-FTQ_INLINE float StepOf(const uint8_t* row, size_t length) { return LoadAt<float>(row + 2 * length); }
+FTQ_INLINE float StepOf(const uint8_t* row, size_t length) {
+  return LoadAt<float>(row + 2 * length);
+}
 
 namespace FTQ_TARGET {
 

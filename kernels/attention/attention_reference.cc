@@ -24,7 +24,8 @@ void AddWords(const float* weights, const uint8_t* const* rows, size_t count, si
 }
 
 void CapLogits(float* logits, size_t tokens, float cap) {
-  for (size_t token = 0; token < tokens; ++token) logits[token] = cap * std::tanh(logits[token] / cap);
+  for (size_t token = 0; token < tokens; ++token)
+    logits[token] = cap * std::tanh(logits[token] / cap);
 }
 
 float MaskLogits(float* logits, const void* mask, size_t tokens) {

@@ -28,7 +28,8 @@ void AddWords(const float* weights, const uint8_t* const* rows, size_t count, si
       const auto gain = hn::Set(kF32, weights[row] * StepOf(rows[row], length));
       FTQ_UNROLL
       for (size_t j = 0; j < kGranule; j += kLanes)
-        sums[j / kLanes] = hn::MulAdd(gain, LoadLevels<int16_t>(rows[row], i + j), sums[j / kLanes]);
+        sums[j / kLanes] =
+            hn::MulAdd(gain, LoadLevels<int16_t>(rows[row], i + j), sums[j / kLanes]);
     }
     FTQ_UNROLL
     for (size_t j = 0; j < kGranule; j += kLanes) hn::StoreU(sums[j / kLanes], kF32, out + i + j);

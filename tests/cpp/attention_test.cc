@@ -140,8 +140,9 @@ TEST_P(Attending, AKeyCentreRemovesASharedOffset) {
   const QuantizerOptions options = {.dim = s.dim, .bits = 4};
   const Cache v(s, values, options);
   const Attended exact = Exact(s, queries, shifted, values);
-  const Attended centred = OnCodes(queries, Cache(s, shifted, options, centers), v,
-                                   {sizeof(ftq_attention_options), 0, nullptr, 0, centers.data(), 0});
+  const Attended centred =
+      OnCodes(queries, Cache(s, shifted, options, centers), v,
+              {sizeof(ftq_attention_options), 0, nullptr, 0, centers.data(), 0});
   const double plain = SquaredDistance(OnCodes(queries, Cache(s, keys, options), v).out, exact.out);
   EXPECT_NEAR(SquaredDistance(centred.out, exact.out) / plain, 1, 0.02);
   EXPECT_GT(SquaredDistance(OnCodes(queries, Cache(s, shifted, options), v).out, exact.out) / plain,

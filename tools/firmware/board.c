@@ -7,7 +7,13 @@ extern uint32_t zeroed_start[], stack_bottom[], stack_top[];
 int main(void);
 void Reset(void);
 
-enum { kWrite = 0x04, kExit = 0x18, kFinished = 0x20026, kFailed = 0x20023, kUntouched = 0x5AC3965A };
+enum {
+  kWrite = 0x04,
+  kExit = 0x18,
+  kFinished = 0x20026,
+  kFailed = 0x20023,
+  kUntouched = 0x5AC3965A
+};
 
 #ifdef __riscv
 __asm__(
@@ -22,7 +28,10 @@ __asm__(
 static void AskHost(uint32_t operation, uintptr_t argument) {
   register uint32_t a0 __asm__("a0") = operation;
   register uintptr_t a1 __asm__("a1") = argument;
-  __asm__ volatile(".balign 16\n slli x0, x0, 31\n ebreak\n srai x0, x0, 7" : "+r"(a0) : "r"(a1) : "memory");
+  __asm__ volatile(".balign 16\n slli x0, x0, 31\n ebreak\n srai x0, x0, 7"
+                   : "+r"(a0)
+                   : "r"(a1)
+                   : "memory");
 }
 
 static void StartTicks(void) {}
@@ -57,7 +66,7 @@ uint32_t Ticks(void) {
 #endif
 
 void Fault(void) {
-  AskHost(kWrite, (uintptr_t) "the CPU trapped\n");
+  AskHost(kWrite, (uintptr_t)"the CPU trapped\n");
   AskHost(kExit, kFailed);
 }
 
@@ -80,11 +89,12 @@ void Report(const char* label, const uint32_t* words, uint32_t count) {
   for (uint32_t i = 0; i < count; ++i) {
     char text[10];
     text[0] = ' ';
-    for (uint32_t digit = 0; digit < 8; ++digit) text[8 - digit] = "0123456789abcdef"[words[i] >> (digit << 2) & 15];
+    for (uint32_t digit = 0; digit < 8; ++digit)
+      text[8 - digit] = "0123456789abcdef"[words[i] >> (digit << 2) & 15];
     text[9] = 0;
     AskHost(kWrite, (uintptr_t)text);
   }
-  AskHost(kWrite, (uintptr_t) "\n");
+  AskHost(kWrite, (uintptr_t)"\n");
 }
 
 void ReportOne(const char* label, uint32_t word) { Report(label, &word, 1); }

@@ -6,7 +6,8 @@
 void DenseInt8(const int16_t* matrix, const int32_t* row_squares, const int8_t* x, uint32_t dim,
                uint32_t outputs, int32_t* work, uint16_t* signs) {
   int32_t* squares = work + 256;
-  for (int32_t i = 0, square = 0; i <= 256; square += i + i + 1, ++i) squares[-i] = squares[i] = square;
+  for (int32_t i = 0, square = 0; i <= 256; square += i + i + 1, ++i)
+    squares[-i] = squares[i] = square;
   int32_t energy = 0;
   for (uint32_t j = 0; j < dim; ++j) energy += squares[x[j]];
   for (uint32_t first = 0; first < outputs; first += kDenseRows) {
@@ -53,7 +54,8 @@ void DenseInt8(const int16_t* matrix, const int32_t* row_squares, const int8_t* 
 }
 #endif
 
-void DenseFloats(const float* matrix, const float* x, uint32_t dim, uint32_t outputs, uint16_t* signs) {
+void DenseFloats(const float* matrix, const float* x, uint32_t dim, uint32_t outputs,
+                 uint16_t* signs) {
   for (uint32_t row = 0; row < outputs; ++row) {
     float sum = 0;
     for (uint32_t j = 0; j < dim; ++j) sum += *matrix++ * x[j];

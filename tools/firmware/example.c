@@ -1,6 +1,7 @@
 /* Encodes rows, and searches an index that lies in flash.
  *
- * index.h is from `ftq export`. samples.h has the arrays `rows` and `queries`, of the type Number. */
+ * index.h is from `ftq export`. samples.h has the arrays `rows` and `queries`, of the type Number.
+ */
 #include "board.h"
 #include "ftq_edge.h"
 #include "index.h"
@@ -37,9 +38,11 @@ int main(void) {
     Report("code", code, ftq_image_code_size / 4);
   }
 
-  for (const Number* row = queries; row != queries + sizeof queries / sizeof *queries; row += ftq_image_dim) {
+  for (const Number* row = queries; row != queries + sizeof queries / sizeof *queries;
+       row += ftq_image_dim) {
     const ftq_edge_row query = RowOf(row);
-    if (ftq_edge_search(q, &query, &images_index.codes, scratch, kBest, hits) != FTQ_EDGE_OK) return 1;
+    if (ftq_edge_search(q, &query, &images_index.codes, scratch, kBest, hits) != FTQ_EDGE_OK)
+      return 1;
     for (int i = 0; i < kBest; ++i) {
       ReportOne("id", (uint32_t)ftq_edge_id(&images_index, hits[i].row));
       ReportOne("score", hits[i].score);

@@ -27,8 +27,8 @@ int Setting(const char* name, int low, int high, int otherwise) {
   int value = 0;
   const auto [end, error] = std::from_chars(text, text + std::strlen(text), value);
   if (error == std::errc() && *end == 0 && value >= low && value <= high) return value;
-  throw Error(FTQ_ERROR_ARGUMENT, std::string(name) + " must be from " + std::to_string(low) + " to " +
-                                      std::to_string(high) + ", not '" + text + "'");
+  throw Error(FTQ_ERROR_ARGUMENT, std::string(name) + " must be from " + std::to_string(low) +
+                                      " to " + std::to_string(high) + ", not '" + text + "'");
 }
 
 bool IsView(const ggml_tensor* node) {
@@ -42,12 +42,14 @@ class Runner {
  public:
   void SetThreads(int threads) {
     threads_ = threads;
-    void* set = ggml_backend_reg_get_proc_address(ggml_backend_dev_backend_reg(Cpu()), "ggml_backend_set_n_threads");
+    void* set = ggml_backend_reg_get_proc_address(ggml_backend_dev_backend_reg(Cpu()),
+                                                  "ggml_backend_set_n_threads");
     if (set != nullptr) reinterpret_cast<ggml_backend_set_n_threads_t>(set)(cpu_.get(), threads);
   }
 
   void Run(ggml_tensor* node) {
-    if (IsView(node) || ggml_is_empty(node) || (node->flags & GGML_TENSOR_FLAG_COMPUTE) == 0) return;
+    if (IsView(node) || ggml_is_empty(node) || (node->flags & GGML_TENSOR_FLAG_COMPUTE) == 0)
+      return;
     if (node->op == GGML_OP_SET_ROWS) {
       Layer* layer = LayerOf(node);
       if (layer != nullptr && layer->SetRows(node)) return;
@@ -71,9 +73,10 @@ class Runner {
     }
     if (LayerOf(keys) == nullptr && LayerOf(node->src[2]) == nullptr) {
       LayersBeside(keys).emplace_back(node, options_);
-      Say("holding the KV cache, with keys of " + std::to_string(options_.key_bits) + " bits, values of " +
-          std::to_string(options_.value_bits) + ", " + std::to_string(options_.sinks) +
-          " sink(s) and a window of " + std::to_string(options_.window));
+      Say("holding the KV cache, with keys of " + std::to_string(options_.key_bits) +
+          " bits, values of " + std::to_string(options_.value_bits) + ", " +
+          std::to_string(options_.sinks) + " sink(s) and a window of " +
+          std::to_string(options_.window));
     }
     Layer* layer = LayerOf(keys);
     if (layer == nullptr || !layer->Serves(node)) return false;
@@ -112,7 +115,8 @@ class Runner {
 Runner& RunnerOf(ggml_backend_t backend) { return *static_cast<Runner*>(backend->context); }
 
 ggml_status Compute(ggml_backend_t backend, ggml_cgraph* graph) try {
-  for (int i = 0; i < ggml_graph_n_nodes(graph); ++i) RunnerOf(backend).Run(ggml_graph_node(graph, i));
+  for (int i = 0; i < ggml_graph_n_nodes(graph); ++i)
+    RunnerOf(backend).Run(ggml_graph_node(graph, i));
   return GGML_STATUS_SUCCESS;
 } catch (const std::exception& error) {
   Say(error.what());
@@ -140,7 +144,9 @@ ggml_backend_device_i DeviceInterface() {
   ggml_backend_device_i all = {};
   all.get_name = [](ggml_backend_dev_t) { return "FTQ"; };
   all.get_description = [](ggml_backend_dev_t) { return "a compressed KV cache on the CPU"; };
-  all.get_memory = [](ggml_backend_dev_t, size_t* free, size_t* total) { ggml_backend_dev_memory(Cpu(), free, total); };
+  all.get_memory = [](ggml_backend_dev_t, size_t* free, size_t* total) {
+    ggml_backend_dev_memory(Cpu(), free, total);
+  };
   all.get_type = [](ggml_backend_dev_t) { return GGML_BACKEND_DEVICE_TYPE_GPU; };
   all.get_props = [](ggml_backend_dev_t device, ggml_backend_dev_props* props) {
     *props = {};
@@ -177,7 +183,8 @@ ggml_backend_reg_i RegistryInterface() {
     const ggml_backend_set_n_threads_t set = [](ggml_backend_t backend, int threads) {
       RunnerOf(backend).SetThreads(threads);
     };
-    return std::strcmp(name, "ggml_backend_set_n_threads") == 0 ? reinterpret_cast<void*>(set) : nullptr;
+    return std::strcmp(name, "ggml_backend_set_n_threads") == 0 ? reinterpret_cast<void*>(set)
+                                                                : nullptr;
   };
   return all;
 }
@@ -186,6 +193,7 @@ ggml_backend_reg_i RegistryInterface() {
 }  // namespace ftq::llama
 
 extern "C" ggml_backend_reg_t ggml_backend_init() {  // NOLINT(readability-identifier-naming)
-  static ggml_backend_reg registry = {GGML_BACKEND_API_VERSION, ftq::llama::RegistryInterface(), nullptr};
+  static ggml_backend_reg registry = {GGML_BACKEND_API_VERSION, ftq::llama::RegistryInterface(),
+                                      nullptr};
   return &registry;
 }

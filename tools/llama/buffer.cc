@@ -28,13 +28,16 @@ ggml_backend_buffer_i BufferInterface() {
     munmap(memory->data, buffer->size);
   };
   all.get_base = [](ggml_backend_buffer_t buffer) { return MemoryOf(buffer).data; };
-  all.memset_tensor = [](ggml_backend_buffer_t, ggml_tensor* tensor, uint8_t value, size_t offset, size_t size) {
+  all.memset_tensor = [](ggml_backend_buffer_t, ggml_tensor* tensor, uint8_t value, size_t offset,
+                         size_t size) {
     std::memset(Shown(tensor, offset, size, Layer::Access::kWrite), value, size);
   };
-  all.set_tensor = [](ggml_backend_buffer_t, ggml_tensor* tensor, const void* data, size_t offset, size_t size) {
+  all.set_tensor = [](ggml_backend_buffer_t, ggml_tensor* tensor, const void* data, size_t offset,
+                      size_t size) {
     std::memcpy(Shown(tensor, offset, size, Layer::Access::kWrite), data, size);
   };
-  all.get_tensor = [](ggml_backend_buffer_t, const ggml_tensor* tensor, void* data, size_t offset, size_t size) {
+  all.get_tensor = [](ggml_backend_buffer_t, const ggml_tensor* tensor, void* data, size_t offset,
+                      size_t size) {
     std::memcpy(data, Shown(tensor, offset, size, Layer::Access::kRead), size);
     if (Layer* layer = LayerOf(tensor)) layer->Settle(1);
   };
@@ -53,7 +56,8 @@ ggml_backend_buffer_i BufferInterface() {
 
 // Pages that are never written take no memory.
 ggml_backend_buffer_t Allocate(ggml_backend_buffer_type_t type, size_t size) {
-  void* data = mmap(nullptr, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+  void* data = mmap(nullptr, size, PROT_READ | PROT_WRITE,
+                    MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
   if (data == MAP_FAILED) return nullptr;
   madvise(data, size, MADV_NOHUGEPAGE);
   return ggml_backend_buffer_init(type, BufferInterface(), new Memory{data, {}}, size);
@@ -66,7 +70,9 @@ ggml_backend_buffer_type NewBufferType(ggml_backend_dev_t device) {
   ggml_backend_buffer_type type = {{}, device, nullptr};
   type.iface.get_name = [](ggml_backend_buffer_type_t) { return "FTQ"; };
   type.iface.alloc_buffer = Allocate;
-  type.iface.get_alignment = [](ggml_backend_buffer_type_t) { return static_cast<size_t>(sysconf(_SC_PAGESIZE)); };
+  type.iface.get_alignment = [](ggml_backend_buffer_type_t) {
+    return static_cast<size_t>(sysconf(_SC_PAGESIZE));
+  };
   return type;
 }
 
@@ -78,7 +84,9 @@ bool IsCache(const ggml_tensor* tensor) {
   return buffer->usage == GGML_BACKEND_BUFFER_USAGE_ANY;
 }
 
-std::list<Layer>& LayersBeside(const ggml_tensor* tensor) { return MemoryOf(Root(tensor)->buffer).layers; }
+std::list<Layer>& LayersBeside(const ggml_tensor* tensor) {
+  return MemoryOf(Root(tensor)->buffer).layers;
+}
 
 Layer* LayerOf(const ggml_tensor* tensor) {
   if (!IsCache(tensor)) return nullptr;

@@ -22,7 +22,9 @@ char* At(const ggml_tensor* tensor, int axis, int64_t index) {
   return static_cast<char*>(tensor->data) + index * tensor->nb[axis];
 }
 
-int64_t Stride(const ggml_tensor* tensor, int axis) { return static_cast<int64_t>(tensor->nb[axis]); }
+int64_t Stride(const ggml_tensor* tensor, int axis) {
+  return static_cast<int64_t>(tensor->nb[axis]);
+}
 
 // Whether it is (dim, cells, heads, streams) of a tensor that has all of a cell's heads in a row.
 bool IsUsualView(const ggml_tensor* view) {
@@ -35,7 +37,8 @@ bool IsUsualView(const ggml_tensor* view) {
 // Some rows of the porch, side by side.
 class Gathered {
  public:
-  Gathered(const ggml_tensor* tensor, int64_t heads, int64_t first_row, std::span<const int64_t> cells)
+  Gathered(const ggml_tensor* tensor, int64_t heads, int64_t first_row,
+           std::span<const int64_t> cells)
       : heads_(heads), width_(tensor->ne[0]), halves_(cells.size() * width_) {
     for (size_t i = 0; i < cells.size(); ++i)
       std::memcpy(&halves_[i * width_], At(tensor, 1, first_row + cells[i]), tensor->nb[1]);
@@ -43,7 +46,8 @@ class Gathered {
 
   [[nodiscard]] ftq_kv_vectors View() const {
     const int64_t dim = width_ / heads_;
-    return {halves_.data(), heads_, std::ssize(halves_) / width_, dim, 2 * dim, 2 * width_, FTQ_F16};
+    return {halves_.data(), heads_, std::ssize(halves_) / width_, dim, 2 * dim,
+            2 * width_,     FTQ_F16};
   }
 
  private:
@@ -61,11 +65,11 @@ const char* Layer::Obstacle(const ggml_tensor* attention) {
   if (keys->type != GGML_TYPE_F16 || values->type != GGML_TYPE_F16) return "its type is not f16";
   if (Root(keys) == Root(values)) return "its values are a part of its keys";
   if (Parameter(attention, kMaxBias) != 0) return "the model uses ALiBi";
-  const bool usual = attention->src[kQueries]->type == GGML_TYPE_F32 && mask != nullptr &&
-                     (mask->ne[2] == 1 || mask->ne[2] == attention->ne[1]) &&
-                     Parameter(attention, kScale) > 0 && Root(keys)->buffer == Root(values)->buffer &&
-                     keys->ne[2] == values->ne[2] && Root(keys)->ne[1] == Root(values)->ne[1] &&
-                     IsUsualView(keys) && IsUsualView(values);
+  const bool usual =
+      attention->src[kQueries]->type == GGML_TYPE_F32 && mask != nullptr &&
+      (mask->ne[2] == 1 || mask->ne[2] == attention->ne[1]) && Parameter(attention, kScale) > 0 &&
+      Root(keys)->buffer == Root(values)->buffer && keys->ne[2] == values->ne[2] &&
+      Root(keys)->ne[1] == Root(values)->ne[1] && IsUsualView(keys) && IsUsualView(values);
   return usual ? nullptr : "its attention has an unusual shape";
 }
 
@@ -128,16 +132,19 @@ void Layer::TakeIn(int64_t stream, const ggml_tensor* attention, int threads) {
   auto fresh = std::span(open).last(asked <= open.size() ? asked : 0);
   if (!fresh.empty() && std::ranges::max(fresh) >= covered) fresh = {};
   const auto older = std::span(open).first(open.size() - fresh.size());
-  if (!older.empty()) cache.append(gather(keys_, older).View(), gather(values_, older).View(), older, threads);
+  if (!older.empty())
+    cache.append(gather(keys_, older).View(), gather(values_, older).View(), older, threads);
   if (attention == nullptr) return;
 
   // No sequence has a cell past those that the operation covers.
   if (cache.size() > covered) cache.truncate(covered);
-  const int64_t batch = stream - static_cast<int64_t>(attention->src[kKeys]->view_offs / keys_->nb[2]);
+  const int64_t batch =
+      stream - static_cast<int64_t>(attention->src[kKeys]->view_offs / keys_->nb[2]);
   const ggml_tensor* q = attention->src[kQueries];
   const ggml_tensor* mask = attention->src[kMask];
   const ggml_tensor* sinks = attention->src[kSinks];
-  const ftq_kv_vectors queries = {At(q, 3, batch), q->ne[2], q->ne[1], q->ne[0], Stride(q, 2), Stride(q, 1), FTQ_F32};
+  const ftq_kv_vectors queries = {At(q, 3, batch), q->ne[2],     q->ne[1], q->ne[0],
+                                  Stride(q, 2),    Stride(q, 1), FTQ_F32};
   ftq_kv_attend_options how = FTQ_KV_ATTEND_OPTIONS_INIT;
   how.scale = Parameter(attention, kScale);
   how.softcap = Parameter(attention, kSoftcap);
@@ -149,11 +156,13 @@ void Layer::TakeIn(int64_t stream, const ggml_tensor* attention, int threads) {
   how.sink_logits = sinks != nullptr ? static_cast<const float*>(sinks->data) : nullptr;
   how.out_head_stride = Stride(attention, 1);
   how.out_token_stride = Stride(attention, 2);
-  const std::span out(reinterpret_cast<float*>(At(attention, 3, batch)), attention->nb[3] / sizeof(float));
+  const std::span out(reinterpret_cast<float*>(At(attention, 3, batch)),
+                      attention->nb[3] / sizeof(float));
   if (fresh.empty()) {
     cache.attend(queries, out, how, threads);
   } else {
-    cache.extend(gather(keys_, fresh).View(), gather(values_, fresh).View(), queries, out, how, fresh, threads);
+    cache.extend(gather(keys_, fresh).View(), gather(values_, fresh).View(), queries, out, how,
+                 fresh, threads);
   }
 }
 
@@ -169,12 +178,14 @@ void Layer::Attend(const ggml_tensor* attention, int threads) {
 }
 
 void Layer::Settle(int threads) {
-  for (int64_t stream = 0; stream < std::ssize(streams_); ++stream) TakeIn(stream, nullptr, threads);
+  for (int64_t stream = 0; stream < std::ssize(streams_); ++stream)
+    TakeIn(stream, nullptr, threads);
   FreePorch();
 }
 
 void Layer::FreePorch() {
-  for (const ggml_tensor* tensor : {keys_, values_}) madvise(tensor->data, ggml_nbytes(tensor), MADV_DONTNEED);
+  for (const ggml_tensor* tensor : {keys_, values_})
+    madvise(tensor->data, ggml_nbytes(tensor), MADV_DONTNEED);
   porch_bytes_ = 0;
 }
 
@@ -191,7 +202,8 @@ bool Layer::CopyStream(const ggml_tensor* from, const ggml_tensor* to) {
     return false;
   Settle(1);
   // The values follow the keys in a call of their own, and find the work done.
-  if (Root(from) == keys_) streams_[to->view_offs / bytes] = streams_[from->view_offs / bytes].copy();
+  if (Root(from) == keys_)
+    streams_[to->view_offs / bytes] = streams_[from->view_offs / bytes].copy();
   return true;
 }
 
@@ -206,7 +218,8 @@ void Layer::Decode(const ggml_tensor* tensor, int64_t first, int64_t end) {
       row += cells_ - cell;
       continue;
     }
-    const std::vector<float> x = tensor == keys_ ? cache.keys(cell, count) : cache.values(cell, count);
+    const std::vector<float> x =
+        tensor == keys_ ? cache.keys(cell, count) : cache.values(cell, count);
     for (int64_t i = 0; i < count; ++i, ++row) {
       auto* halves = reinterpret_cast<ggml_fp16_t*>(At(tensor, 1, row));
       for (int64_t head = 0; !is_open_[row] && head < options_.kv_heads; ++head)
@@ -219,7 +232,8 @@ void Layer::Show(const ggml_tensor* view, size_t offset, size_t size, Access acc
   const bool to_change = access != Access::kRead;
   const size_t row_bytes = Root(view)->nb[1];
   const auto first = static_cast<int64_t>((view->view_offs + offset) / row_bytes);
-  const auto end = static_cast<int64_t>((view->view_offs + offset + size + row_bytes - 1) / row_bytes);
+  const auto end =
+      static_cast<int64_t>((view->view_offs + offset + size + row_bytes - 1) / row_bytes);
   porch_bytes_ += size;
   for (const ggml_tensor* tensor : {keys_, values_}) {
     if (to_change || tensor == Root(view)) Decode(tensor, first, end);

@@ -13,6 +13,7 @@ from .. import report
 from .programs import WORK, Engine, Server, long_text
 
 DEPTH = 8192
+RECALL_DEPTH = 3072
 ROUNDS = 7
 PLACES = ["harbour", "garden", "tower", "cellar", "bridge", "library"]
 PLACES += ["market", "castle", "forest", "station", "museum", "temple"]
@@ -45,53 +46,71 @@ def _long_server(engine: Engine) -> AbstractContextManager[Server]:
     return engine.serving("-np", 1, *room, "--cache-ram", 0, "--ctx-checkpoints", 0, "-lv", 4)
 
 
-def _document(server: Server) -> tuple[list[int], list[tuple[str, str]]]:
-    """DEPTH tokens of licences, with a fact planted every 500 of the first 6,000."""
-    text = server.tokens(long_text(), first=True)
-    codes = random.Random(0).sample(range(1000, 10000), len(PLACES))
-    facts = [
-        (f"\nThe secret code of the {p} is", str(c)) for p, c in zip(PLACES, codes, strict=True)
-    ]
-    for number, (question, code) in enumerate(facts, 1):
-        text[500 * number : 500 * number] = server.tokens(f"{question} {code}. Remember it.\n")
-    return text[:DEPTH], facts
+def _log_odds(server: Server, prompt: list[int], answer: list[int]) -> list[tuple[float, bool]]:
+    """For each token of the answer in turn, and whether it is the likeliest.
 
-
-def _state(engine: Engine) -> str:
-    """ftq reads and writes the states of an f16 cache."""
-    return f"{engine.model.stem}-{'f16' if engine.ours else engine.cache}.bin"
+    One that is not among the 200 likeliest counts as the last of them.
+    """
+    found = []
+    for known, token in enumerate(answer):
+        reply = server.complete(prompt + answer[:known], 1, n_probs=200)
+        tops = reply["completion_probabilities"][0]["top_logprobs"]
+        own = next((top for top in tops if top["id"] == token), tops[-1])
+        found.append((own["logprob"], own is tops[0]))
+    return found
 
 
 def recall(engines: list[Engine]) -> str:
-    """Also the cache's memory: what the process holds, less what that of f16 holds besides."""
+    """Codes of four digits, planted in the first third of some licences and asked for after it."""
+    codes = random.Random(0).sample(range(1000, 10000), len(PLACES))
+    facts = {
+        f"\nThe secret code of the {place} is ": str(code)
+        for place, code in zip(PLACES, codes, strict=True)
+    }
     rows = []
-    besides = None
-    for engine in sorted(engines, key=lambda engine: engine.cache != "f16"):
-        print(f"{engine.cache}: reading {DEPTH} tokens", file=sys.stderr)
+    for engine in engines:
+        print(f"{engine.cache}: reading {RECALL_DEPTH} tokens", file=sys.stderr)
         with _long_server(engine) as server:
-            text, facts = _document(server)
-            right = sum(
-                code in server.complete(text[: DEPTH - 192] + server.tokens(question), 6)["content"]
-                for question, code in facts
-            )
-            server.complete(text, 1)
-            held = server.private_bytes() / 2**20
-            if engine.cache == "f16":
-                sizes = re.findall(r"KV buffer size = *(\S+) MiB", server.log.read_text())
-                besides = held - sum(float(size) for size in sizes)
-            if not engine.ours:
-                server.slot("save", _state(engine))
-        rows.append(
-            [engine.cache, f"{right} of {len(facts)}", f"{held - besides:.1f}" if besides else ""]
-        )
-    return report.table(["cache", "facts recalled", "resident, MiB"], rows)
+            text = server.tokens(long_text(), first=True)
+            for number, (question, code) in enumerate(facts.items(), 1):
+                text[80 * number : 80 * number] = server.tokens(f"{question}{code}.\n")
+            answers = [
+                _log_odds(
+                    server, text[:RECALL_DEPTH] + server.tokens(question), server.tokens(code)
+                )
+                for question, code in facts.items()
+            ]
+        right = sum(all(best for _, best in answer) for answer in answers)
+        surprise = -statistics.mean(sum(odds for odds, _ in answer) for answer in answers)
+        rows.append([engine.cache, f"{right} of {len(facts)}", f"{surprise:.2f}"])
+    return report.table(["cache", "codes recalled", "surprise, nats a code"], rows)
+
+
+def _fill(engine: Engine, server: Server, text: list[int]) -> None:
+    """That takes many minutes, so the state is kept for the next run."""
+    name = f"{engine.model.stem}-{engine.cache}.bin"
+    if (WORK / "states" / name).exists():
+        server.slot("restore", name)
+        return
+    print(f"{engine.cache}: reading {len(text)} tokens", file=sys.stderr)
+    server.complete(text, 1)
+    server.slot("save", name)
+
+
+def _resident(engines: list[Engine], servers: list[Server]) -> list[str]:
+    """What each process holds, less what the first holds besides its cache."""
+    if engines[0].ours:
+        return [""] * len(engines)
+    sizes = re.findall(r"KV buffer size = *(\S+) MiB", servers[0].log.read_text())
+    held = [server.private_bytes() / 2**20 for server in servers]
+    return [f"{own - held[0] + sum(map(float, sizes)):.1f}" for own in held]
 
 
 def speed(engines: list[Engine]) -> str:
     """The servers take turns, and each reports its own times."""
     with ExitStack() as stack:
         servers = [stack.enter_context(_long_server(engine)) for engine in engines]
-        text, _ = _document(servers[0])
+        text = servers[0].tokens(long_text(), first=True)[:DEPTH]
 
         def race(prompt: list[int], new: int, count: int, rounds: int) -> list[list[float]]:
             """Tokens a second, for the `new` tokens of a prompt and for `count` after them."""
@@ -104,15 +123,18 @@ def speed(engines: list[Engine]) -> str:
 
         shallow = race(text[:55], 1, 16, 4 * ROUNDS)
         for engine, server in zip(engines, servers, strict=True):
-            if not (WORK / "states" / _state(engine)).exists():
-                recall([replace(engine, cache="f16") if engine.ours else engine])
-            server.slot("restore", _state(engine))
+            _fill(engine, server, text)
         deep = race(text, 1, 6, ROUNDS)
         prompts = race(text, 64, 1, 3)
+        resident = _resident(engines, servers)
     columns = [[r[1] for r in shallow], [r[1] for r in deep], [r[0] for r in prompts]]
     rows = [
-        [engine.cache, *(f"{rates[i]:.1f} ({rates[i] / rates[0]:.2f}×)" for rates in columns)]
+        [
+            engine.cache,
+            *(f"{rates[i]:.1f} ({rates[i] / rates[0]:.2f}×)" for rates in columns),
+            resident[i],
+        ]
         for i, engine in enumerate(engines)
     ]
     heading = ["tokens a second", "decoding at 64", f"decoding at {DEPTH}", f"prefill at {DEPTH}"]
-    return report.table(heading, rows)
+    return report.table([*heading, "resident, MiB"], rows)
