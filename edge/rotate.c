@@ -41,7 +41,7 @@ static void FirstPass(const uint8_t* signs, const int8_t* bytes, int32_t* y, con
     int32_t v[8];
     UNROLL
     for (uint32_t i = 0; i < 8; ++i) {
-      v[i] = *bytes++;
+      v[i] = (int32_t)*bytes++;
       if ((flips >> i & 1) != 0) v[i] = -v[i];
     }
     Butterflies(v, 3);

@@ -126,7 +126,7 @@ Pages::Pages(const ftq_kv_cache_options& options)
                   kTokens * (keys_.CodeSize() + values_.CodeSize())) {}
 
 size_t Pages::Bytes() const {
-  return pages_.size() * PageBytes() + pages_.capacity() * sizeof(pages_.front());
+  return pages_.size() * PageBytes() + pages_.capacity() * sizeof(decltype(pages_)::value_type);
 }
 
 CodeRun Pages::RunFrom(size_t head, size_t cell) const {

@@ -22,7 +22,7 @@ inline float LargestSize(const float* x, size_t count) {
 inline void StoreWords(const KernelTable& kernels, const float* x, size_t length, uint8_t* row) {
   // A little more, so that nothing rounds up to 2^15.
   const float largest = LargestSize(x, length) * (1 + 0x1p-14F);
-  const float power = std::bit_cast<float>(std::bit_cast<uint32_t>(largest) & 0x7F800000);
+  const auto power = std::bit_cast<float>(std::bit_cast<uint32_t>(largest) & 0x7F800000);
   const float step = largest < kSmallestKept ? 0 : power * 0x1p-14F;
   kernels.RoundQuery(x, length, step == 0 ? 0 : 1 / step, reinterpret_cast<int16_t*>(row));
   StoreAt(row + 2 * length, 0, step);

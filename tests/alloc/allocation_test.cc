@@ -119,7 +119,10 @@ TEST(Allocation, ADecodeStepTakesOnlyNewPages) {
     const ftq_kv_vectors value = {x.data(), 2, 1, value_dim, 0, 0, FTQ_F32};
     for (int token = 0; token < 520; ++token) {
       const int64_t made = AllocationsOf([&] {
-        if (token % 2 == 0) return cache.extend(key, value, heads(x, 16, dim), out);
+        if (token % 2 == 0) {
+          cache.extend(key, value, heads(x, 16, dim), out);
+          return;
+        }
         cache.append(key, value);
         cache.attend(heads(x, 16, dim), out);
       });

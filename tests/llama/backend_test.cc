@@ -3,6 +3,7 @@
 #include <ggml-cpp.h>
 #include <gtest/gtest.h>
 
+#include <algorithm>
 #include <array>
 #include <cmath>
 #include <functional>

@@ -63,7 +63,10 @@ void Export(const Arguments& arguments) {
   const bool array = arguments.format.empty() ? path.ends_with(".h") || path.ends_with(".c")
                                               : arguments.format == "c";
   WriteOutput(path, [&](std::ostream& out) {
-    if (array) return WriteArray(index, arguments.name, out);
+    if (array) {
+      WriteArray(index, arguments.name, out);
+      return;
+    }
     PutImage(index, [&](std::span<const std::byte> bytes) {
       out.write(reinterpret_cast<const char*>(bytes.data()), std::ssize(bytes));
     });
