@@ -1,6 +1,6 @@
 // file.h and process.h for Windows.
 #ifdef _WIN32
-#define NOMINMAX
+#define NOMINMAX 1
 #include <fcntl.h>
 #include <io.h>
 #include <windows.h>

@@ -1,5 +1,5 @@
 # For other systems: the tests that depend on the system, with GoogleTest from Debian's sources.
-if(FTQ_ZIG_TARGET)
+if(FTQ_ZIG_TARGET OR WIN32)
   set(gtest /usr/src/googletest/googletest)
   add_library(gtest OBJECT ${gtest}/src/gtest-all.cc ${gtest}/src/gtest_main.cc)
   target_include_directories(gtest SYSTEM PUBLIC ${gtest}/include PRIVATE ${gtest})

@@ -87,16 +87,26 @@ use_environment() {
   pip install -q --no-deps --force-reinstall "$root"/build/wheel/*.whl >&2
 }
 
+# For cross-builds: the headers that ftq needs, apart from those of this system's C library.
+copy_headers() {
+  install_packages "${LIBRARY_PACKAGES[@]}" "${TOOL_PACKAGES[@]}"
+  mkdir -p "$root"/build/headers/{include,share/cmake}
+  cp -rup /usr/include/{hwy,xxhash.h,eigen3,CLI,nlohmann} "$root/build/headers/include"
+  cp -rup /usr/share/cmake/{CLI11,nlohmann_json} "$root/build/headers/share/cmake"
+}
+
+install_windows_toolchain() {
+  install_packages clang-22 lld-22 g++-mingw-w64-x86-64-posix wine wine64
+  copy_headers
+}
+
 # Sets FTQ_ZIG and FTQ_HEADERS for cmake/zig.cmake.
 use_zig() {
-  install_packages "${LIBRARY_PACKAGES[@]}" "${TOOL_PACKAGES[@]}"
+  copy_headers
   activate zig-env
   pip install -q ziglang==0.17.1 build==1.6.1 auditwheel==6.8.2 patchelf==0.19.3.0 >&2
   export FTQ_ZIG=$(echo "$root"/build/zig-env/lib/python*/site-packages/ziglang/zig)
   export FTQ_HEADERS=$root/build/headers ZIG_GLOBAL_CACHE_DIR=$root/build/zig-cache
-  mkdir -p "$FTQ_HEADERS"/{include,share/cmake}
-  cp -rup /usr/include/{hwy,xxhash.h,eigen3,CLI,nlohmann} "$FTQ_HEADERS/include"
-  cp -rup /usr/share/cmake/{CLI11,nlohmann_json} "$FTQ_HEADERS/share/cmake"
 }
 
 # cross_build NAME ZIG_TARGET [CMAKE_OPTION...], in build/NAME.

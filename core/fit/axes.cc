@@ -1,6 +1,7 @@
 #include "core/fit/axes.h"
 
-#include <future>
+#include <atomic>
+#include <exception>
 #include <thread>
 
 #include "core/base/error.h"
@@ -48,26 +49,44 @@ void AddCovariance(const Context& context, const Quantizer& plain, const Vectors
   }
 }
 
+// Not std::future, which Clang cannot link against MinGW's library.
+struct Decomposition {
+  std::vector<float> matrix;
+  Spectrum result;
+  std::exception_ptr error;
+  std::atomic<bool> done = false;
+
+  void Run(size_t dim) noexcept {
+    try {
+      result = Decompose(matrix, dim);
+    } catch (...) {
+      error = std::current_exception();
+    }
+    done = true;
+  }
+};
+
 // Eigen cannot be stopped, so a large matrix gets a thread that an interrupted call leaves behind.
 Spectrum DecomposeInterruptibly(std::vector<float> matrix, size_t dim, const Progress& progress) {
   constexpr size_t kLargestQuick = 384;
-  using Job = std::packaged_task<Spectrum()>;
-  const auto job =
-      std::make_shared<Job>([own = std::move(matrix), dim] { return Decompose(own, dim); });
-  std::future<Spectrum> result = job->get_future();
+  const auto job = std::make_shared<Decomposition>();
+  job->matrix = std::move(matrix);
   bool started = false;
   try {
-    if (dim > kLargestQuick) std::thread([job] { (*job)(); }).detach();
+    if (dim > kLargestQuick) std::thread([job, dim] { job->Run(dim); }).detach();
     started = dim > kLargestQuick;
   } catch (const std::system_error&) {  // NOLINT(bugprone-empty-catch): then it runs here
   }
-  if (!started) (*job)();
+  if (!started) job->Run(dim);
   // A guess at its time, which the progress approaches.
-  constexpr std::chrono::milliseconds kPause(50);
-  const double expected_pauses = 2e-8 * std::pow(dim, 3);
-  for (size_t pauses = 0; result.wait_for(kPause) != std::future_status::ready; ++pauses)
+  constexpr std::chrono::milliseconds kPause(10);
+  const double expected_pauses = 1e-7 * std::pow(dim, 3);
+  for (size_t pauses = 0; !job->done; ++pauses) {
     progress.Show(1 - std::exp(-static_cast<double>(pauses) / expected_pauses));
-  return result.get();
+    std::this_thread::sleep_for(kPause);
+  }
+  if (job->error) std::rethrow_exception(job->error);
+  return std::move(job->result);
 }
 
 // B, such that I + B Bᵀ is the covariance of the rotated rows to the power choice.shaping, with

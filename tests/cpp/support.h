@@ -2,7 +2,7 @@
 
 #include <gtest/gtest.h>
 #ifdef _WIN32
-#define NOMINMAX
+#define NOMINMAX 1
 #include <windows.h>
 #else
 #include <sys/mman.h>
