@@ -3,7 +3,7 @@ if(FTQ_ZIG_TARGET OR WIN32)
   set(gtest /usr/src/googletest/googletest)
   add_library(gtest OBJECT ${gtest}/src/gtest-all.cc ${gtest}/src/gtest_main.cc)
   target_include_directories(gtest SYSTEM PUBLIC ${gtest}/include PRIVATE ${gtest})
-  target_compile_options(gtest PRIVATE -O0 -w)
+  target_compile_options(gtest PRIVATE -O0 -w -fno-sanitize=undefined)  # which Zig turns on at -O0
   add_executable(ftq_tests cpp/same_bits_test.cc cpp/index_file_test.cc cpp/kv_cache_test.cc)
   target_compile_options(ftq_tests PRIVATE -O1 -ffp-contract=off)
   ftq_unite_folders(ftq_tests)

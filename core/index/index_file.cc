@@ -99,7 +99,8 @@ Planes ReadPlanes(const Source& source, const Header& header, const Quantizer& q
   }
   if (source.map) {
     const std::shared_ptr<uint8_t> file = source.map();
-    return {quantizer, header.rows, std::shared_ptr<uint8_t>(file, file.get() + offset)};
+    return {quantizer, static_cast<size_t>(header.rows),
+            std::shared_ptr<uint8_t>(file, file.get() + offset)};
   }
   Planes planes(quantizer, header.rows);
   source.read(offset, {planes.Memory(), bytes});
