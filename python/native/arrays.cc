@@ -113,7 +113,7 @@ int Source::Read(void* context, int64_t row, float* out) {
   for (size_t i = self.axes_.size() - 1; i-- > 1; row /= self.axes_[i].length)
     first += row % self.axes_[i].length * self.axes_[i].stride;
   first += row * self.axes_.front().stride;
-  if (self.by_address_) std::memcpy(static_cast<void*>(&first), first, sizeof first);
+  if (self.by_address_) std::memcpy(static_cast<void*>(&first), first, sizeof(void*));
   self.convert_(first, self.axes_.back(), out);
   return 0;
 }
