@@ -20,8 +20,10 @@ ftq_kv_cache_options Checked(ftq_kv_cache_options options) {
   within("value_bits", options.value_bits, 1, 8);
   within("sinks", options.sinks, 0, FTQ_MAX_KV_WINDOW);
   within("window", options.window, 0, FTQ_MAX_KV_WINDOW);
-  within("(sinks + window) × kv_heads × (dim + value_dim)",
-         (options.sinks + options.window) * options.kv_heads * (options.dim + options.value_dim), 0,
+  const size_t padded =
+      RoundUp(options.dim, kernels::kGranule) + RoundUp(options.value_dim, kernels::kGranule);
+  within("(sinks + window) × kv_heads × (dim + value_dim), with each rounded up to 32,",
+         (options.sinks + options.window) * options.kv_heads * static_cast<int64_t>(padded), 0,
          int64_t{1} << 28);
   return options;
 }

@@ -18,6 +18,7 @@ extern "C" {
  * side by side; any other must run alone, and an interrupt hook must not make one.
  *
  * Keys and values must be finite and below 2^90 in size. A row wholly below 2^-80 counts as zeros.
+ * The sinks and the window may hold 2^28 numbers in all, with dimensions rounded up to 32.
  * Up to dim 1024, a call for one token on one thread allocates nothing but new pages. */
 typedef struct ftq_kv_cache ftq_kv_cache;
 

@@ -187,6 +187,7 @@ def test_errors_name_the_cause_and_change_nothing():
     bad, few, queries = values.copy(), keys[:, :40], normal(2, 40, 64)
     bad[1, 1400, 3] = np.nan
     for words, call in {
+        "each rounded up to 32": lambda: ftq.KVCache(514, 4, window=32769),
         "values: head 1, token 1400 is not finite: column 3": lambda: cache.append(keys, bad),
         "keys: head 1, token 10 is not finite": lambda: cache.append(bad[:, 1390:1430], few),
         "queries: head 1, token 10": lambda: cache.extend(few, few, bad[:, 1390:1430]),

@@ -1,5 +1,6 @@
 #include "tools/llama/layer.h"
 
+#include <malloc.h>
 #include <sys/mman.h>
 
 #include <algorithm>
@@ -131,9 +132,12 @@ void Layer::TakeIn(int64_t stream, const ggml_tensor* attention, int threads) {
   const int64_t covered = attention != nullptr ? attention->src[kKeys]->ne[1] : 0;
   auto fresh = std::span(open).last(asked <= open.size() ? asked : 0);
   if (!fresh.empty() && std::ranges::max(fresh) >= covered) fresh = {};
-  const auto older = std::span(open).first(open.size() - fresh.size());
-  if (!older.empty())
-    cache.append(gather(keys_, older).View(), gather(values_, older).View(), older, threads);
+  // In pieces, since a restored state opens every cell at once.
+  for (auto older = std::span(open).first(open.size() - fresh.size()); !older.empty();) {
+    const auto some = older.first(std::min<size_t>(older.size(), 128));
+    cache.append(gather(keys_, some).View(), gather(values_, some).View(), some, threads);
+    older = older.subspan(some.size());
+  }
   if (attention == nullptr) return;
 
   // No sequence has a cell past those that the operation covers.
@@ -186,6 +190,10 @@ void Layer::Settle(int threads) {
 void Layer::FreePorch() {
   for (const ggml_tensor* tensor : {keys_, values_})
     madvise(tensor->data, ggml_nbytes(tensor), MADV_DONTNEED);
+#ifdef __GLIBC__
+  // A large batch leaves its scratch memory as holes between the cache's pages.
+  if (porch_bytes_ >= 65536) malloc_trim(0);
+#endif
   porch_bytes_ = 0;
 }
 

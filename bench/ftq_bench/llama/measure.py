@@ -6,6 +6,8 @@ import statistics
 import sys
 from contextlib import AbstractContextManager, ExitStack
 from dataclasses import replace
+from functools import cache
+from pathlib import Path
 
 import gguf
 
@@ -38,10 +40,14 @@ def divergence(engines: list[Engine]) -> str:
     return report.table(["cache", "KL divergence", "same best token"], rows)
 
 
+@cache
+def _architecture(model: Path) -> str:
+    return str(gguf.GGUFReader(model).fields["general.architecture"].contents())
+
+
 def _long_server(engine: Engine) -> AbstractContextManager[Server]:
     """One slot with room past the depth, and no copies of the state on the side."""
-    fields = gguf.GGUFReader(engine.model).fields
-    longest = f"{fields['general.architecture'].contents()}.context_length=int:{2 * DEPTH}"
+    longest = f"{_architecture(engine.model)}.context_length=int:{2 * DEPTH}"
     room = ("-c", DEPTH + 512, "--override-kv", longest)
     return engine.serving("-np", 1, *room, "--cache-ram", 0, "--ctx-checkpoints", 0, "-lv", 4)
 
@@ -124,9 +130,10 @@ def speed(engines: list[Engine]) -> str:
         shallow = race(text[:55], 1, 16, 4 * ROUNDS)
         for engine, server in zip(engines, servers, strict=True):
             _fill(engine, server, text)
+            server.complete(text, 1)
+        resident = _resident(engines, servers)
         deep = race(text, 1, 6, ROUNDS)
         prompts = race(text, 64, 1, 3)
-        resident = _resident(engines, servers)
     columns = [[r[1] for r in shallow], [r[1] for r in deep], [r[0] for r in prompts]]
     rows = [
         [
