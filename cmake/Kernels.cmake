@@ -65,6 +65,8 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
 elseif(APPLE AND CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
   ftq_add_isa(neondot SOURCES ${simd_sources})  # which every such Mac has
 elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
-  ftq_add_isa(neon SOURCES ${simd_sources} FLAGS -march=armv8-a)
-  ftq_add_isa(neondot SOURCES ${simd_sources} FLAGS -march=armv8.2-a+dotprod)
+  # GCC's first scheduling pass moves loads up until the long loops spill.
+  set(unscheduled $<$<CXX_COMPILER_ID:GNU>:-fno-schedule-insns>)
+  ftq_add_isa(neon SOURCES ${simd_sources} FLAGS -march=armv8-a ${unscheduled})
+  ftq_add_isa(neondot SOURCES ${simd_sources} FLAGS -march=armv8.2-a+dotprod ${unscheduled})
 endif()

@@ -89,13 +89,15 @@ void BlockScanner::Advance() {
 // In cycles, as measured with AVX-512; AVX2 has about the same proportions.
 bool BlockScanner::PicksAreCheaper(size_t picks, size_t queries) const {
   if (view_.rows != nullptr) return true;  // the rows lie scattered either way
-  const size_t steps = DivideUp(whole_.length, 128);
+  const size_t steps = DivideUp(whole_.length, kernels::kPieceBits);
   const bool narrow = whole_.codebooks[0]->Narrow();
   const size_t unpacking = narrow ? 8 : 32;
   const size_t product = narrow ? 3 : 4;
   const size_t pick = steps * (unpacking + product + (queries > 1 ? 5 : 2)) + 70;
   const size_t row = steps * (unpacking + product * queries) + queries;
-  return picks * pick < tiles_.Signs().blocks * kBlockRows * row;
+  const size_t quarters =
+      kernels::AreShortPlanes(whole_.length, queries) ? 1 + whole_.length / 32 : 4;
+  return 4 * picks * pick < tiles_.Signs().blocks * kBlockRows * row * quarters;
 }
 
 void BlockScanner::Shortlist(size_t first, size_t count) {

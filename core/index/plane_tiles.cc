@@ -99,11 +99,12 @@ void PlaneTiles::CopyFirstPart(size_t block) {
   tile_.signs[0][block] = copy[kBlockRows];
 }
 
-// It needs no memory itself, so it fetches the signs that will be scanned next.
+// It needs no memory itself, so it fetches the signs that will be scanned next: half of them, since
+// it would wait for more.
 void PlaneTiles::Unblock(size_t block) {
   if (std::exchange(unblocked_[block], true)) return;
   kernels_.UnblockSigns(Block(blocks_.numbers[block]), bytes_, Room(block),
-                        {next_signs_[block], kBlockRows * bytes_});
+                        {next_signs_[block], kBlockRows * bytes_ / 2});
 }
 
 void PlaneTiles::Expect(size_t block, size_t rows) {

@@ -53,7 +53,7 @@ QueryBatch QueryBatch::OfSigns(size_t coordinates, size_t capacity, Arena& arena
 
 size_t QueryBatch::BytesPerQuery(size_t coordinates, size_t bits) {
   if (bits == 1) return coordinates / 8 * kernels::kTableBytes;
-  return RoundUp(coordinates, 8 * kernels::kPieceBytes) * (bits <= kernels::kNarrowBits ? 1 : 2);
+  return RoundUp(coordinates, kernels::kPieceBits) * (bits <= kernels::kNarrowBits ? 1 : 2);
 }
 
 // ⟨y, levels⟩ is about (the kernel's sum + shift) × step.

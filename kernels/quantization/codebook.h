@@ -1,5 +1,7 @@
 #pragma once
 
+#include <bit>
+
 #include "kernels/quantization/levels_table.h"
 
 namespace ftq::kernels {
@@ -62,6 +64,44 @@ struct NearestTable {
   }
 };
 
+// For the same codes, where look-ups in registers beat a gather. A line for each stretch of h
+// guesses two neighbouring magnitudes, of which the nearest is one.
+struct GuessTable {
+  static constexpr int kStretchBits = 9;
+  static constexpr int kStretches = (NearestTable::kMostHalves >> kStretchBits) + 1;
+  alignas(kCacheLine) float slopes[kStretches] = {};
+  float intercepts[kStretches] = {};
+  float pairs[kMaxMagnitudes] = {};  // as bits: magnitude i, and above it the next or the last
+  bool sound = true;
+
+  consteval explicit GuessTable(const Levels& levels) {
+    const int last = (1 << (levels.bits - 1)) - 1;
+    const int16_t* sizes = levels.magnitudes;
+    for (int i = 0; i <= last; ++i)
+      pairs[i] = std::bit_cast<float>(sizes[i] | sizes[i < last ? i + 1 : i] << 16);
+    // With fractions between the magnitudes.
+    const auto index_of = [&](int halves) {
+      int i = 0;
+      while (i + 1 < last && 2 * sizes[i + 1] < halves) ++i;
+      return i + (halves / 2.0 - sizes[i]) / (sizes[i + 1] - sizes[i]);
+    };
+    for (int i = 0, step = 1 << kStretchBits; i < kStretches; ++i) {
+      const double slope = (index_of((i + 1) * step) - index_of(i * step)) / step;
+      slopes[i] = static_cast<float>(slope);
+      intercepts[i] = static_cast<float>(index_of(i * step) - slope * i * step);
+    }
+    // The lines rise, so it is enough that each threshold is guessed well inside its own pair.
+    for (int i = 0; i < last; ++i) {
+      const int halves = sizes[i] + sizes[i + 1];
+      const int line = halves >> kStretchBits;
+      const double fraction = double{slopes[line]} * halves + intercepts[line] - i;
+      sound = sound && fraction > 0.1 && fraction < 0.9;
+    }
+  }
+};
+
+template <size_t kBits>
+inline constexpr GuessTable kGuesses(kLevels[kBits - 1]);
 template <size_t kBits>
 inline constexpr NearestTable kNearest(kLevels[kBits - 1]);
 

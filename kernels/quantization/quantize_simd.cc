@@ -83,13 +83,42 @@ FTQ_INLINE void QuantizeNarrow(const Codebook& shared, const float* data, size_t
   }
 }
 
+// Each finds the magnitude nearest to a size, and its index, without a tree.
+template <size_t kBits>
+FTQ_INLINE Vector<float> GatherNearest(Vector<float> size, Vector<int32_t>& index) {
+  const auto halves =
+      CeilToIntegers(hn::Min(hn::Add(size, size), hn::Set(kF32, NearestTable::kMostHalves)));
+  const auto entry = GatherWords(kNearest<kBits>.entries, halves);
+  index = hn::And(entry, hn::Set(kI32, 127));
+  return hn::ConvertTo(kF32, hn::Add(hn::ShiftRight<7>(entry), hn::ShiftRight<1>(halves)));
+}
+
+template <size_t kBits>
+FTQ_INLINE Vector<float> GuessNearest(Vector<float> size, Vector<int32_t>& index) {
+  static_assert(kGuesses<kBits>.sound);
+  const GuessTable& table = kGuesses<kBits>;
+  const auto twice = hn::Min(hn::Add(size, size), hn::Set(kF32, 2 * kWideLimit));
+  const auto halves = CeilToIntegers(twice);
+  const auto line = [&](const float* terms) {
+    return LookUpFloats<GuessTable::kStretches>(terms,
+                                                hn::ShiftRight<GuessTable::kStretchBits>(halves));
+  };
+  const auto guess =
+      TruncateToIntegers(hn::MulAdd(line(table.slopes), twice, line(table.intercepts)));
+  const auto pair = hn::BitCast(kI32, LookUpFloats<size_t{1} << (kBits - 1)>(table.pairs, guess));
+  const auto low = hn::And(pair, hn::Set(kI32, 0xFFFF));
+  const auto high = hn::ShiftRight<16>(pair);
+  const auto beyond = hn::Gt(halves, hn::Add(low, high));
+  index = AddWhere(beyond, guess, 1);
+  return hn::ConvertTo(kF32, hn::IfThenElse(beyond, high, low));
+}
+
 template <size_t kBits, size_t kGranules>
 FTQ_INLINE void QuantizeGranules(const Codebook& codebook, const float* y, float gain,
                                  VectorSum& dot, uint8_t* HWY_RESTRICT codes) {
   constexpr size_t kHalf = size_t{1} << (kBits - 1);
   constexpr size_t kCount = kGranules * kGranule / kLanes;
-  // AVX-512 permutes even the largest tree faster than it gathers.
-  constexpr bool kByTable = kLanes < 16 && kBits >= 7;
+  constexpr bool kByTree = kBits < 7;
   const auto scaled = [&](size_t i) {
     return hn::Mul(hn::LoadU(kF32, y + i * kLanes), hn::Set(kF32, gain));
   };
@@ -97,18 +126,16 @@ FTQ_INLINE void QuantizeGranules(const Codebook& codebook, const float* y, float
   Vector<int32_t> index[kCount];
   FTQ_UNROLL
   for (size_t i = 0; i < kCount; ++i) sizes[i] = hn::Abs(scaled(i));
-  if constexpr (!kByTable) Search<kBits - 1, kCount>(codebook.thresholds, sizes, index);
+  if constexpr (kByTree) Search<kBits - 1, kCount>(codebook.thresholds, sizes, index);
   FTQ_UNROLL
   for (size_t i = 0; i < kCount; ++i) {
     Vector<float> magnitude;
-    if constexpr (kByTable) {
-      const auto halves = CeilToIntegers(
-          hn::Min(hn::Add(sizes[i], sizes[i]), hn::Set(kF32, NearestTable::kMostHalves)));
-      const auto entry = GatherWords(kNearest<kBits>.entries, halves);
-      index[i] = hn::And(entry, hn::Set(kI32, 127));
-      magnitude = hn::ConvertTo(kF32, hn::Add(hn::ShiftRight<7>(entry), hn::ShiftRight<1>(halves)));
-    } else {
+    if constexpr (kByTree) {
       magnitude = LookUpFloats<kHalf>(codebook.float_magnitudes, index[i]);
+    } else if constexpr (kLanes < 16) {
+      magnitude = GatherNearest<kBits>(sizes[i], index[i]);
+    } else {
+      magnitude = GuessNearest<kBits>(sizes[i], index[i]);
     }
     dot.Add(i * kLanes % kGranule, hn::Mul(hn::Abs(hn::LoadU(kF32, y + i * kLanes)), magnitude));
     index[i] = AddWhere(hn::RebindMask(kI32, hn::Lt(scaled(i), hn::Zero(kF32))), index[i], kHalf);

@@ -57,7 +57,12 @@ struct Patch {
     auto a = hn::Add(sums[0], sums[1]);
     auto b = hn::Add(sums[2], sums[3]);
     DeinterleaveLanes(a, b);
-    auto totals = hn::ConvertTo(kF32, hn::Add(a, b));
+    Store(hn::Add(a, b), out);
+  }
+
+  // The same where lane i of each block holds the total of a row of group i.
+  FTQ_INLINE void Store(Vector<int32_t> sums, float* out) const {
+    auto totals = hn::ConvertTo(kF32, sums);
     if constexpr (kGroupRows > 1) {
       alignas(kCacheLine) static constexpr int32_t kOfTwo[] = {0, 4, 1, 5, 2, 6, 3, 7};
       alignas(kCacheLine) static constexpr int32_t kOfFour[] = {0, 4, 8,  12, 1, 5, 9,  13,
@@ -104,6 +109,53 @@ void DotsInRegisters(Patch& patch, const RowList& integers, float* out,
   } while (patch.Advance());
 }
 
+// A 32-bit word of every row, with each patch's lanes as Patch::Store takes them.
+using WordOfRows = Vector<uint32_t>[kBlockRows / kLanes];
+
+// The four words at byte `at` of the rows.
+HWY_NOINLINE void LoadByLane(const RowList list, size_t rows, ptrdiff_t at, WordOfRows* words) {
+  for (size_t row = 0; row < rows; row += kLanes) {
+    Vector<uint32_t> v[kGroups];
+    FTQ_UNROLL
+    for (size_t i = 0; i < kGroups; ++i)
+      v[i] = hn::BitCast(kU32, RowGroup(list, row + i * kGroupRows, rows).Load(at));
+    PerfectShuffle<kGroups>(v);
+    PerfectShuffle<kGroups>(v);
+    FTQ_UNROLL
+    for (size_t i = 0; i < kGroups; ++i) words[i][row / kLanes] = v[i];
+  }
+}
+
+// Planes of one or two words would leave most of every block idle, so each lane takes a row.
+template <size_t kBits>
+void DotsByLane(Patch patch, const Rows integers, size_t queries, const Sums out) {
+  const CodeRows& in = patch.in;
+  const size_t plane = patch.length / kGranule;  // in words
+  // Each load ends where its words end, and what it brings before them is overwritten or unused.
+  WordOfRows room[3 + 2 * kBits];
+  WordOfRows* words = room + 3;
+  LoadByLane(in.signs, patch.rows, 0, words + kBits * plane - 4);
+  for (auto end = static_cast<ptrdiff_t>((kBits - 1) * plane); end > 0; end -= 4)
+    LoadByLane(in.codes, patch.rows, 4 * (end - 4), words + end - 4);
+  for (size_t row = patch.rows; row < in.listed; ++row) PrefetchNear(in.codes[row], 0);
+
+  for (size_t query = 0; query < queries; ++query) {
+    for (patch.row = 0; patch.row < patch.rows; patch.row += kLanes) {
+      Vector<int32_t> sum = hn::Zero(kI32);
+      for (size_t word = 0; word < plane; ++word) {
+        const uint8_t* own = integers[query] + kPieceBytes - 4 * (plane - word);
+        const auto take = [&](size_t byte, auto levels) FTQ_INLINE_LAMBDA {
+          Accumulate(sum, levels, hn::BitCast(kU8, hn::Set(kU32, LoadAt<uint32_t>(own + byte))));
+        };
+        LevelMaker<kBits, decltype(take)>{patch.codebook, take}.WritePlanes(0, [&](size_t bit) {
+          return hn::BitCast(kU8, words[bit * plane + word][patch.row / kLanes]);
+        });
+      }
+      patch.Store(sum, out[query]);
+    }
+  }
+}
+
 // The groups' vectors take turns in `levels`.
 template <size_t kBits, bool kPlanes>
 void UnpackPatch(const Patch& patch, uint8_t* HWY_RESTRICT levels) {
@@ -142,7 +194,7 @@ HWY_NOINLINE void DotsThroughL1(Patch& patch, void (*unpack)(const Patch&, uint8
                                 const Rows integers, size_t queries, const Sums out,
                                 BurstPrefetcher prefetcher) {
   alignas(kCacheLine) uint8_t levels[kLanes * kSlab * sizeof(Level)];
-  const size_t span = patch.in.ArePlanes() ? 8 * kPieceBytes : kGranule;
+  const size_t span = patch.in.ArePlanes() ? kPieceBits : kGranule;
   do {
     prefetcher.Step();
     unpack(patch, levels);
@@ -167,7 +219,9 @@ void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t
   Patch patch = {codebook, in, rows, length};
   const size_t patches = DivideUp(rows, kLanes) * DivideUp(length, kSlab);
   WithConstant<2, kMaxBits>(codebook.bits, [&](auto bits) {
-    if (queries == 1) {
+    if (in.ArePlanes() && AreShortPlanes(length, queries)) {
+      DotsByLane<bits>(patch, integers, queries, sums);
+    } else if (queries == 1) {
       const auto dots =
           in.ArePlanes() ? DotsInRegisters<bits, true, false> : DotsInRegisters<bits, false, false>;
       dots(patch, {integers}, sums.data, {ahead, patches * kGroups});

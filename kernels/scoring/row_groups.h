@@ -1,5 +1,5 @@
 // Unpacks codes for scoring, a group of rows at a time: each 128-bit block of a vector works on a
-// row of its own. So the shortest row fills the widest vector, rows may lie anywhere, and hardly a
+// row of its own. So a short row fills the widest vector, rows may lie anywhere, and hardly a
 // sum has to cross lanes.
 #pragma once
 
@@ -16,12 +16,15 @@ class RowGroup {
  public:
   // Rows from `first` on. Those from `end` on repeat the one before it.
   FTQ_INLINE RowGroup(const RowList& list, size_t first, size_t end) {
-    if (list.picks == nullptr && first + kGroupRows <= end) {
-      FTQ_UNROLL
-      for (size_t i = 0; i < kGroupRows; ++i) rows_[i] = list.rows[first] + i * list.rows.stride;
-    } else {
+    if (first + kGroupRows > end) {
       FTQ_UNROLL
       for (size_t i = 0; i < kGroupRows; ++i) rows_[i] = list[HWY_MIN(first + i, end - 1)];
+    } else if (list.picks != nullptr) {
+      FTQ_UNROLL
+      for (size_t i = 0; i < kGroupRows; ++i) rows_[i] = list.rows[list.picks[first + i]];
+    } else {
+      FTQ_UNROLL
+      for (size_t i = 0; i < kGroupRows; ++i) rows_[i] = list.rows[first] + i * list.rows.stride;
     }
   }
 
@@ -70,6 +73,24 @@ struct LevelMaker {
     auto words = hn::BitCast(kU16, bytes);
     if constexpr (kShift > 0) words = hn::ShiftRight<kShift>(words);
     Write(byte, hn::And(hn::BitCast(kU8, words), hn::Set(kU8, (1 << kBits) - 1)));
+  }
+
+  // A vector of each bit plane. Their byte lanes are small matrices of bits, a plane to a row and a
+  // coordinate to a column; transposing them gives eight vectors of codes.
+  template <class Plane>
+  FTQ_INLINE void WritePlanes(size_t byte, const Plane& plane) const {
+    // Fewer planes make a smaller matrix, whose rows then hold several codes each.
+    constexpr size_t kSide = kBits == 2 ? 2 : kBits <= 4 ? 4 : 8;
+    Vector<uint8_t> v[kSide];
+    FTQ_UNROLL
+    for (size_t bit = 0; bit < kSide; ++bit) v[bit] = bit < kBits ? plane(bit) : hn::Zero(kU8);
+    TransposeBits<kSide>(v);
+    FTQ_UNROLL
+    for (size_t k = 0; k < 8; ++k) {
+      auto& codes = v[k % kSide];
+      if (k >= kSide) codes = hn::BitCast(kU8, hn::ShiftRight<kSide>(hn::BitCast(kU16, codes)));
+      Write(byte + 16 * k, hn::And(codes, hn::Set(kU8, (1 << kSide) - 1)), kPieceBits);
+    }
   }
 };
 
@@ -134,35 +155,21 @@ FTQ_INLINE void UnpackPacked(const RowGroup& rows, size_t first, size_t end,
   }
 }
 
-// The same of bit planes, `length` bits each. Each byte lane of their vectors is a small matrix of
-// bits, a plane to a row and a coordinate to a column; transposing it gives eight vectors of codes.
+// The same of bit planes, `length` bits each.
 template <size_t kBits, class Take, class Fetch>
 FTQ_INLINE void UnpackPlanes(const RowGroup& rows, const RowGroup& signs, size_t first, size_t end,
                              size_t length, const LevelMaker<kBits, Take>& out,
                              const Fetch& fetch) {
-  // Fewer planes make a smaller matrix, whose rows then hold several codes each.
-  constexpr size_t kSide = kBits == 2 ? 2 : kBits <= 4 ? 4 : 8;
-  constexpr size_t kPieceBits = 8 * kPieceBytes;
   constexpr size_t kBytes = kPieceBytes * (kBits - 1);
   size_t byte = 0;
   for (size_t piece = first / kPieceBits; piece * kPieceBits < end; ++piece) {
     for (size_t at = RoundUp(piece * kBytes, kCacheLine); at < (piece + 1) * kBytes;
          at += kCacheLine)
       fetch(at);
-    Vector<uint8_t> v[kSide];
-    FTQ_UNROLL
-    for (size_t bit = 0; bit < kSide; ++bit) {
-      v[bit] = bit + 1 < kBits    ? rows.Load(bit * (length / 8) + PieceStart(piece, length / 8))
-               : bit + 1 == kBits ? signs.Load(piece * kPieceStride)
-                                  : hn::Zero(kU8);
-    }
-    TransposeBits<kSide>(v);
-    FTQ_UNROLL
-    for (size_t k = 0; k < 8; ++k) {
-      auto& codes = v[k % kSide];
-      if (k >= kSide) codes = hn::BitCast(kU8, hn::ShiftRight<kSide>(hn::BitCast(kU16, codes)));
-      out.Write(byte + 16 * k, hn::And(codes, hn::Set(kU8, (1 << kSide) - 1)), kPieceBits);
-    }
+    out.WritePlanes(byte, [&](size_t bit) FTQ_INLINE_LAMBDA {
+      return bit + 1 < kBits ? rows.Load(bit * (length / 8) + PieceStart(piece, length / 8))
+                             : signs.Load(piece * kPieceStride);
+    });
     byte += kPieceBits * kLevelBytes<kBits>;
   }
 }

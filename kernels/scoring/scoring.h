@@ -23,6 +23,7 @@ inline constexpr size_t kTileBlocks = 4;
 // each in its slot, then their second ones, and so on. The last piece ends where the row ends, so
 // it may overlap the one before, or start with bytes of no meaning.
 inline constexpr size_t kPieceBytes = 16;
+inline constexpr size_t kPieceBits = 8 * kPieceBytes;
 inline constexpr size_t kPieceStride = kBlockRows * kPieceBytes;
 
 FTQ_INLINE constexpr ptrdiff_t PieceStart(size_t piece, size_t bytes) {
@@ -82,6 +83,11 @@ struct CodeRows {
   [[nodiscard]] FTQ_INLINE bool ArePlanes() const { return signs.rows.data != nullptr; }
 };
 
+// Whether LevelDots takes planes a word at a time, and so does less than a whole piece's work.
+FTQ_INLINE constexpr bool AreShortPlanes(size_t length, size_t queries) {
+  return length <= (queries == 1 ? 2 : 1) * kGranule;
+}
+
 // Bytes that hold several codes, or several bits of a plane, unpack fastest one field at a time. A
 // query is reordered to match: in each span, the coordinates that are 0 modulo `fields`, then 1...
 // A last, short span ends where the query ends, and starts with zeros.
@@ -90,7 +96,7 @@ struct QueryOrder {
   size_t fields;
 
   FTQ_INLINE static constexpr QueryOrder For(size_t bits, bool planes) {
-    if (planes) return {8 * kPieceBytes, bits <= kNarrowBits ? size_t{8} : 16};
+    if (planes) return {kPieceBits, bits <= kNarrowBits ? size_t{8} : 16};
     return {bits <= kNarrowBits ? kGranule : 16, bits == 2 ? size_t{4} : 2};
   }
 
@@ -166,8 +172,8 @@ void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead
 void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* next, size_t count, size_t bytes,
                Rows tables, size_t queries, Sums sums, Lookahead ahead);
 
-// The inner products of rows of levels with integer queries in QueryOrder. Narrow codes take int8_t
-// queries and Codebook::biased_bytes, wide ones int16_t.
+// The inner products of up to a block of rows with integer queries in QueryOrder. Narrow codes take
+// int8_t queries and Codebook::biased_bytes, wide ones int16_t.
 void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
                Rows integers, size_t queries, Sums sums, Lookahead ahead);
 

@@ -475,6 +475,15 @@ FTQ_INLINE Vector<int32_t> CeilToIntegers(Vector<float> v) {
 #endif
 }
 
+// Rounds toward zero. Highway's ConvertTo also mends overflows, at thrice the cost.
+FTQ_INLINE Vector<int32_t> TruncateToIntegers(Vector<float> v) {
+#ifdef __AVX512F__
+  return {_mm512_cvttps_epi32(v.raw)};
+#else
+  return hn::ConvertTo(kI32, v);
+#endif
+}
+
 // table[index] for constant signed words, of which the next must be readable too.
 FTQ_INLINE Vector<int32_t> GatherWords(const int16_t* table, Vector<int32_t> index) {
 #if defined(__AVX512F__)
