@@ -9,12 +9,13 @@ std::shared_ptr<const Router> RouterOf(const Context& context, const RowStore& s
                                         store.GetQuantizer().Metric());
 }
 
-}  // namespace
-
-// Routing and scanning then take about as long as each other, and a list fills several blocks.
+// Of lists. Routing and scanning then take about as long as each other, and a list fills several
+// blocks.
 size_t DefaultCount(size_t rows) {
   return std::max<size_t>(1, std::min(rows / 128, static_cast<size_t>(4 * std::sqrt(rows))));
 }
+
+}  // namespace
 
 Clusters::Clusters(const Context& context, const RowStore& store, RowNumbers rows, size_t count,
                    const Progress& progress)

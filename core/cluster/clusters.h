@@ -6,9 +6,6 @@
 
 namespace ftq::core {
 
-// Of lists for so many rows.
-size_t DefaultCount(size_t rows);
-
 class Clusters {
  public:
   struct Tuning {

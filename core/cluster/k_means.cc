@@ -39,9 +39,11 @@ FloatMatrix DecodeRows(const Context& context, const RowStore& store, RowNumbers
   const Quantizer& quantizer = store.GetQuantizer();
   const size_t size = quantizer.CodeSize();
   std::vector<uint8_t> codes(rows.size() * size);
-  ForEachRun(context, rows.size(), quantizer.RotatedDim(), 1, [&](Arena& arena) {
-    return [&, converter = Planes::Converter(context.kernels, store.Data(), arena)](
-               size_t i, size_t /*count*/) { converter.Get(rows[i], &codes[i * size]); };
+  const MakeCodeSource make_source = FromPlanes(context.kernels, quantizer, store.Data(), rows);
+  ForEachRun(context, rows.size(), quantizer.RotatedDim(), kBlockRows, [&](Arena& arena) {
+    return [&, source = make_source(arena)](size_t first, size_t count) {
+      std::copy_n(source(first, count).data, count * size, &codes[first * size]);
+    };
   });
   FloatMatrix x(rows.size(), quantizer.Dim());
   Decode(context, quantizer, {"codes", {codes.data(), size}, x.rows, size}, true,
