@@ -52,9 +52,10 @@ def reals(name: str, value: ArrayLike) -> Array:
     array = args.as_array(name, value)
     if array.dtype.kind == "O" and (column := _column(name, array)):
         return np.stack(column)
-    if array.dtype.name == "bfloat16" or (
+    # NumPy takes microseconds to spell a type's name, so that comes last.
+    if (
         array.dtype.kind in "fiub" and array.dtype.isbuiltin != 2
-    ):
+    ) or array.dtype.name == "bfloat16":
         return array
     if array.dtype.kind == "f":  # another package's type, which only it can convert
         return array.astype(np.float32)
