@@ -141,7 +141,9 @@ void QueryGroup::AddTile(size_t token, size_t tokens) {
   HideExact(token, tokens);
 
   const kernels::RowTerms scales = value_reader_.Read(run.values, tokens);
-  for (size_t slot = 0; slot < count_; ++slot) Weigh(slot, token, tokens, scales);
+  float weight = 0;
+  for (size_t slot = 0; slot < count_; ++slot) weight += Weigh(slot, token, tokens, scales);
+  if (weight == 0) return;
 
   const CodeRun next =
       token + tokens < coded_.count ? coded_.From(kv_head_, token + tokens) : CodeRun();
@@ -168,7 +170,8 @@ void QueryGroup::HideExact(size_t token, size_t tokens) const {
   }
 }
 
-void QueryGroup::Weigh(size_t slot, size_t token, size_t tokens, const kernels::RowTerms& values) {
+// Returns the tokens' total weight.
+float QueryGroup::Weigh(size_t slot, size_t token, size_t tokens, const kernels::RowTerms& values) {
   Member& member = members_[slot];
   float* logits = scorer_.SumsOf(slot);
   const auto lane = [&](size_t at) {
@@ -194,6 +197,7 @@ void QueryGroup::Weigh(size_t slot, size_t token, size_t tokens, const kernels::
                                     WeightsOf(i)[slot]);
   }
   member.total += total;
+  return total;
 }
 
 // From here on result_ is a sum of weight × value, in the original space.

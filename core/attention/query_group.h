@@ -39,7 +39,7 @@ class QueryGroup {
   [[nodiscard]] bool MaskHides(size_t token, size_t end) const;
   void AddTile(size_t token, size_t tokens);
   void HideExact(size_t token, size_t tokens) const;
-  void Weigh(size_t slot, size_t token, size_t tokens, const kernels::RowTerms& values);
+  float Weigh(size_t slot, size_t token, size_t tokens, const kernels::RowTerms& values);
   void AddTheRest(size_t slot);
   void AddExact(size_t slot, std::span<const ExactToken* const> tokens);
   [[nodiscard]] double CenterLogit(size_t slot) const;

@@ -242,7 +242,13 @@ TEST_P(Attending, SkippingHiddenBlocksLosesNoHeadsTokens) {
             1e-4);
   EXPECT_EQ(last_warning(), "");
 
-  std::ranges::replace(mask, -INFINITY, 1.0F);
+  // Tiles whose weights all vanish are skipped too.
+  std::ranges::replace(mask, -INFINITY, -1e4F);
+  EXPECT_LT(SquaredDistance(OnCodes(queries, cache, cache, options).out,
+                            Exact(s, queries, x, x, mask).out),
+            1e-4);
+
+  std::ranges::replace(mask, -1e4F, 1.0F);
   OnCodes(queries, cache, cache, options);
   EXPECT_NE(last_warning().find("hides nothing"), std::string::npos);
 }
