@@ -1,6 +1,7 @@
 """Vectors to measure on, and the exact answers."""
 
 import sys
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -49,16 +50,24 @@ def gaussian(rows: int, dim: int, queries: int) -> Dataset:
     return split("synthetic, Gaussian", x, queries)
 
 
-def embedding_like(rows: int, dim: int, queries: int) -> Dataset:
-    """A shared mean, clusters and a decaying spectrum, as in bench/support/synthetic.cc."""
+def embedding_source(dim: int) -> Callable[[int], Floats]:
+    """Draws rows with a shared mean, clusters and a decaying spectrum, as synthetic.cc does."""
     random = np.random.default_rng(0)
     spectrum = normalized(random.permutation(np.arange(1, dim + 1, dtype=np.float32))[None] ** -0.4)
     mean = normalized(random.standard_normal((1, dim), np.float32))
     clusters = 0.53 * mean + 0.52 * spectrum * random.standard_normal((200, dim), np.float32)
-    x = random.standard_normal((rows + queries, dim), np.float32)
-    x *= 0.67 * spectrum
-    x += clusters[random.integers(len(clusters), size=len(x))]
-    return split("synthetic, embedding-like", x, queries)
+
+    def draw(rows: int) -> Floats:
+        x = random.standard_normal((rows, dim), np.float32)
+        x *= 0.67 * spectrum
+        x += clusters[random.integers(len(clusters), size=rows)]
+        return normalized(x)
+
+    return draw
+
+
+def embedding_like(rows: int, dim: int, queries: int) -> Dataset:
+    return split("synthetic, embedding-like", embedding_source(dim)(rows + queries), queries)
 
 
 def true_neighbors(data: Dataset, k: int) -> Ids:

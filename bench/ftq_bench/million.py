@@ -95,14 +95,12 @@ class Curve:
     search: Search
     points: list[Point] = field(default_factory=list)
 
-    def climb(self, dataset: data.Dataset, truth: Ids) -> None:
-        """Efforts that grow by √2, until the recall is past the highest asked for, or stays put."""
+    def climb(self, queries: Floats, truth: Ids, goal: float) -> None:
+        """Efforts that grow by √2, until the recall is past the goal, or stays put."""
         for effort in sorted({round(2 ** (step / 2)) for step in range(2, 22)}):
-            self.points.append(
-                Point(effort, data.recall(self.search(dataset.queries, effort), truth))
-            )
+            self.points.append(Point(effort, data.recall(self.search(queries, effort), truth)))
             latest = [point.recall for point in self.points[-3:]]
-            if latest[-1] > max(RECALLS) + 0.01 or latest.count(latest[-1]) == 3:
+            if latest[-1] > goal + 0.01 or latest.count(latest[-1]) == 3:
                 break
 
     def take_turn(self, queries: Floats, turn: int) -> None:
@@ -171,10 +169,7 @@ def main() -> None:
     if options.dim:
         dataset = data.embedding_like(options.rows, options.dim, 500)
     else:
-        path = options.data or Path(__file__).parents[2] / "build/words.npy"
-        if options.data is None and not path.exists():
-            words.write(path)
-        dataset = data.load(path, options.rows)
+        dataset = data.load(options.data or words.path(), options.rows)
     truth = data.true_neighbors(dataset, K)
 
     load_peers()
@@ -185,7 +180,7 @@ def main() -> None:
             start = time.perf_counter()
             search = build(dataset.rows)
             curves.append(Curve(name, time.perf_counter() - start, search))
-            curves[-1].climb(dataset, truth)
+            curves[-1].climb(dataset.queries, truth, max(RECALLS))
         for turn in range(ROUNDS):
             for curve in curves:
                 curve.take_turn(dataset.queries, turn)

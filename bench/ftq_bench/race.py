@@ -194,7 +194,7 @@ def plot(dataset: data.Dataset, entries: list[Entry], path: Path) -> None:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__, epilog="See also: --million --help")
+    parser = argparse.ArgumentParser(description=__doc__, epilog="See also: --million, --growth")
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--data", type=Path, help="a .npy file; without it, embedding-like rows")
     source.add_argument("--gaussian", action="store_true", help="Gaussian rows instead")

@@ -48,3 +48,11 @@ def write(path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     np.save(partial := path.with_suffix(".partial.npy"), x)
     partial.replace(path)
+
+
+def path() -> Path:
+    """Where they are, once this has returned."""
+    file = Path(__file__).parents[2] / "build/words.npy"
+    if not file.exists():
+        write(file)
+    return file
