@@ -392,10 +392,9 @@ FTQ_INLINE void LookUpSignedWords(Vector<uint8_t> codes, [[maybe_unused]] const 
     } else {
       v = _mm512_permutex2var_epi16(part(0), index.raw, part(1));
     }
-    // Through a word's top bit, since testing a bit would take the port that the permutes need.
     const auto bit = [&](int number) {
-      return _mm512_movepi16_mask(
-          hn::ShiftLeftSame(hn::BitCast(kI16, codes), 15 - 8 * odd - number).raw);
+      const auto mask = static_cast<int16_t>(1 << (number + 8 * odd));
+      return _mm512_test_epi16_mask(codes.raw, _mm512_set1_epi16(mask));
     };
     if constexpr (kEntries == 128)
       v = _mm512_mask_mov_epi16(v, bit(6), _mm512_permutex2var_epi16(part(2), index.raw, part(3)));
