@@ -30,7 +30,9 @@
   X(SlicedHamming)     \
   X(BlockSigns)        \
   X(UnblockSigns)      \
+  X(PickSigns)         \
   X(ScanSigns)         \
+  X(ScanRows)          \
   X(LevelDots)         \
   X(PairDots)          \
   X(FinishScores)      \

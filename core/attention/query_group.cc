@@ -126,7 +126,7 @@ bool QueryGroup::MaskHides(size_t token, size_t end) const {
 void QueryGroup::AddTile(size_t token, size_t tokens) {
   const CodeRun run = coded_.From(kv_head_, token);
   Tile tile =
-      key_reader_.Read(run.keys, tokens,
+      key_reader_.Read(run.keys, tokens, count_,
                        RowsAhead(run.values, 0, tokens, tokens, coded_.value_quantizer.CodeSize()));
   scorer_.Sum(tile, 0, count_);
   key_reader_.ReadTerms(run.keys, tokens, tile);

@@ -84,7 +84,8 @@ void Clusters::Measure(const Context& context, const RowStore& store) {
   tuning_.rows_until_measured = store.Size() / 6 + 1;
 }
 
-void Clusters::Tend(const Context& context, const RowStore& store) {
+void Clusters::Tend(const Context& context, const RowStore& store, bool shrunk) {
+  if (shrunk) tuning_.rows_until_measured = 0;
   const size_t usual = std::max(2 * store.Size() / DefaultCount(store.Size()), kBlockRows);
   std::vector<uint32_t> outgrown;
   for (size_t list = 0; list < Count(); ++list) {

@@ -48,8 +48,9 @@ class Clusters {
            std::span<const Homes> homes) noexcept;
 
   void Measure(const Context& context, const RowStore& store);
-  // Splits the lists that have outgrown the rest, and measures again when that is due.
-  void Tend(const Context& context, const RowStore& store);
+  // Splits the lists that have outgrown the rest, and measures again if the store has grown enough
+  // or has `shrunk`.
+  void Tend(const Context& context, const RowStore& store, bool shrunk);
 
  private:
   void Split(const Context& context, const RowStore& store, std::span<const uint32_t> lists,

@@ -26,7 +26,7 @@ double MarginFor(const Quantizer& quantizer, Goal goal, size_t rows) {
   // Every row of a range may lie at its edge.
   if (goal.k == SIZE_MAX) return 5;
   // In a short list each miss costs more recall, and a wider margin costs less time.
-  return 3.1 + 0.6 / static_cast<double>(goal.k);
+  return 2.8 + 0.9 * std::pow(static_cast<double>(goal.k), -0.4);
 }
 
 BlockScanner::BlockScanner(const KernelTable& kernels, const Quantizer& quantizer,
@@ -142,12 +142,12 @@ void BlockScanner::Seed(size_t query, uint64_t* lanes) {
 void BlockScanner::Pick(size_t query, const uint64_t* lanes, const float* bounds) {
   const Tile& tile = tiles_.Signs();
   for (size_t block = 0; block < tile.blocks; ++block) {
-    if (lanes[block] != 0) tiles_.Expect(block, CountRows(lanes[block] & tile.masks[block]));
+    uint64_t rows = lanes[block] & tile.masks[block];
+    for (uint64_t left = view_.rows != nullptr ? rows : 0; left != 0; left &= left - 1) {
+      if (!IsNew(block * kBlockRows + std::countr_zero(left))) rows ^= left & -left;
+    }
+    if (rows != 0) picks_.Add(tiles_, block, rows, query, bounds, rankings_);
   }
-  ForEachLane(tile, lanes, [&](size_t lane) {
-    if (IsNew(lane))
-      picks_.Add(tiles_, lane, query, bounds != nullptr ? bounds[lane] : INFINITY, rankings_);
-  });
 }
 
 // Returns how many keys reached their thresholds.

@@ -40,11 +40,9 @@ void Contents::Cluster(const Context& context, size_t count, const Progress& pro
 void Contents::Tidy(const Context& context) noexcept {
   const dispatch::Uninterrupted uninterrupted;
   try {
-    if (4 * rows.Size() < 3 * rows.Stored()) {
-      *this = Compacted(context);
-      if (clusters) clusters->Measure(context, rows);
-    }
-    if (clusters) clusters->Tend(context, rows);
+    const bool shrunk = 4 * rows.Size() < 3 * rows.Stored();
+    if (shrunk) *this = Compacted(context);
+    if (clusters) clusters->Tend(context, rows, shrunk);
   } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the next change tries again
   }
 }

@@ -13,21 +13,25 @@ PickQueue::PickQueue(const KernelTable& kernels, const QueryBatch& batch, const 
           batch.for_planes ? DivideUp(batch.length / 8, kPieceBytes) * kernels::kPieceStride : 0)) {
 }
 
-void PickQueue::Add(const PlaneTiles& tiles, size_t lane, size_t query, float bound,
-                    Rankings rankings) {
-  const size_t slot = (first_ + waiting_) % (2 * kHalf);
-  const size_t place = tiles.PlaceOf(lane);
-  rows_[slot] = rows_[slot + 2 * kHalf] = view_.RowAt(place);
-  queries_[slot] = query;
-  bounds_[slot] = bound;
-  scales_[slot] = view_.terms.scales[0][place];
-  offsets_[slot] = view_.terms.offsets != nullptr ? view_.terms.offsets[place] : 0;
-  // Later rows are prefetched while the half before them is scored.
-  for (size_t i = 0; waiting_ < kHalf && i < view_.rest.stride + kernels::kCacheLine - 1;
-       i += kernels::kCacheLine)
-    __builtin_prefetch(view_.rest[rows_[slot]] + std::min(i, view_.rest.stride - 1), 0, 2);
-  tiles.CopySigns(lane, pieces_ + slot * kPieceBytes);
-  if (++waiting_ == 2 * kHalf) Score(kHalf, rankings);
+void PickQueue::Add(PlaneTiles& tiles, size_t block, uint64_t rows, size_t query,
+                    const float* bounds, Rankings rankings) {
+  tiles.Pick(block, rows);
+  for (size_t turn = 0; rows != 0; rows &= rows - 1, ++turn) {
+    const size_t lane = block * kBlockRows + std::countr_zero(rows);
+    const size_t slot = (first_ + waiting_) % (2 * kHalf);
+    const size_t place = tiles.PlaceOf(lane);
+    rows_[slot] = rows_[slot + 2 * kHalf] = view_.RowAt(place);
+    queries_[slot] = query;
+    bounds_[slot] = bounds != nullptr ? bounds[lane] : INFINITY;
+    scales_[slot] = view_.terms.scales[0][place];
+    offsets_[slot] = view_.terms.offsets != nullptr ? view_.terms.offsets[place] : 0;
+    // Later rows are prefetched while the half before them is scored.
+    for (size_t i = 0; waiting_ < kHalf && i < view_.rest.stride + kernels::kCacheLine - 1;
+         i += kernels::kCacheLine)
+      __builtin_prefetch(view_.rest[rows_[slot]] + std::min(i, view_.rest.stride - 1), 0, 2);
+    tiles.CopySigns(block, lane % kBlockRows, turn, pieces_ + slot * kPieceBytes);
+    if (++waiting_ == 2 * kHalf) Score(kHalf, rankings);
+  }
 }
 
 void PickQueue::Flush(Rankings rankings) {

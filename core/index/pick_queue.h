@@ -12,8 +12,9 @@ class PickQueue {
   PickQueue(const KernelTable& kernels, const QueryBatch& batch, const BlockView& view,
             Arena& arena);
 
-  // The row will rank by the lower of its key and `bound`.
-  void Add(const PlaneTiles& tiles, size_t lane, size_t query, float bound, Rankings rankings);
+  // Some rows of a block. Each will rank by its key or, if that is lower, by its lane of `bounds`.
+  void Add(PlaneTiles& tiles, size_t block, uint64_t rows, size_t query, const float* bounds,
+           Rankings rankings);
   void Flush(Rankings rankings);
 
  private:

@@ -9,8 +9,10 @@ namespace {
 using kernels::kPieceBytes;
 using kernels::kPieceStride;
 
-// Transposing a whole block costs about as much as gathering this many of its rows.
-constexpr size_t kGathersPerBlock = 3;
+// Transposing a whole block costs about as much as this many calls of PickSigns, each for up to
+// kRowsInAPick rows.
+constexpr size_t kPicksPerBlock = 2;
+constexpr size_t kRowsInAPick = 16;
 
 constexpr auto kSlots = [] {
   std::array<uint32_t, kBlockRows> slots = {};
@@ -48,7 +50,7 @@ void PlaneTiles::Seek(const BlockSet& blocks, const BlockSet& next) {
     tile_.terms[i] = TermsFrom(view_.terms, blocks.numbers[i] * kBlockRows);
     next_signs_[i] = Block(i < next.count ? next.numbers[i] : blocks.numbers[0]);
     unblocked_[i] = false;
-    expected_[i] = 0;
+    picked_[i] = 0;
   }
   for (size_t i = 0; i < next.count; ++i) {
     const auto prefetch = [&](const auto* plane) {
@@ -107,33 +109,18 @@ void PlaneTiles::Unblock(size_t block) {
                         {next_signs_[block], kBlockRows * bytes_ / 2});
 }
 
-void PlaneTiles::Expect(size_t block, size_t rows) {
-  expected_[block] += rows;
-  if (expected_[block] > kGathersPerBlock) Unblock(block);
+void PlaneTiles::Pick(size_t block, uint64_t rows) {
+  const Lookahead ahead = {next_signs_[block], picked_[block] == 0 ? kBlockRows * bytes_ / 4 : 0};
+  picked_[block] += DivideUp(CountRows(rows), kRowsInAPick);
+  if (picked_[block] > kPicksPerBlock) Unblock(block);
+  if (!unblocked_[block])
+    kernels_.PickSigns(Block(blocks_.numbers[block]), bytes_, rows, Room(block), ahead);
 }
 
-void PlaneTiles::CopySigns(size_t lane, uint8_t* pieces) const {
-  const size_t block = lane / kBlockRows;
-  const size_t bytes = bytes_;
-  if (unblocked_[block]) {
-    const uint8_t* from = Room(block) + kSlots[lane % kBlockRows] * kPieceBytes;
-    for (size_t at = 0; at < bytes * kBlockRows; at += kPieceStride)
-      std::memcpy(pieces + at, from + at, kPieceBytes);
-    return;
-  }
-  const uint8_t* column =
-      Block(blocks_.numbers[block]) + kernels::BlockedOffset(lane % kBlockRows, 0);
-  for (size_t first = 0; first < bytes; first += kPieceBytes, pieces += kPieceStride) {
-    // A short last piece holds its new bytes at the end.
-    const size_t count = std::min(kPieceBytes, bytes - first);
-    uint8_t* out = pieces + kPieceBytes - count;
-    for (size_t i = 0; i < count; i += 4, column += 4 * kBlockRows) {
-      out[i] = column[0];
-      out[i + 1] = column[kBlockRows];
-      out[i + 2] = column[2 * kBlockRows];
-      out[i + 3] = column[3 * kBlockRows];
-    }
-  }
+void PlaneTiles::CopySigns(size_t block, size_t row, size_t turn, uint8_t* pieces) const {
+  const uint8_t* from = Room(block) + (unblocked_[block] ? kSlots[row] : turn) * kPieceBytes;
+  for (size_t at = 0, end = room_bytes_; at < end; at += kPieceStride)
+    std::memcpy(pieces + at, from + at, kPieceBytes);
 }
 
 }  // namespace ftq::core

@@ -48,10 +48,10 @@ class PlaneTiles {
     return blocks_.numbers[lane / kBlockRows] * kBlockRows + lane % kBlockRows;
   }
 
-  // Says that about so many rows of a block will be copied.
-  void Expect(size_t block, size_t rows);
-  // Copies a row's signs as pieces.
-  void CopySigns(size_t lane, uint8_t* pieces) const;
+  // Readies some rows of a block, and copies the signs of one as pieces. `turn` is its place among
+  // them.
+  void Pick(size_t block, uint64_t rows);
+  void CopySigns(size_t block, size_t row, size_t turn, uint8_t* pieces) const;
 
  private:
   [[nodiscard]] const uint8_t* Block(size_t number) const {
@@ -75,7 +75,7 @@ class PlaneTiles {
   Tile tile_;
   bool whole_ = false;
   bool unblocked_[kTileBlocks] = {};
-  size_t expected_[kTileBlocks] = {};
+  size_t picked_[kTileBlocks] = {};
 };
 
 }  // namespace ftq::core

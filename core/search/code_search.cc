@@ -32,11 +32,12 @@ class CodeScanner final : public Scanner<Sink> {
   }
 
   void Scan(size_t first, size_t end) override {
-    // One query is done with long rows while they are still in L1.
-    const size_t step = group_ == 1 && codes_.size > 96 ? kBlockRows : kTileRows;
+    // One query is done with long rows of levels while they are still in L1.
+    const bool levels = batch_.codebooks[0]->bits > 1;
+    const size_t step = group_ == 1 && levels && codes_.size > 96 ? kBlockRows : kTileRows;
     for (size_t row = first; row < end; row += step) {
       const size_t rows = std::min(step, end - row);
-      Tile tile = reader_.Read(codes_.data.From(row), rows,
+      Tile tile = reader_.Read(codes_.data.From(row), rows, group_,
                                RowsAhead(codes_.data, row + rows, step, codes_.rows, codes_.size));
       for (size_t query = 0; query < group_; ++query) {
         if (query % kTileQueries == 0)

@@ -17,6 +17,14 @@ void TileScorer::Sum(const Tile& tile, size_t first, size_t count, bool prefetch
   Lookahead ahead = prefetch ? tile.ahead : Lookahead();
   for (size_t i = 0; i < batch_.parts; ++i) {
     const Rows queries = batch_.integers[i].From(first);
+    if (batch_.codebooks[i]->bits == 1 && tile.signs[i][0] == nullptr) {
+      for (size_t block = 0; block < tile.blocks; ++block) {
+        kernels_.ScanRows(tile.codes[block].codes.rows, batch_.length / 8, queries[0],
+                          sums_[i].data + block * kBlockRows,
+                          TakeShare(ahead, tile.blocks - block));
+      }
+      continue;
+    }
     if (batch_.codebooks[i]->bits == 1) {
       const bool streams = prefetch && i + 1 == batch_.parts;
       kernels_.ScanSigns(tile.signs[i], streams ? tile.next_signs : nullptr, tile.blocks,
@@ -56,13 +64,15 @@ TileReader::TileReader(const KernelTable& kernels, const Quantizer& quantizer, A
   }
 }
 
-Tile TileReader::Read(Rows codes, size_t rows, Lookahead ahead) const {
+Tile TileReader::Read(Rows codes, size_t rows, size_t queries, Lookahead ahead) const {
   const size_t bytes = quantizer_.RotatedDim() / 8;
   const auto parts = quantizer_.Parts();
   Tile tile;
   tile.Cover(rows);
+  const bool as_rows = queries == 1 && parts.size() == 1 && rows % kBlockRows == 0 &&
+                       bytes >= kernels::kPieceBytes && bytes <= kernels::kWordColumns;
   for (size_t i = 0; i < parts.size(); ++i) {
-    if (blocks_[i] == nullptr) continue;
+    if (blocks_[i] == nullptr || as_rows) continue;
     // The transposition takes about as long as the scan, so it prefetches half.
     kernels_.BlockSigns(codes.From(0, parts[i].first_byte), rows, bytes, blocks_[i],
                         TakeShare(ahead, 2));

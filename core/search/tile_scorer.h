@@ -31,7 +31,7 @@ struct Tile {
   size_t blocks = 0;
   uint64_t masks[kTileBlocks] = {};                            // the rows that count
   const uint8_t* signs[kernels::kMaxParts][kTileBlocks] = {};  // for a part of one bit
-  kernels::CodeRows codes[kTileBlocks];                        // for a wider one
+  kernels::CodeRows codes[kTileBlocks];  // for a wider one, or in place of null `signs`
   kernels::RowTerms terms[kTileBlocks] = {};
 
   // What to prefetch: the blocks that follow the last part's, or else other memory.
@@ -99,7 +99,7 @@ class TileReader {
  public:
   TileReader(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);
 
-  [[nodiscard]] Tile Read(Rows codes, size_t rows, Lookahead ahead) const;
+  [[nodiscard]] Tile Read(Rows codes, size_t rows, size_t queries, Lookahead ahead) const;
   // Best after the tile's first Sum, which leaves the rows in cache.
   void ReadTerms(Rows codes, size_t rows, Tile& tile) const;
 

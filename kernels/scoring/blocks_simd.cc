@@ -1,22 +1,43 @@
-// Row-major sign bits to blocks and back, by transposing squares of 16 × 16 bytes.
-#include "kernels/scoring/scoring.h"
-#include "kernels/simd/isa_ops.h"
+// Row-major sign bits to blocks and back.
+#include "kernels/scoring/squares.h"
 #include "kernels/simd/prefetcher.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-constexpr size_t kSide = kPieceBytes;
+// Takes one row for each 32-bit lane out of the lines of a block.
+class Picker {
+ public:
+  // Of the rows whose bits are set, it takes the first and clears them.
+  FTQ_INLINE explicit Picker(uint64_t& rows) {
+    constexpr size_t kBlocks = kLanes / 4;
+    alignas(kCacheLine) uint32_t positions[kLanes] = {};
+    for (size_t i = 0; i < kLanes && rows != 0; ++i, rows &= rows - 1)
+      positions[i % kBlocks * 4 + i / kBlocks] = BlockedOffset(__builtin_ctzll(rows), 0);
+    const auto position = hn::Load(kU32, positions);
+    word_ = hn::BitCast(kI32, hn::ShiftRight<2>(position));
+    down_ = hn::ShiftLeft<3>(hn::And(position, hn::Set(kU32, 3)));
+    up_ = hn::Sub(hn::Set(kU32, 24), down_);
+  }
 
-// Transposes the square in each 128-bit block: four perfect shuffles swap the bits of the two
-// indices.
-FTQ_INLINE void Transpose(Vector<uint8_t>* v) {
-  FTQ_UNROLL
-  for (size_t shuffle = 0; shuffle < 4; ++shuffle) PerfectShuffle<kSide>(v);
-}
+  // Each row's bytes of four lines.
+  [[nodiscard]] FTQ_INLINE Vector<uint32_t> Take(const uint8_t* lines) const {
+    const auto line = [&](size_t i) {
+      const auto* words = reinterpret_cast<const float*>(lines + i * kBlockRows);
+      return hn::BitCast(kU32, LookUpFloats<kBlockRows / 4>(words, word_));
+    };
+    const auto low = SelectBits(hn::Set(kU32, 0xFF), hn::Shr(line(0), down_),
+                                hn::ShiftLeft<8>(hn::Shr(line(1), down_)));
+    const auto high = SelectBits(hn::Set(kU32, 0xFF000000), hn::Shl(line(3), up_),
+                                 hn::ShiftRight<8>(hn::Shl(line(2), up_)));
+    return SelectBits(hn::Set(kU32, 0xFFFF), low, high);
+  }
 
-// The row whose byte stands at `position` of a line.
-FTQ_INLINE constexpr size_t RowAt(size_t position) { return position / 2 + position % 2 * 32; }
+ private:
+  Vector<int32_t> word_;
+  Vector<uint32_t> down_;  // the shifts that take the row's byte to either end of that word
+  Vector<uint32_t> up_;
+};
 
 }  // namespace
 
@@ -28,15 +49,9 @@ void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead a
     const size_t row = lane / kBlockRows * kBlockRows;
     for (size_t piece = 0; piece * kSide < bytes; ++piece) {
       const size_t column = PieceStart(piece, bytes);
-      const Rows square = in.From(row + RowAt(lane - row), column);
       Vector<uint8_t> v[kSide];
-      FTQ_UNROLL
-      for (size_t i = 0; i < kSide; ++i) {
-        const uint8_t* first = square[RowAt(i)];
-        v[i] = LoadBlocks([&](size_t block) { return first + RowAt(block * kSide) * in.stride; });
-        prefetcher.Step();
-      }
-      Transpose(v);
+      LoadLines(in.From(row, column), lane - row, v);
+      prefetcher.Step(kSide);
       uint8_t* lines = blocks + row * bytes + column * kBlockRows + lane - row;
       FTQ_UNROLL
       for (size_t i = 0; i < kSide; ++i) hn::StoreU(v[i], kU8, lines + i * kBlockRows);
@@ -62,6 +77,26 @@ void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead
       Transpose(v);
       FTQ_UNROLL
       for (size_t i = 0; i < kSide; ++i) hn::StoreU(v[i], kU8, pieces + i * kBlockRows + position);
+    }
+  }
+}
+
+void PickSigns(const uint8_t* block, size_t bytes, uint64_t rows, uint8_t* pieces,
+               Lookahead ahead) {
+  Prefetcher prefetcher(ahead, RoundUp(bytes, kSide) / 2);
+  for (; rows != 0; pieces += kLanes * kPieceBytes, prefetcher = {}) {
+    const Picker picker(rows);
+    for (size_t piece = 0; piece * kSide < bytes; ++piece) {
+      const ptrdiff_t column = PieceStart(piece, bytes);
+      Vector<uint32_t> v[4];
+      FTQ_UNROLL
+      for (ptrdiff_t i = 0; i < 4; ++i)
+        v[i] = picker.Take(block + HWY_MAX(column + 4 * i, 0) * kBlockRows);
+      prefetcher.Step(kSide / 2);
+      PerfectShuffle<4>(v);
+      PerfectShuffle<4>(v);
+      FTQ_UNROLL
+      for (size_t i = 0; i < 4; ++i) StoreTo(v[i], pieces + piece * kPieceStride, i * kLanes);
     }
   }
 }

@@ -1,7 +1,6 @@
 // The scan of blocked sign bits: one byte shuffle looks up a nibble of every row in a vector.
 // Entries are added as bytes for as long as they fit, then as 16-bit words, then as floats.
-#include "kernels/scoring/scoring.h"
-#include "kernels/simd/isa_ops.h"
+#include "kernels/scoring/squares.h"
 #include "kernels/simd/prefetcher.h"
 
 namespace ftq::kernels::FTQ_TARGET {
@@ -11,9 +10,6 @@ namespace {
 constexpr size_t kMaxQueries = 4;
 constexpr size_t kBatchVectors = kRegisters / 16;
 constexpr size_t kStreamVectors = 4;
-
-// Columns whose entries fit a 16-bit sum.
-constexpr size_t kWordColumns = 512;
 
 // Sums of the even and the odd bytes of vectors. The odd ones are left in the total of the words,
 // where they wrap harmlessly, and taken out once at the end.
@@ -47,14 +43,14 @@ struct WordSums {
 };
 
 // Adds two columns, whose four entries fit a byte, to sums[query][vector], for kVectors from
-// `first`.
-template <size_t kVectors, size_t kQueries, size_t kAllVectors>
-FTQ_INLINE void AddColumns(const uint8_t* const* lines, size_t first, Rows tables, size_t column,
+// `first`. Their bytes are load(vector, 0 or 1).
+template <size_t kVectors, size_t kQueries, size_t kAllVectors, class Load>
+FTQ_INLINE void AddColumns(const Load& load, size_t first, Rows tables, size_t column,
                            WordSums (&sums)[kQueries][kAllVectors]) {
   Vector<uint8_t> nibbles[kVectors][4];
   FTQ_UNROLL
   for (size_t i = 0; i < 2 * kVectors; ++i) {
-    const auto bytes = hn::LoadU(kU8, lines[first + i / 2] + (column + i % 2) * kBlockRows);
+    const auto bytes = load(first + i / 2, i % 2);
     nibbles[i / 2][i % 2 * 2] = hn::And(bytes, hn::Set(kU8, 15));
     nibbles[i / 2][i % 2 * 2 + 1] = hn::ShiftRight<4>(bytes);
   }
@@ -112,9 +108,12 @@ HWY_NOINLINE Prefetcher Scan(const uint8_t* const* blocks, const uint8_t* const*
         }
         // Sixteen registers hold the nibbles of only one vector beside the sums.
         constexpr size_t kAtOnce = kRegisters < 32 ? 1 : kVectors;
+        const auto load = [&](size_t v, size_t i) FTQ_INLINE_LAMBDA {
+          return hn::LoadU(kU8, lines[v] + (column + i) * kBlockRows);
+        };
         FTQ_UNROLL
         for (size_t v = 0; v < kVectors; v += kAtOnce)
-          AddColumns<kAtOnce>(lines, v, tables, column, sums);
+          AddColumns<kAtOnce>(load, v, tables, column, sums);
       }
       FTQ_UNROLL
       for (size_t i = 0; i < kQueries * kVectors; ++i) {
@@ -153,6 +152,29 @@ void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* next, size_t 
       ScanBlocks<group, group == 1 ? kStreamVectors : kBatchVectors>(
           blocks, next, count, bytes, tables.From(query), {sums[query], sums.stride}, prefetcher);
     });
+  }
+}
+
+// The lines go from the transposition to the tables without leaving the registers.
+void ScanRows(Rows in, size_t bytes, const uint8_t* tables, float* sums, Lookahead ahead) {
+  Prefetcher prefetcher(ahead, RoundUp(bytes, kSide) * kBlockRows / kVectorBytes);
+  for (size_t position = 0; position < kBlockRows; position += kVectorBytes) {
+    WordSums sum[1][1];
+    sum[0][0].Clear();
+    for (size_t piece = 0; piece * kSide < bytes; ++piece) {
+      const size_t column = PieceStart(piece, bytes);
+      Vector<uint8_t> v[kSide];
+      LoadLines(in.From(0, column), position, v);
+      const uint8_t* own = tables + column * kTableBytes;
+      FTQ_UNROLL
+      for (size_t i = 0; i < kSide; i += 2) {
+        prefetcher.Step(2);
+        if (column + i < piece * kSide) continue;  // the piece before had it
+        AddColumns<1>([&](size_t /*vector*/, size_t j) FTQ_INLINE_LAMBDA { return v[i + j]; }, 0,
+                      {own, 0}, i, sum);
+      }
+    }
+    sum[0][0].Store<false>(sums + position / 2, sums + (kBlockRows + position) / 2);
   }
 }
 

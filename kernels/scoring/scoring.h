@@ -58,6 +58,9 @@ inline constexpr size_t kTableBytes = 32;
 // The largest table entry. Four of them fit a byte.
 inline constexpr int kWeightLimit = 63;
 
+// Columns whose entries fit a 16-bit sum.
+inline constexpr size_t kWordColumns = 512;
+
 // The sum of the entries that one row selects. `column` is its first byte in its block.
 FTQ_INLINE int SumEntries(const uint8_t* column, size_t bytes, const uint8_t* tables) {
   int sum = 0;
@@ -167,10 +170,18 @@ void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead a
 // One block to its rows' pieces.
 void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead ahead);
 
+// The same for the rows whose bits are set in `rows`, which take the first slots in their own
+// order. The other slots get anything.
+void PickSigns(const uint8_t* block, size_t bytes, uint64_t rows, uint8_t* pieces, Lookahead ahead);
+
 // For each query's tables, SumEntries for every row of `count` blocks. `bytes` is even. Blocks that
 // come from memory name the kTileBlocks that will follow them in `next`; otherwise that is null.
 void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* next, size_t count, size_t bytes,
                Rows tables, size_t queries, Sums sums, Lookahead ahead);
+
+// The same for one query and a block's worth of row-major rows, of kPieceBytes to kWordColumns
+// bytes.
+void ScanRows(Rows in, size_t bytes, const uint8_t* tables, float* sums, Lookahead ahead);
 
 // The inner products of up to a block of rows with integer queries in QueryOrder. Narrow codes take
 // int8_t queries and Codebook::biased_bytes, wide ones int16_t.

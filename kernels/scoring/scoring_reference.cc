@@ -43,6 +43,14 @@ void DotsOfRow(const Codebook& codebook, const CodeRows& in, size_t row, size_t 
   }
 }
 
+void CopyToSlot(const uint8_t* block, size_t bytes, size_t row, size_t slot, uint8_t* pieces) {
+  for (size_t i = 0; i < bytes; ++i) {
+    const size_t piece = i / kPieceBytes;
+    pieces[piece * kPieceStride + slot * kPieceBytes + i - PieceStart(piece, bytes)] =
+        block[BlockedOffset(row, bytes) + i * kBlockRows];
+  }
+}
+
 }  // namespace
 
 void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* keys) {
@@ -92,12 +100,13 @@ void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead /
 }
 
 void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead /*ahead*/) {
-  for (size_t row = 0; row < kBlockRows; ++row) {
-    for (size_t i = 0; i < bytes; ++i) {
-      const size_t piece = i / kPieceBytes;
-      pieces[piece * kPieceStride + SlotOf(row) * kPieceBytes + i - PieceStart(piece, bytes)] =
-          block[BlockedOffset(row, bytes) + i * kBlockRows];
-    }
+  for (size_t row = 0; row < kBlockRows; ++row) CopyToSlot(block, bytes, row, SlotOf(row), pieces);
+}
+
+void PickSigns(const uint8_t* block, size_t bytes, uint64_t rows, uint8_t* pieces,
+               Lookahead /*ahead*/) {
+  for (size_t row = 0, slot = 0; row < kBlockRows; ++row) {
+    if ((rows >> row & 1) != 0) CopyToSlot(block, bytes, row, slot++, pieces);
   }
 }
 
@@ -108,6 +117,14 @@ void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* /*next*/, siz
       const uint8_t* column = blocks[row / kBlockRows] + BlockedOffset(row % kBlockRows, bytes);
       sums[query][row] = static_cast<float>(SumEntries(column, bytes, tables[query]));
     }
+  }
+}
+
+void ScanRows(Rows in, size_t bytes, const uint8_t* tables, float* sums, Lookahead /*ahead*/) {
+  for (size_t row = 0; row < kBlockRows; ++row) {
+    int sum = 0;
+    for (size_t i = 0; i < bytes; ++i) sum += SumEntries(in[row] + i, 1, tables + i * kTableBytes);
+    sums[row] = static_cast<float>(sum);
   }
 }
 

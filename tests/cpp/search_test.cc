@@ -95,6 +95,18 @@ TEST_P(Searching, AnswersDependOnNeitherBatchNorThreadsNorTheQuerysScale) {
   }
 }
 
+// One query scans the caller's signs where they are, and several transpose them first.
+TEST_P(Searching, OneQueryOfSignsScoresAsInABatch) {
+  for (const int64_t dim : {96, 128, 160, 448, 4096, 5000}) {
+    const Quantizer q({.dim = dim});
+    const Floats x = Random(dim).Normal(128 * dim);
+    const Spaced rows(128, q.code_size(), 3, q.encode(vectors(x, dim)).data());
+    Floats both = q.score({x.data(), 2, dim, 0, FTQ_F32}, rows.AsCodes());
+    both.resize(128);
+    EXPECT_EQ(q.score({x.data(), 1, dim, 0, FTQ_F32}, rows.AsCodes()), both) << dim;
+  }
+}
+
 TEST(Shortlist, MissesAlmostNothingOnGaussianRows) {
   const int64_t dim = 256;
   const Floats x = Random(5).Normal(8000 * dim);
