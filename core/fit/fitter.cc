@@ -15,6 +15,7 @@ constexpr size_t kMostHeldOut = 4000;
 constexpr size_t kMostSampledQueries = 4000;
 // With fewer, all the queries are needed to tell the choices apart.
 constexpr size_t kFewestSplitQueries = 200;
+constexpr double kMostLostToStrangers = 0.003;  // of recall
 
 // For each width, as many axes as the budget holds. One that keeps them all comes first.
 std::vector<Choice> ChoicesFor(size_t dim, double bits) {
@@ -38,7 +39,10 @@ struct Tried {
   Trial::Recalls recalls;
 };
 
-bool IsWorse(const Tried& a, const Tried& b) { return Mean(a.recalls) < Mean(b.recalls); }
+std::vector<Tried> BestFirst(std::vector<Tried> tried) {
+  std::ranges::stable_sort(tried, std::greater(), [](const Tried& t) { return Mean(t.recalls); });
+  return tried;
+}
 
 }  // namespace
 
@@ -76,8 +80,7 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
     tried.push_back({choice, trial.Run(MakeFitted(context, plain, spectrum, choice))});
   };
   for (const Choice& choice : choices) attempt(choice);
-  std::vector<Tried> ranked = tried;
-  std::ranges::sort(ranked, [](const Tried& x, const Tried& y) { return IsWorse(y, x); });
+  std::vector<Tried> ranked = BestFirst(tried);
   for (size_t i = 0; i < ranked.size(); ++i) {
     const Choice choice = ranked[i].choice;
     // Shaping gains most on narrow codes, but not enough to come from far behind.
@@ -88,23 +91,36 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
     }
   }
 
-  // A matrix must earn its place against codes that need none.
+  // A matrix must earn its place against codes that need none. If the queries are unknown, it must
+  // also be no worse for ones that point anywhere.
   const bool has_plain = choices.front().axes == dim;
-  const Tried* best = &*std::ranges::max_element(tried, IsWorse);
-  if (has_plain && !Beats(best->recalls, tried.front().recalls)) best = &tried.front();
+  ranked = BestFirst(tried);
+  if (has_plain) {
+    std::erase_if(ranked, [&](const Tried& t) { return !Beats(t.recalls, tried[0].recalls); });
+  }
+  if (has_plain && queries.rows == 0 && !ranked.empty()) {
+    const FloatMatrix strangers = DrawStrangers(plain, held_out, Trial::kMostQueries);
+    const Trial other(context, plain, held_out, strangers.View("sample", 0, strangers.rows));
+    const auto recall = [&](const Tried& t) {
+      return Mean(other.Run(MakeFitted(context, plain, spectrum, t.choice)));
+    };
+    const double least = recall(tried[0]) - kMostLostToStrangers;
+    while (!ranked.empty() && recall(ranked[0]) < least) ranked.erase(ranked.begin());
+  }
+  const Tried& best = ranked.empty() ? tried[0] : ranked[0];
 
   FitSummary findings = {};
-  findings.recall = static_cast<float>(Mean(best->recalls));
+  findings.recall = static_cast<float>(Mean(best.recalls));
   findings.plain_recall = has_plain ? static_cast<float>(Mean(tried.front().recalls)) : -1;
   findings.dropped_energy = static_cast<float>(DroppedEnergy(
-      context, MakeFitted(context, plain, spectrum, {best->choice.axes, best->choice.bits}),
+      context, MakeFitted(context, plain, spectrum, {best.choice.axes, best.choice.bits}),
       held_out));
   findings.sample_rows = sample.rows;
   // The held-out rows improve the axes only where rows are scarce.
-  if ((best->choice.axes < dim || best->choice.shaping > 0) && sample.rows < 8 * dim)
+  if ((best.choice.axes < dim || best.choice.shaping > 0) && sample.rows < 8 * dim)
     spectrum = find_axes(0, 0.65, 1);
   progress.Show(1.0);
-  return MakeFitted(context, plain, spectrum, best->choice, findings);
+  return MakeFitted(context, plain, spectrum, best.choice, findings);
 }
 
 }  // namespace ftq::core

@@ -33,6 +33,23 @@ FloatMatrix DrawSample(const Context& context, const Vectors& x, size_t most, ft
   return sample;
 }
 
+FloatMatrix DrawStrangers(const Quantizer& plain, const Vectors& rows, size_t count) {
+  FloatMatrix strangers(count, rows.dim);
+  SplitMix64 random(~plain.Options().seed);
+  const float* shift = plain.NegatedCenter();
+  for (size_t row = 0; row < count; ++row) {
+    const auto* like = rows.data[row % rows.rows];
+    const double energy = SumOver(
+        rows.dim, [&](size_t i) { return std::pow(double{LoadAt<float>(like, i)} + shift[i], 2); });
+    const auto size = static_cast<float>(std::sqrt(energy / static_cast<double>(rows.dim)));
+    for (size_t i = 0; i < rows.dim; ++i) {
+      const float step = random.Next() % 2 == 0 ? 1 : -1;
+      strangers[row][i] = plain.Metric() == FTQ_METRIC_L2 ? step * size - shift[i] : step;
+    }
+  }
+  return strangers;
+}
+
 double MedianLength(const FloatMatrix& rows) {
   std::vector<double> lengths;
   for (size_t row = 0; row < rows.rows; ++row) {

@@ -3,12 +3,16 @@
 
 #include "core/base/matrix.h"
 #include "core/base/progress.h"
+#include "core/codec/quantizer.h"
 
 namespace ftq::core {
 
 // Up to `most` rows from all over `x`, in random order, and of length 1 for cosine.
 FloatMatrix DrawSample(const Context& context, const Vectors& x, size_t most, ftq_metric metric,
                        uint64_t seed, const Progress& progress);
+
+// Queries that point anywhere. For l2 they lie as far from the centre as the rows do.
+FloatMatrix DrawStrangers(const Quantizer& plain, const Vectors& rows, size_t count);
 
 // The mean of the rows, but for any that are so long that they would drag it away from the rest.
 std::vector<float> RobustCenter(const FloatMatrix& rows);

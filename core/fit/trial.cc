@@ -10,8 +10,6 @@
 namespace ftq::core {
 namespace {
 
-constexpr size_t kMostQueries = 1000;
-
 // The rows, shifted by `shift` unless that is null, in units of `unit` or of their own usual
 // length.
 FloatMatrix Scaled(const KernelTable& kernels, const Vectors& x, const float* shift, double& unit) {

@@ -8,6 +8,8 @@ namespace ftq::core {
 // A small search with known answers, on rows that the axes have not seen.
 class Trial {
  public:
+  static constexpr size_t kMostQueries = 1000;
+
   // For each query, the share of its true ten nearest that were found.
   using Recalls = std::vector<double>;
 

@@ -16,8 +16,19 @@ def recall_of(q, x=X, queries=QUERIES):
     return recall(index.search(queries, 10)[1], truth)
 
 
-def plain_like(fitted, x):
-    return ftq.Quantizer(x.shape[1], 1, metric=fitted.metric, center=ftq.center(x, fitted.metric))
+def plain_like(fitted, x, seed=0):
+    center = ftq.center(x, fitted.metric)
+    return ftq.Quantizer(x.shape[1], 1, metric=fitted.metric, center=center, seed=seed)
+
+
+def mean_lead_over_plain(x, queries, known=None):
+    fits = [ftq.Quantizer.fit(x, 1, seed=seed, queries=known) for seed in range(5)]
+    return np.mean(
+        [
+            recall_of(q, x, queries) - recall_of(plain_like(q, x, seed), x, queries)
+            for seed, q in enumerate(fits)
+        ]
+    )
 
 
 @pytest.mark.parametrize("metric", ["ip", "cosine", "l2"])
@@ -34,15 +45,20 @@ def test_it_beats_plain_codes_of_the_same_bytes(metric):
 
 def test_a_flat_spectrum_gets_no_matrix():
     x, queries = normal(3000, 128), normal(1000, 128, seed=1)
-    q = ftq.Quantizer.fit(x, 1)
-    assert q.fit_report.axes == 128
-    assert recall_of(q, x, queries) > recall_of(plain_like(q, x), x, queries) - 0.015
+    assert ftq.Quantizer.fit(x, 1).fit_report.axes == 128
+    assert mean_lead_over_plain(x, queries) > -0.005
 
 
 def test_queries_unlike_the_rows_steer_it():
     queries = normal(1300, 192, seed=2) * np.linspace(0, 1, 192, dtype="f4") ** 4
-    q = ftq.Quantizer.fit(X, 1, queries=queries[300:])
-    assert recall_of(q, X, queries[:300]) > recall_of(plain_like(q, X), X, queries[:300]) - 0.005
+    assert mean_lead_over_plain(X, queries[:300], queries[300:]) > -0.005
+
+
+def test_without_queries_it_does_not_bet_that_they_are_like_the_rows():
+    x = normal(6000, 128) * np.arange(1, 129, dtype="f4") ** -0.25
+    assert mean_lead_over_plain(x, normal(1000, 128, seed=1)) > -0.005
+    told = ftq.Quantizer.fit(x[1000:], 1, queries=x[:1000]).fit_report
+    assert told.recall > told.plain_recall + 0.03
 
 
 def test_dropped_energy_tells_when_rows_have_drifted():
