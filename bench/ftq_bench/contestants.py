@@ -134,7 +134,13 @@ def build_trained_faiss(faiss: ModuleType, x: Floats, description: str) -> Built
     """By distance, which ranks unit rows alike, since its PCA centres the queries too."""
     faiss.omp_set_num_threads(1)
     index = faiss.index_factory(x.shape[1], description)
+    # By default its k-means shuns BLAS on a small sample, and takes eight times as long.
+    usual, faiss.cvar.distance_compute_blas_threshold = (
+        faiss.cvar.distance_compute_blas_threshold,
+        20,
+    )
     index.train(fitting_sample(x))
+    faiss.cvar.distance_compute_blas_threshold = usual
     index.add(x)
     return Built(index.sa_code_size(), lambda q: index.search(q, K)[1])
 
@@ -147,7 +153,8 @@ def fitted_contestants(dim: int, bits: float) -> Iterator[Contestant]:
         "PCA + RaBitQ, 4 bits": f"PCAR{2 * size},RaBitQ4",
         "PCA + RaBitQ, 3 bits": f"PCAR{8 * size // 3},RaBitQ3",
         "PQ, 8 bits": f"PQ{size}np",
-        "OPQ": f"OPQ{size},PQ{size}np",
+        "OPQ, all axes": f"OPQ{size},PQ{size}np",
+        "OPQ, fewer axes": f"OPQ{size}_{min(4, dim // 2 // size) * size},PQ{size}np",
     }
     if faiss := peer("faiss"):
         for name, description in descriptions.items():

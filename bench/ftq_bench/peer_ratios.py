@@ -11,6 +11,7 @@ from . import data, race, report
 from .contestants import K, contestants, missing, peer
 
 FAST_PEERS = "Binary,RaBitQfs,PQ,turbovec,rabitqlib"
+OPQ_ROUNDS = 4
 
 
 def row(name: str, theirs: float, ours: float) -> list[str]:
@@ -62,6 +63,19 @@ def fitted_rows(dataset: data.Dataset) -> list[list[str]]:
     ]
 
 
+def training_rows(sample: data.Floats) -> list[list[str]]:
+    """At 1 bit. OPQ's 50 rounds take half an hour, so it stops early and the ratio is a floor."""
+    if not (faiss := peer("faiss")):
+        return []
+    faiss.omp_set_num_threads(1)
+    opq = faiss.OPQMatrix(sample.shape[1], sample.shape[1] // 8)
+    opq.niter = OPQ_ROUNDS
+    fit = partial(ftq.Quantizer.fit, sample, 1, progress=False, threads=1)
+    before, theirs, after = map(race.seconds, (fit, partial(opq.train, sample), fit))
+    name = f"training on {len(sample):,} rows: {OPQ_ROUNDS} of OPQ's rounds / a whole fit"
+    return [row(name, theirs / len(sample), (before + after) / 2 / len(sample))]
+
+
 def main() -> None:
     race.load_peers()
     dataset = data.gaussian(100_000, 1536, race.BATCH)
@@ -73,7 +87,8 @@ def main() -> None:
         rows += search_rows(dataset, 0, {"single": "Hamming, one query", "batch": "Hamming, batch"})
         for bits in (2, 4):
             rows += search_rows(dataset, bits, {"single": f"Gaussian rows, {bits} bits, one query"})
-        rows += fitted_rows(data.embedding_like(100_000, 1536, race.BATCH))
+        dataset = data.embedding_like(100_000, 1536, race.BATCH)
+        rows += fitted_rows(dataset) + training_rows(dataset.rows[:20_000])
     print(f"\nAgainst peers. ISA: {ftq.isa()}.\n")
     print(report.table(["A / B", "A, ns", "B, ns", "ratio"], rows))
     for name, reason in missing.items():

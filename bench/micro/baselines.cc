@@ -192,13 +192,16 @@ void AttendF16(const float* queries, const uint16_t* keys, const uint16_t* value
          token += kTile, keys += kTile * kHeadDim, values += kTile * kHeadDim) {
       alignas(64) float weights[kGroup][kTile];
       TileLogits(queries, keys, values, weights);
+      float weight = 0;
       for (size_t h = 0; h < kGroup; ++h) {
         const float before = largest[h];
         const float sum = Exponentiate(weights[h], kTile, largest[h]);
         const float fade = std::exp(before - largest[h]);
         if (fade < 1) Scale(out + h * kHeadDim, fade);
         totals[h] = totals[h] * fade + sum;
+        weight += sum;
       }
+      if (weight == 0) continue;  // as ftq does
       TileValues(values, token + kTile < tokens ? keys + kTile * kHeadDim : keys, weights, out);
     }
     for (size_t h = 0; h < kGroup; ++h) Scale(out + h * kHeadDim, 1 / totals[h]);

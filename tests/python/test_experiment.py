@@ -67,6 +67,17 @@ def test_the_race_of_clustered_indexes_runs(tmp_path):
     assert (tmp_path / "race.png").exists()
 
 
+def test_the_growth_benchmark_sees_what_clusters_cost():
+    code = (
+        "from ftq_bench import data, growth;"
+        "print(*growth.build('', data.embedding_source(128), 30_000).cells)"
+    )
+    rows, kept, memory, peak, file, _ = run(sys.executable, "-c", code, **BENCH).stdout.split()
+    assert rows == "30,000"
+    assert float(kept) > 0.95
+    assert 1 < float(file) < float(memory) <= float(peak)
+
+
 def test_a_microbenchmark_prints_a_column_for_each_isa():
     heading, _, row = run(
         BUILD / "bin/ftq-bench", "--benchmark_filter=^fwht 64/"
