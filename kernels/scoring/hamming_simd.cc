@@ -21,6 +21,29 @@ int ShortDistance(const uint8_t* query, const uint8_t* row, size_t bytes) {
   return distance;
 }
 
+// The distances of kLanes rows that are shorter than a vector, but fill a 128-bit block. Each block
+// works on four rows in turn.
+FTQ_INLINE Vector<int32_t> DistancesByBlock(const uint8_t* query, Rows in, size_t bytes) {
+  const Tag<int8_t> d;
+  const auto position = hn::And(hn::Iota(d, 0), hn::Set(d, kPieceBytes - 1));
+  Bytes counts[4] = {hn::Zero(kU8), hn::Zero(kU8), hn::Zero(kU8), hn::Zero(kU8)};
+  for (size_t piece = 0; piece * kPieceBytes < bytes; ++piece) {
+    const size_t at = PieceStart(piece, bytes);
+    const auto overlap = hn::Set(d, static_cast<int8_t>(piece * kPieceBytes - at));
+    const Bytes seen = hn::BitCast(kU8, hn::VecFromMask(d, hn::Lt(position, overlap)));
+    FTQ_UNROLL
+    for (size_t row = 0; row < 4; ++row) {
+      const Bytes codes = LoadBlocks([&](size_t i) { return in[4 * i + row] + at; });
+      const Bytes differing = hn::Xor(codes, hn::LoadDup128(kU8, query + at));
+      counts[row] = hn::Add(counts[row], CountBits(hn::AndNot(seen, differing)));
+    }
+  }
+  Vector<int32_t> sums[4];
+  FTQ_UNROLL
+  for (size_t row = 0; row < 4; ++row) sums[row] = AddBytes(hn::Zero(kI32), counts[row]);
+  return SumEach<4>(sums);
+}
+
 FTQ_INLINE Bytes CountBitsOfThree(Bytes a, Bytes b, Bytes c) {
   if constexpr (kCountsBits) return hn::Add(hn::Add(CountBits(a), CountBits(b)), CountBits(c));
   const Bytes twos = CountBits(CarrySave(a, b, c));
@@ -82,9 +105,13 @@ void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* ke
       std::memcpy(keys + i * quarter + row, found + i * kStreamRows, kStreamRows * sizeof(float));
     }
   }
-  for (size_t row = kStreams * quarter; row < rows; ++row) {
-    keys[row] = static_cast<float>(-ShortDistance(query, in[row], bytes));
+  size_t row = kStreams * quarter;
+  for (; bytes >= kPieceBytes && row + kLanes <= rows; row += kLanes) {
+    for (size_t i = 0; i < kLanes * bytes; i += kCacheLine)
+      PrefetchNear(in[row], 2 * kNearBytes + i);
+    StoreTo(hn::ConvertTo(kF32, hn::Neg(DistancesByBlock(query, in.From(row), bytes))), keys, row);
   }
+  for (; row < rows; ++row) keys[row] = static_cast<float>(-ShortDistance(query, in[row], bytes));
 }
 
 }  // namespace ftq::kernels::FTQ_TARGET

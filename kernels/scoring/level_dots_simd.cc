@@ -2,6 +2,7 @@
 // whose sums fill a vector. One query multiplies levels as they are unpacked. For more, a patch is
 // unpacked into L1 first.
 #include "kernels/scoring/row_groups.h"
+#include "kernels/simd/sums.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
@@ -51,13 +52,8 @@ struct Patch {
 
   // Each block of sums[i] holds one row's sum, spread over four lanes. Stores the totals in row
   // order, or after the first slab adds them.
-  FTQ_INLINE void StoreTotals(Vector<int32_t>* sums, float* out) const {
-    DeinterleaveLanes(sums[0], sums[1]);
-    DeinterleaveLanes(sums[2], sums[3]);
-    auto a = hn::Add(sums[0], sums[1]);
-    auto b = hn::Add(sums[2], sums[3]);
-    DeinterleaveLanes(a, b);
-    Store(hn::Add(a, b), out);
+  FTQ_INLINE void StoreTotals(const Vector<int32_t>* sums, float* out) const {
+    Store(SumEach<4>(sums), out);
   }
 
   // The same where lane i of each block holds the total of a row of group i.

@@ -46,7 +46,8 @@ class VectorSum {
 };
 
 // Lane i of the result is the sum of the lanes of v[i]. Merging the vectors in pairs costs three
-// instructions for each, against eight when they are summed one by one.
+// instructions for each, against eight when they are summed one by one. Of four vectors, it sums
+// each 128-bit block apart.
 template <size_t kCount = kLanes>
 FTQ_INLINE Vector<int32_t> SumEach(const Vector<int32_t>* v) {
   if constexpr (kCount == 1) {

@@ -10,7 +10,7 @@ FTQ_SUITE_ON_EACH_ISA(Searching);
 
 TEST_P(Searching, HammingCountsBitsAndSortsWithTiesByRow) {
   Random random(1);
-  for (const int64_t size : {1, 7, 16, 17, 63, 64, 65, 192, 200, 513, 9000}) {
+  for (const int64_t size : {1, 7, 16, 17, 32, 40, 63, 64, 65, 192, 200, 513, 9000}) {
     const int64_t n = size > 1000 ? 130 : 300;
     Bytes rows = random.Bits(n * size);
     // The largest distance there is, against the first query.
