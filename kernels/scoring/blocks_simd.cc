@@ -39,6 +39,18 @@ class Picker {
   Vector<uint32_t> up_;
 };
 
+FTQ_INLINE void GatherRow(const uint8_t* block, size_t bytes, size_t row, uint8_t* pieces) {
+  for (size_t piece = 0; piece * kSide < bytes; ++piece, pieces += kPieceStride) {
+    const ptrdiff_t column = PieceStart(piece, bytes);
+    FTQ_UNROLL
+    for (ptrdiff_t i = 0; i < ptrdiff_t{kSide}; i += 4) {
+      const uint8_t* lines = block + BlockedOffset(row, 0) + HWY_MAX(column + i, 0) * kBlockRows;
+      FTQ_UNROLL
+      for (size_t j = 0; j < 4; ++j) pieces[i + j] = lines[j * kBlockRows];
+    }
+  }
+}
+
 }  // namespace
 
 // The last square of a row overlaps the one before.
@@ -83,6 +95,12 @@ void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead
 
 void PickSigns(const uint8_t* block, size_t bytes, uint64_t rows, uint8_t* pieces,
                Lookahead ahead) {
+  // One row, or a few short ones, are copied before a Picker would be ready.
+  if ((__builtin_popcountll(rows) - 1) * bytes <= kCacheLine) {
+    for (; rows != 0; rows &= rows - 1, pieces += kPieceBytes)
+      GatherRow(block, bytes, __builtin_ctzll(rows), pieces);
+    return;
+  }
   Prefetcher prefetcher(ahead, RoundUp(bytes, kSide) / 2);
   for (; rows != 0; pieces += kLanes * kPieceBytes, prefetcher = {}) {
     const Picker picker(rows);
