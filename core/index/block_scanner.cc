@@ -26,7 +26,8 @@ double MarginFor(const Quantizer& quantizer, Goal goal, size_t rows) {
   // Every row of a range may lie at its edge.
   if (goal.k == SIZE_MAX) return 5;
   // In a short list each miss costs more recall, and a wider margin costs less time.
-  return 2.8 + 0.9 * std::pow(static_cast<double>(goal.k), -0.4);
+  if (goal.k > 100) return 2.85;
+  return 3.1 + 0.6 / static_cast<double>(goal.k);
 }
 
 BlockScanner::BlockScanner(const KernelTable& kernels, const Quantizer& quantizer,

@@ -114,14 +114,15 @@ TEST(Shortlist, MissesAlmostNothingOnGaussianRows) {
   for (const int bits : {2, 4, 8}) {
     Index index(Quantizer({.dim = dim, .bits = bits}));
     index.add(vectors(x, dim));
-    const Results<float> fast = index.search(vectors(queries, dim), 100);
-    const Results<float> full = index.search(vectors(queries, dim), 100, {.exhaustive = true});
-    int64_t missed = 0;
-    for (size_t i = 0; i < full.ids.size(); ++i) {
-      missed +=
-          1 - std::ranges::count(std::span(fast.ids).subspan(i / 100 * 100, 100), full.ids[i]);
+    // One in a thousand, and two where the margin is narrower.
+    for (const auto& [k, most] : {std::pair{100, 6}, {120, 14}}) {
+      const Results<float> fast = index.search(vectors(queries, dim), k);
+      const Results<float> full = index.search(vectors(queries, dim), k, {.exhaustive = true});
+      int64_t missed = 0;
+      for (size_t i = 0; i < full.ids.size(); ++i)
+        missed += 1 - std::ranges::count(std::span(fast.ids).subspan(i / k * k, k), full.ids[i]);
+      EXPECT_LE(missed, most) << bits;
     }
-    EXPECT_LE(missed, 6) << bits;  // one in a thousand
   }
 }
 
