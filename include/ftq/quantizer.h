@@ -113,7 +113,7 @@ typedef struct ftq_fit_options {
   double bits;
   ftq_metric metric;     /* default FTQ_METRIC_IP */
   uint64_t seed;         /* default 0 */
-  ftq_vectors queries;   /* a few hundred or more, if they are unlike the rows; default none */
+  ftq_vectors queries;   /* a few hundred or more; by default it allows for any kind */
   ftq_progress progress; /* default NULL */
   void* progress_context;
 } ftq_fit_options;

@@ -93,7 +93,7 @@ class Quantizer:
         Args:
             sample: at least 64 rows of up to 4096 coordinates. Up to 50,000 of them are read.
             bits: the budget for each input coordinate, from 0.25 to 8.
-            queries: a few hundred or more, if they are unlike the rows.
+            queries: a few hundred or more. Without them it allows for queries of any kind.
             progress: a function of the share that is done, or whether to show that on standard
                 error; by default it does on a terminal.
         """

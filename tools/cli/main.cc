@@ -73,7 +73,7 @@ void Define(CLI::App& app, Arguments& a) {
   build.add_option("index,-o,--output", a.index, "The index file to write")->required();
   CLI::Option* fit = build.add_flag(
       "--fit", a.fit, "Learn axes and rounding from the rows, for more recall a byte");
-  build.add_option("--queries", a.queries, "Fit to these queries, if they are unlike the rows")
+  build.add_option("--queries", a.queries, "Fit to queries like these, rather than any kind")
       ->needs(fit);
   a.budget = a.quantizer.bits;
   const auto set_bits = [&a, fit](const std::string& given) {
