@@ -44,6 +44,19 @@ std::vector<Tried> BestFirst(std::vector<Tried> tried) {
   return tried;
 }
 
+// Drops choices from the front until one is about as good as `safe` for queries that point
+// anywhere.
+void DropRisky(const Context& context, const Quantizer& plain, const Spectrum& spectrum,
+               const Vectors& held_out, Choice safe, std::vector<Tried>& ranked) {
+  const FloatMatrix strangers = DrawStrangers(plain, held_out, Trial::kMostQueries);
+  const Trial trial(context, plain, held_out, strangers.View("sample", 0, strangers.rows));
+  const auto recall = [&](Choice choice) {
+    return Mean(trial.Run(MakeFitted(context, plain, spectrum, choice)));
+  };
+  const double least = recall(safe) - kMostLostToStrangers;
+  while (!ranked.empty() && recall(ranked[0].choice) < least) ranked.erase(ranked.begin());
+}
+
 }  // namespace
 
 Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
@@ -91,21 +104,13 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
     }
   }
 
-  // A matrix must earn its place against codes that need none. If the queries are unknown, it must
-  // also be no worse for ones that point anywhere.
+  // A matrix must earn its place against codes that need none.
   const bool has_plain = choices.front().axes == dim;
   ranked = BestFirst(tried);
   if (has_plain) {
     std::erase_if(ranked, [&](const Tried& t) { return !Beats(t.recalls, tried[0].recalls); });
-  }
-  if (has_plain && queries.rows == 0 && !ranked.empty()) {
-    const FloatMatrix strangers = DrawStrangers(plain, held_out, Trial::kMostQueries);
-    const Trial other(context, plain, held_out, strangers.View("sample", 0, strangers.rows));
-    const auto recall = [&](const Tried& t) {
-      return Mean(other.Run(MakeFitted(context, plain, spectrum, t.choice)));
-    };
-    const double least = recall(tried[0]) - kMostLostToStrangers;
-    while (!ranked.empty() && recall(ranked[0]) < least) ranked.erase(ranked.begin());
+    if (queries.rows == 0 && !ranked.empty())
+      DropRisky(context, plain, spectrum, held_out, choices.front(), ranked);
   }
   const Tried& best = ranked.empty() ? tried[0] : ranked[0];
 
