@@ -40,7 +40,7 @@ struct Tried {
 };
 
 std::vector<Tried> BestFirst(std::vector<Tried> tried) {
-  std::ranges::stable_sort(tried, std::greater(), [](const Tried& t) { return Mean(t.recalls); });
+  std::ranges::sort(tried, std::greater(), [](const Tried& t) { return Mean(t.recalls); });
   return tried;
 }
 
