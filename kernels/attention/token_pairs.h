@@ -42,11 +42,8 @@ struct PackedPairs {
       words = SelectBits(hn::Set(kU16, 0xFF), hn::ShiftRight<16 - 4 * kBits>(top),
                          hn::ShiftRight<8 - 2 * kBits>(top));
     }
-    FTQ_UNROLL
-    for (size_t i = 0; i < 2; ++i, words = hn::ShiftRight<kBits>(words)) {
-      const auto codes = hn::And(hn::BitCast(kU8, words), hn::Set(kU8, (1 << kBits) - 1));
-      pairs[i] = hn::BitCast(kU16, hn::TableLookupBytes(table, codes));
-    }
+    pairs[0] = hn::BitCast(kU16, LookUpNibbles(table, NibblesAt<0>(words)));
+    pairs[1] = hn::BitCast(kU16, LookUpNibbles(table, NibblesAt<kBits>(words)));
   }
 
   // Lane j of the sums, low and high of one vector and then the other, has coordinates 4j + 0, 2,

@@ -15,8 +15,9 @@ struct Codebook : Levels {
   uint8_t high_bytes[kMaxMagnitudes] = {};
   // Narrow thresholds are whole numbers. Entry i is the largest whole size that takes magnitude i.
   int8_t ceilings[32] = {};
-  uint8_t signed_bytes[16] = {};  // narrow levels, by code
-  uint8_t biased_bytes[16] = {};  // (level + kNarrowLimit) / 2, by code
+  // Narrow levels, and (level + kNarrowLimit) / 2, by a nibble whose lowest bits are the code.
+  uint8_t signed_bytes[16] = {};
+  uint8_t biased_bytes[16] = {};
 
   consteval explicit Codebook(const Levels& levels) : Levels(levels) {
     for (size_t i = 0; i < Half(); ++i) {
@@ -31,9 +32,10 @@ struct Codebook : Levels {
     }
     for (size_t i = 1; Narrow() && i < Half(); ++i)
       ceilings[i - 1] = static_cast<int8_t>(Threshold(i) - 1);
-    for (size_t code = 0; Narrow() && code < 2 * Half(); ++code) {
-      signed_bytes[code] = static_cast<uint8_t>(Level(code));
-      biased_bytes[code] = (Level(code) + kNarrowLimit) / 2;
+    for (size_t nibble = 0; Narrow() && nibble < 16; ++nibble) {
+      const int level = Level(nibble % (2 * Half()));
+      signed_bytes[nibble] = static_cast<uint8_t>(level);
+      biased_bytes[nibble] = (level + kNarrowLimit) / 2;
     }
   }
 

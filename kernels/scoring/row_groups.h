@@ -55,24 +55,18 @@ struct LevelMaker {
   const Take& take;
   Vector<uint8_t> table = hn::LoadDup128(kU8, codebook.biased_bytes);
 
-  // Wide codes give two vectors, the second of them `gap` bytes later.
-  FTQ_INLINE void Write(size_t byte, Vector<uint8_t> codes, size_t gap = 16) const {
+  // The code at bit kShift of each byte. Wide codes fill their bytes, and give two vectors, the
+  // second of them `gap` bytes later.
+  template <size_t kShift = 0, class V>
+  FTQ_INLINE void Write(size_t byte, V codes, size_t gap = 16) const {
     if constexpr (kBits <= kNarrowBits) {
-      take(byte, hn::TableLookupBytes(table, codes));
+      take(byte, LookUpNibbles(table, NibblesAt<kShift>(codes)));
     } else {
       Vector<int16_t> levels[2];
       WideLevels<kBits>(codebook, codes, levels);
       take(byte, levels[0]);
       take(byte + gap, levels[1]);
     }
-  }
-
-  // The lowest kBits of each byte, after a shift.
-  template <size_t kShift, class V>
-  FTQ_INLINE void WriteField(size_t byte, V bytes) const {
-    auto words = hn::BitCast(kU16, bytes);
-    if constexpr (kShift > 0) words = hn::ShiftRight<kShift>(words);
-    Write(byte, hn::And(hn::BitCast(kU8, words), hn::Set(kU8, (1 << kBits) - 1)));
   }
 
   // A vector of each bit plane. Their byte lanes are small matrices of bits, a plane to a row and a
@@ -89,7 +83,7 @@ struct LevelMaker {
     for (size_t k = 0; k < 8; ++k) {
       auto& codes = v[k % kSide];
       if (k >= kSide) codes = hn::BitCast(kU8, hn::ShiftRight<kSide>(hn::BitCast(kU16, codes)));
-      Write(byte + 16 * k, hn::And(codes, hn::Set(kU8, (1 << kSide) - 1)), kPieceBits);
+      Write(byte + 16 * k, codes, kPieceBits);
     }
   }
 };
@@ -113,12 +107,12 @@ FTQ_INLINE void UnpackGranule(const RowGroup& rows, size_t at, size_t byte,
   if constexpr (kBits == 2) {
     const auto shifts = hn::And(hn::ShiftLeft<1>(hn::Iota(kU64, 0)), hn::Set(kU64, 2));
     const auto bytes = hn::Shr(rows.LoadTwice(at), shifts);
-    out.template WriteField<0>(byte, bytes);
-    out.template WriteField<4>(byte + 16, bytes);
+    out.template Write<0>(byte, bytes);
+    out.template Write<4>(byte + 16, bytes);
   } else if constexpr (kBits <= kNarrowBits) {
     const auto pairs = kBits == 3 ? PairUpTriples(rows.Load(at)) : hn::BitCast(kU16, rows.Load(at));
-    out.template WriteField<0>(byte, pairs);
-    out.template WriteField<kBits>(byte + 16, pairs);
+    out.template Write<0>(byte, pairs);
+    out.template Write<kBits>(byte + 16, pairs);
   } else {
     FTQ_UNROLL
     for (size_t half = 0; half < 2; ++half) {

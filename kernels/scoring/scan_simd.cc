@@ -51,8 +51,8 @@ FTQ_INLINE void AddColumns(const Load& load, size_t first, Rows tables, size_t c
   FTQ_UNROLL
   for (size_t i = 0; i < 2 * kVectors; ++i) {
     const auto bytes = load(first + i / 2, i % 2);
-    nibbles[i / 2][i % 2 * 2] = hn::And(bytes, hn::Set(kU8, 15));
-    nibbles[i / 2][i % 2 * 2 + 1] = hn::ShiftRight<4>(bytes);
+    nibbles[i / 2][i % 2 * 2] = NibblesAt<0>(bytes);
+    nibbles[i / 2][i % 2 * 2 + 1] = NibblesAt<4>(bytes);
   }
   FTQ_UNROLL
   for (size_t query = 0; query < kQueries; ++query) {
@@ -62,7 +62,7 @@ FTQ_INLINE void AddColumns(const Load& load, size_t first, Rows tables, size_t c
       const auto table = hn::LoadDup128(kU8, tables[query] + column * kTableBytes + 16 * i);
       FTQ_UNROLL
       for (size_t v = 0; v < kVectors; ++v) {
-        const auto entries = hn::TableLookupBytes(table, nibbles[v][i]);
+        const auto entries = LookUpNibbles(table, nibbles[v][i]);
         total[v] = i == 0 ? entries : hn::Add(total[v], entries);
         KeepInRegister(total[v]);
       }

@@ -346,6 +346,30 @@ FTQ_INLINE Vector<int32_t> AddBytes(Vector<int32_t> sum, Vector<uint8_t> bytes) 
 #endif
 }
 
+// The four bits of each byte from bit kShift on, for LookUpNibbles. VBMI's permute reads just two
+// more, which choose among the table's copies, so there the others need not be cleared.
+template <size_t kShift, class V>
+FTQ_INLINE Vector<uint8_t> NibblesAt(V bytes) {
+  auto words = hn::BitCast(kU16, bytes);
+#ifdef __aarch64__
+  if constexpr (kShift == 4) return hn::ShiftRight<4>(hn::BitCast(kU8, bytes));
+#endif
+  if constexpr (kShift > 0) words = hn::ShiftRight<kShift>(words);
+#ifndef __AVX512VBMI__
+  words = hn::And(words, hn::Set(kU16, 0x0F0F));
+#endif
+  return hn::BitCast(kU8, words);
+}
+
+// `table` has the same 16 entries in each 128-bit block.
+FTQ_INLINE Vector<uint8_t> LookUpNibbles(Vector<uint8_t> table, Vector<uint8_t> nibbles) {
+#ifdef __AVX512VBMI__
+  return {_mm512_permutexvar_epi8(nibbles.raw, table.raw)};
+#else
+  return hn::TableLookupBytes(table, nibbles);
+#endif
+}
+
 // table[index] for a table of 16, 32, 64 or 128 bytes.
 template <size_t kEntries, class V>
 FTQ_INLINE V LookUpBytes(const uint8_t* table, V index) {
@@ -369,6 +393,14 @@ FTQ_INLINE V LookUpBytes(const uint8_t* table, V index) {
   }
 }
 
+// The words that the even bytes of `low` and `high` make, and then those of the odd ones.
+FTQ_INLINE void JoinBytes(Vector<uint8_t> low, Vector<uint8_t> high, Vector<int16_t>* out) {
+  const auto a = hn::BitCast(kU16, low);
+  const auto b = hn::BitCast(kU16, high);
+  out[0] = hn::BitCast(kI16, hn::OrAnd(hn::ShiftLeft<8>(b), a, hn::Set(kU16, 0x00FF)));
+  out[1] = hn::BitCast(kI16, hn::OrAnd(hn::ShiftRight<8>(a), b, hn::Set(kU16, 0xFF00)));
+}
+
 // For each code, the 16-bit magnitude that its low bits index, negated if bit kEntries is set:
 // those of the even bytes in out[0], and of the odd ones in out[1]. The table is given both as
 // words and as their low and high bytes.
@@ -377,6 +409,23 @@ FTQ_INLINE void LookUpSignedWords(Vector<uint8_t> codes, [[maybe_unused]] const 
                                   [[maybe_unused]] const uint8_t* low_bytes,
                                   [[maybe_unused]] const uint8_t* high_bytes,
                                   Vector<int16_t>* out) {
+#ifdef __AVX512VBMI__
+  // Four permutes of bytes cost a third of the four of words below.
+  if constexpr (kEntries == 128) {
+    const __mmask64 minus = _mm512_movepi8_mask(codes.raw);
+    const __mmask64 upper = _mm512_movepi8_mask(hn::Add(codes, codes).raw);
+    const auto look_up = [&](const uint8_t* table) {
+      const __m512i lower = _mm512_permutexvar_epi8(codes.raw, _mm512_loadu_si512(table));
+      const __m512i v =
+          _mm512_mask_permutexvar_epi8(lower, upper, codes.raw, _mm512_loadu_si512(table + 64));
+      return Vector<uint8_t>{_mm512_mask_sub_epi8(v, minus, _mm512_setzero_si512(), v)};
+    };
+    const auto low = look_up(low_bytes);
+    auto high = look_up(high_bytes);
+    high.raw = _mm512_mask_sub_epi8(high.raw, minus, high.raw, hn::Min(low, hn::Set(kU8, 1)).raw);
+    return JoinBytes(low, high, out);
+  }
+#endif
 #ifdef __AVX512F__
   const auto part = [&](size_t i) { return _mm512_loadu_si512(words + 32 * i); };
   FTQ_UNROLL
@@ -402,16 +451,12 @@ FTQ_INLINE void LookUpSignedWords(Vector<uint8_t> codes, [[maybe_unused]] const 
   }
 #else
   const auto index = hn::And(codes, hn::Set(kU8, kEntries - 1));
-  const auto low = hn::BitCast(kU16, LookUpBytes<kEntries>(low_bytes, index));
-  const auto high = hn::BitCast(kU16, LookUpBytes<kEntries>(high_bytes, index));
-  const auto low_byte = hn::Set(kU16, 0xFF);
-  const Vector<uint16_t> sizes[] = {hn::Or(hn::And(low, low_byte), hn::ShiftLeft<8>(high)),
-                                    hn::Or(hn::ShiftRight<8>(low), hn::AndNot(low_byte, high))};
+  JoinBytes(LookUpBytes<kEntries>(low_bytes, index), LookUpBytes<kEntries>(high_bytes, index), out);
   FTQ_UNROLL
   for (size_t odd = 0; odd < 2; ++odd) {
     const auto minus = hn::ShiftRight<15>(
         hn::ShiftLeftSame(hn::BitCast(kI16, codes), 15 - 8 * odd - __builtin_ctz(kEntries)));
-    out[odd] = hn::Sub(hn::Xor(hn::BitCast(kI16, sizes[odd]), minus), minus);
+    out[odd] = hn::Sub(hn::Xor(out[odd], minus), minus);
   }
 #endif
 }
