@@ -5,39 +5,14 @@
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-// Takes one row for each 32-bit lane out of the lines of a block.
-class Picker {
- public:
-  // Of the rows whose bits are set, it takes the first and clears them.
-  FTQ_INLINE explicit Picker(uint64_t& rows) {
-    constexpr size_t kBlocks = kLanes / 4;
-    alignas(kCacheLine) uint32_t positions[kLanes] = {};
-    for (size_t i = 0; i < kLanes && rows != 0; ++i, rows &= rows - 1)
-      positions[i % kBlocks * 4 + i / kBlocks] = BlockedOffset(__builtin_ctzll(rows), 0);
-    const auto position = hn::Load(kU32, positions);
-    word_ = hn::BitCast(kI32, hn::ShiftRight<2>(position));
-    down_ = hn::ShiftLeft<3>(hn::And(position, hn::Set(kU32, 3)));
-    up_ = hn::Sub(hn::Set(kU32, 24), down_);
-  }
-
-  // Each row's bytes of four lines.
-  [[nodiscard]] FTQ_INLINE Vector<uint32_t> Take(const uint8_t* lines) const {
-    const auto line = [&](size_t i) {
-      const auto* words = reinterpret_cast<const float*>(lines + i * kBlockRows);
-      return hn::BitCast(kU32, LookUpFloats<kBlockRows / 4>(words, word_));
-    };
-    const auto low = SelectBits(hn::Set(kU32, 0xFF), hn::Shr(line(0), down_),
-                                hn::ShiftLeft<8>(hn::Shr(line(1), down_)));
-    const auto high = SelectBits(hn::Set(kU32, 0xFF000000), hn::Shl(line(3), up_),
-                                 hn::ShiftRight<8>(hn::Shl(line(2), up_)));
-    return SelectBits(hn::Set(kU32, 0xFFFF), low, high);
-  }
-
- private:
-  Vector<int32_t> word_;
-  Vector<uint32_t> down_;  // the shifts that take the row's byte to either end of that word
-  Vector<uint32_t> up_;
-};
+// Where in a line the first rows whose bits are set stand, one for each lane. It clears those bits.
+FTQ_INLINE Vector<uint32_t> TakePositions(uint64_t& rows) {
+  constexpr size_t kBlocks = kLanes / 4;
+  alignas(kCacheLine) uint32_t positions[kLanes] = {};
+  for (size_t i = 0; i < kLanes && rows != 0; ++i, rows &= rows - 1)
+    positions[i % kBlocks * 4 + i / kBlocks] = BlockedOffset(__builtin_ctzll(rows), 0);
+  return hn::Load(kU32, positions);
+}
 
 FTQ_INLINE void GatherRow(const uint8_t* block, size_t bytes, size_t row, uint8_t* pieces) {
   for (size_t piece = 0; piece * kSide < bytes; ++piece, pieces += kPieceStride) {
@@ -95,7 +70,7 @@ void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead
 
 void PickSigns(const uint8_t* block, size_t bytes, uint64_t rows, uint8_t* pieces,
                Lookahead ahead) {
-  // One row, or a few short ones, are copied before a Picker would be ready.
+  // One row, or a few short ones, are copied before a LineGather would be ready.
   if ((__builtin_popcountll(rows) - 1) * bytes <= kCacheLine) {
     for (; rows != 0; rows &= rows - 1, pieces += kPieceBytes)
       GatherRow(block, bytes, __builtin_ctzll(rows), pieces);
@@ -103,13 +78,13 @@ void PickSigns(const uint8_t* block, size_t bytes, uint64_t rows, uint8_t* piece
   }
   Prefetcher prefetcher(ahead, RoundUp(bytes, kSide) / 2);
   for (; rows != 0; pieces += kLanes * kPieceBytes, prefetcher = {}) {
-    const Picker picker(rows);
+    const LineGather gather(TakePositions(rows));
     for (size_t piece = 0; piece * kSide < bytes; ++piece) {
       const ptrdiff_t column = PieceStart(piece, bytes);
       Vector<uint32_t> v[4];
       FTQ_UNROLL
       for (ptrdiff_t i = 0; i < 4; ++i)
-        v[i] = picker.Take(block + HWY_MAX(column + 4 * i, 0) * kBlockRows);
+        v[i] = gather.From(block + HWY_MAX(column + 4 * i, 0) * kBlockRows);
       prefetcher.Step(kSide / 2);
       PerfectShuffle<4>(v);
       PerfectShuffle<4>(v);

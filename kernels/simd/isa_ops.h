@@ -508,6 +508,50 @@ FTQ_INLINE Vector<float> LookUpFloats(const float* table, Vector<int32_t> index)
   __builtin_unreachable();
 }
 
+// Takes each 32-bit lane's bytes from one position of four cache lines.
+class LineGather {
+ public:
+#ifdef __AVX512VBMI__
+  FTQ_INLINE explicit LineGather(Vector<uint32_t> position)
+      : index_(hn::Mul(position, hn::Set(kU32, 0x01010101))) {}
+
+  [[nodiscard]] FTQ_INLINE Vector<uint32_t> From(const uint8_t* lines) const {
+    __m512i v = _mm512_permutexvar_epi8(index_.raw, _mm512_loadu_si512(lines));
+    FTQ_UNROLL
+    for (size_t i = 1; i < 4; ++i) {
+      v = _mm512_mask_permutexvar_epi8(v, 0x1111111111111111U << i, index_.raw,
+                                       _mm512_loadu_si512(lines + i * kCacheLine));
+    }
+    return {v};
+  }
+
+ private:
+  Vector<uint32_t> index_;
+#else
+  FTQ_INLINE explicit LineGather(Vector<uint32_t> position)
+      : word_(hn::BitCast(kI32, hn::ShiftRight<2>(position))),
+        down_(hn::ShiftLeft<3>(hn::And(position, hn::Set(kU32, 3)))),
+        up_(hn::Sub(hn::Set(kU32, 24), down_)) {}
+
+  [[nodiscard]] FTQ_INLINE Vector<uint32_t> From(const uint8_t* lines) const {
+    const auto line = [&](size_t i) {
+      const auto* words = reinterpret_cast<const float*>(lines + i * kCacheLine);
+      return hn::BitCast(kU32, LookUpFloats<kCacheLine / 4>(words, word_));
+    };
+    const auto low = SelectBits(hn::Set(kU32, 0xFF), hn::Shr(line(0), down_),
+                                hn::ShiftLeft<8>(hn::Shr(line(1), down_)));
+    const auto high = SelectBits(hn::Set(kU32, 0xFF000000), hn::Shl(line(3), up_),
+                                 hn::ShiftRight<8>(hn::Shl(line(2), up_)));
+    return SelectBits(hn::Set(kU32, 0xFFFF), low, high);
+  }
+
+ private:
+  Vector<int32_t> word_;
+  Vector<uint32_t> down_;  // the shifts that take the byte to either end of that word
+  Vector<uint32_t> up_;
+#endif
+};
+
 // Rounds up.
 FTQ_INLINE Vector<int32_t> CeilToIntegers(Vector<float> v) {
 #if defined(__AVX512F__)
