@@ -37,8 +37,9 @@ FTQ_INLINE Vector<float> FusedButterflies(Vector<float> v) {
 }
 
 // Transforms each run of kWidth << kStages floats. With a kWidth of half a vector, the halves work
-// on two runs, and nothing is shuffled between them.
-template <size_t kStages, size_t kWidth = kLanes>
+// on two runs, and nothing is shuffled between them. kJoins adds the stage between a run and the
+// finished one before it.
+template <size_t kStages, size_t kWidth = kLanes, bool kJoins = false>
 FTQ_INLINE void FirstPass(const uint8_t* in, size_t length, float scale, void* out) {
   constexpr size_t kCount = size_t{1} << kStages;
   constexpr size_t kRun = kCount * kWidth;
@@ -53,6 +54,12 @@ FTQ_INLINE void FirstPass(const uint8_t* in, size_t length, float scale, void* o
     ButterfliesAcross<kStages>(v);
     FTQ_UNROLL
     for (size_t j = 0, at = i; j < kCount; ++j, at += kWidth) {
+      if constexpr (kJoins) {
+        uint8_t* before = static_cast<uint8_t*>(out) - kRun * sizeof(float);
+        auto partner = LoadFrom(kF32, before, at);
+        Butterfly(partner, v[j]);
+        StoreTo(partner, before, at);
+      }
       kWidth == kLanes ? StoreTo(v[j], out, at) : StoreHalves(v[j], out, at, at + kRun);
     }
   }
@@ -86,8 +93,14 @@ size_t Fwht(Rows in, size_t rows, size_t length, MutableRows out) {
   size_t row = 0;
   WithConstant<1, kMaxStages>(FirstPassStages(length), [&](auto stages) {
     for (; row < rows; ++row) {
-      if (length == kLanes << stages) {
-        FirstPass<stages>(in[row], kLanes << stages, scale, out[row]);
+      constexpr size_t kRun = kLanes << stages;
+      if (length == kRun) {
+        FirstPass<stages>(in[row], kRun, scale, out[row]);
+      } else if (kLanes == 16 && stages == kMaxStages && length == 2 * kRun) {
+        // One stage is too little for a pass of its own.
+        constexpr size_t kBytes = kRun * sizeof(float);
+        FirstPass<stages>(in[row], kRun, scale, out[row]);
+        FirstPass<stages, kLanes, true>(in[row] + kBytes, kRun, scale, out[row] + kBytes);
       } else {
         Transform<stages>(in[row], length, scale, out[row], idle);
       }
