@@ -1,6 +1,5 @@
 // The counts here are of the vector operations that each method needs for a row of kDim
-// coordinates, on x86 without VNNI. Loads, stores and loop control are left out, so no kernel can
-// reach them.
+// coordinates, on x86. Loads, stores and loop control are left out, so no kernel can reach them.
 #include <cmath>
 
 #include "bench/micro/baselines.h"
@@ -19,19 +18,31 @@ struct Operations {
 class Limits {
  public:
   void Add(const std::string& name, const Workload& workload, Operations count) {
-    const auto t = Time({{workload}, {Read(workload)}, {Additions()}, {BitOperations()}});
+    // The first reading is there so that both follow the same passes over the memory.
+    const auto t =
+        Time({{Read(workload)}, {workload}, {Read(workload)}, {Additions()}, {BitOperations()}});
     const double operations = count.additions + count.others;
-    const double compute = std::max(count.additions * t[2], operations * t[3]);
-    const double memory = workload.streamed.empty() ? 0 : t[1];
-    table_.push_back({name, Nanoseconds(t[0]), memory > 0.5 ? Nanoseconds(memory) : "",
+    const double compute = std::max(count.additions * t[3], operations * t[4]);
+    const double memory = workload.streamed.empty() ? 0 : t[2];
+    table_.push_back({name, Nanoseconds(t[1]), memory > 0.5 ? Nanoseconds(memory) : "",
                       io::Fixed(operations, 0), Nanoseconds(compute),
-                      io::Fixed(100 * std::max(compute, memory) / t[0], 0) + "%"});
+                      io::Fixed(100 * std::max(compute, memory) / t[1], 0) + "%"});
   }
   void Print() const { io::PrintTable(table_); }
 
  private:
   std::vector<std::vector<std::string>> table_ = {
       {"kernel", "ns", "reading, ns", "vector operations", "their time, ns", "share of limit"}};
+};
+
+// Operations for a vector, which VNNI, VBMI and BITALG make fewer.
+struct Costs {
+  bool icl = isa() == std::string("avx512icl");
+  double bit_count = icl ? 1 : 6;
+  double nibbles = icl ? 1 : 3;  // to split it into two
+  double byte_product = icl ? 1 : 3;
+  double word_product = icl ? 1 : 2;
+  double levels = nibbles / 2 + 1.5;  // to unpack one of them
 };
 
 double VectorsIn(double bytes) { return bytes / static_cast<double>(VectorBytes()); }
@@ -58,32 +69,39 @@ void BoundEncoding(Limits& limits) {
 }
 
 void BoundScoring(Limits& limits) {
+  const Costs costs;
   const double signs = VectorsIn(kDim / 8.0);
   const double full_adder = VectorBytes() == 64 ? 2 : 5;
-  // Three vectors take three xors, a full adder, two counts of six, and four more to sum them.
-  limits.Add("hamming, 1 query", HammingSearch({}), {0, signs / 3 * (3 + full_adder + 12 + 4) + 3});
+  // Three vectors take three xors, a full adder, two counts, and four more to sum them.
+  limits.Add("hamming, 1 query", HammingSearch({}),
+             {0, signs / 3 * (3 + full_adder + 2 * costs.bit_count + 4) + 3});
   // A full adder for each one of the query, shared by the rows of a vector.
   limits.Add("hamming, 256 queries", HammingSearch({.queries = 256}), {0, signs / 2 * full_adder});
 
-  // Three to split the nibbles, which four queries share; two lookups and three to add them up.
-  limits.Add("index 1-bit, 1 query", IndexSearch({}), {0, signs * (3 + 5)});
-  limits.Add("index 1-bit, 256 queries", IndexSearch({.queries = 256}), {0, signs * (0.75 + 5)});
-  limits.Add("index 4-bit, 1 query", IndexSearch({.bits = 4}), {0, signs * (3 + 5)});
+  // Four queries share the nibbles. Each takes two lookups, and three to add them up.
+  limits.Add("index 1-bit, 1 query", IndexSearch({}), {0, signs * (costs.nibbles + 5)});
+  limits.Add("index 1-bit, 256 queries", IndexSearch({.queries = 256}),
+             {0, signs * (costs.nibbles / 4 + 5)});
+  limits.Add("index 4-bit, 1 query", IndexSearch({.bits = 4}), {0, signs * (costs.nibbles + 5)});
 
-  // Three to unpack a vector of levels, or 5.5 from planes, and three for each product.
+  // Planes take 2.5 more to transpose.
   const double levels = VectorsIn(kDim);
-  limits.Add("index 4-bit, exhaustive", IndexSearch({.bits = 4}, true), {0, levels * (5.5 + 3)});
-  limits.Add("search codes 4-bit, 1 query", CodeSearch({.bits = 4}), {0, levels * (3 + 3)});
+  limits.Add("index 4-bit, exhaustive", IndexSearch({.bits = 4}, true),
+             {0, levels * (2.5 + costs.levels + costs.byte_product)});
+  limits.Add("search codes 4-bit, 1 query", CodeSearch({.bits = 4}),
+             {0, levels * (costs.levels + costs.byte_product)});
   limits.Add("search codes 4-bit, 32 queries", CodeSearch({.bits = 4, .queries = 32}),
-             {0, levels * (0.75 + 3)});
+             {0, levels * (costs.levels / 32 + costs.byte_product)});
 }
 
 // For each token and KV head.
 void BoundAttention(Limits& limits) {
+  const Costs costs;
   constexpr double kGroup = 1.0 * kHeads / kKvHeads;
-  const double keys = VectorsIn(kHeadDim) * (3 + kGroup * 3) + kGroup * 3;
+  const double row = VectorsIn(kHeadDim);
+  const double keys = row * (costs.levels + kGroup * costs.byte_product) + kGroup * 3;
   const double softmax = VectorsIn(kGroup * 4) * 24;
-  const double values = VectorsIn(kHeadDim) * (6 + kGroup * 4);  // products of words
+  const double values = row * (costs.levels + 3 + kGroup * 2 * costs.word_product);
   limits.Add("attention 4-bit", Attention(4, 32768), {0, keys + softmax + values});
 }
 

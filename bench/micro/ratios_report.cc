@@ -52,9 +52,11 @@ void CompareEncoding(Ratios& ratios) {
 
 void CompareCodes(Ratios& ratios) {
   const Workload one = HammingSearch({});
-  const auto h = Time({{one}, {Read(one)}, {HammingSearch({.queries = 256})}});
-  ratios.Add("hamming top 10 / reading the codes", h[0], h[1]);
-  ratios.Add("hamming top 10: one query / each of 256", h[0], h[2]);
+  // The last cache takes several passes to fill. Without the first reading, the search would fill it
+  // for the second.
+  const auto h = Time({{Read(one)}, {one}, {Read(one)}, {HammingSearch({.queries = 256})}});
+  ratios.Add("hamming top 10 / reading the codes", h[1], h[2]);
+  ratios.Add("hamming top 10: one query / each of 256", h[1], h[3]);
 
   const auto t = Time({{CodeSearch({})},
                        {IndexSearch({})},
