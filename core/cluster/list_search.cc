@@ -72,6 +72,7 @@ class ListSearcher {
   // Fills hits_, and returns whether they can be trusted.
   bool Serve(size_t slot, std::span<const Hit> nearest) {
     TopK& top = tops_[slot];
+    lists_.Prefetch(nearest);
     top.Reset(plan_.depth, plan_.goal.floor);
     scanner_.Focus(slot);
     const size_t split = plan_.IsRange() ? nearest.size() / 2 : 0;

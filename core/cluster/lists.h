@@ -12,6 +12,11 @@ class Lists {
   [[nodiscard]] size_t Size(size_t list) const { return lists_[list].size; }
   [[nodiscard]] BlockView View(const RowStore& store) const;
 
+  // Starts to fetch where these lists lie, so that a scan does not wait for each in turn.
+  void Prefetch(std::span<const Hit> nearest) const {
+    for (const Hit& list : nearest) __builtin_prefetch(lists_[list.row].blocks.data());
+  }
+
   // Calls visit(block, the rows in it).
   template <class Visit>
   void ForEachBlock(size_t list, const Visit& visit) const {

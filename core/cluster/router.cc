@@ -3,6 +3,7 @@
 #include "core/codec/center.h"
 #include "core/codec/encoder.h"
 #include "core/codec/row_tiles.h"
+#include "core/index/held_tiles.h"
 
 namespace ftq::core {
 namespace {
@@ -109,19 +110,10 @@ void Router::Ranker::Bound(const Vectors& x, size_t first, size_t count) {
 
 std::span<const Hit> Router::Ranker::Nearest(size_t slot) {
   top_.Reset(wanted_);
-  ScoreFrom(slot, FloorOfBest(bounds_[slot], wanted_ + wanted_ / 2 + 2));
+  ScoreFrom(slot, FloorOfBest(kernels_, {bounds_[slot], router_.Count()},
+                              wanted_ + wanted_ / 2 + 2, work_));
   ScoreFrom(slot, top_.Threshold());
   return top_.Sorted();
-}
-
-// What about `count` bounds reach, and no fewer: the best of each column, when they are folded.
-float Router::Ranker::FloorOfBest(const float* bounds, size_t count) const {
-  const size_t lists = router_.Count();
-  const size_t columns = RoundUp(2 * count, 16);
-  if (columns > lists) return -INFINITY;
-  kernels_.ColumnMaxima(bounds, lists / 16 * 16, columns, work_);
-  std::nth_element(work_, work_ + columns - count, work_ + columns);
-  return work_[columns - count];
 }
 
 // Those whose bounds reach `floor`, which are then struck out.

@@ -60,7 +60,6 @@ class Router::Ranker {
  private:
   void Bound(const Vectors& x, size_t first, size_t count);
   std::span<const Hit> Nearest(size_t slot);
-  float FloorOfBest(const float* bounds, size_t count) const;
   void ScoreFrom(size_t slot, float floor);
 
   const KernelTable& kernels_;

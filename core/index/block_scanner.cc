@@ -41,7 +41,8 @@ BlockScanner::BlockScanner(const KernelTable& kernels, const Quantizer& quantize
       whole_scorer_(kernels, whole_, std::min(capacity, kTileQueries), arena),
       bound_scorer_(kernels, bounds_, margin > 0 ? std::min(capacity, kTileQueries) : 0, arena),
       picks_(kernels, whole_, view, arena),
-      tiles_(kernels, quantizer, view, arena) {}
+      tiles_(kernels, quantizer, view, arena),
+      held_(kernels, margin > 0 ? whole_.length / 8 : 0, arena) {}
 
 void BlockScanner::Prepare(const Vectors& queries, size_t first, Rankings rankings) {
   rotator_.ForEach(queries, first, rankings.tops.size(), 1, [&](size_t i) {
@@ -63,6 +64,7 @@ void BlockScanner::Focus(size_t query) {
 void BlockScanner::Flush() {
   Advance();
   Advance();
+  Release();
   picks_.Flush(rankings_);
 }
 
@@ -74,13 +76,15 @@ void BlockScanner::Advance() {
     unscanned_ -= unscanned_ > 0 ? 1 : 0;
     for (size_t first = first_; first < end_; first += kTileQueries) {
       const size_t count = std::min(kTileQueries, end_ - first);
-      if (shortlist) {
+      if (shortlist && end_ - first_ == 1 && rankings_.Threshold(first) == -INFINITY) {
+        Hold();
+      } else if (shortlist) {
         Shortlist(first, count);
       } else if (margin_ == 0 && whole_.for_planes &&
                  PicksAreCheaper(count * CountRows(tile, tile.masks), count)) {
         for (size_t query = first; query < first + count; ++query) Pick(query, tile.masks, nullptr);
       } else {
-        ScoreWhole(first, count, false);
+        ScoreWhole(first, count, {});
       }
     }
   }
@@ -109,7 +113,6 @@ void BlockScanner::Shortlist(size_t first, size_t count) {
   for (size_t i = 0, query = first; i < count; ++i, ++query) {
     bound_scorer_.Finish(tile, query, {rankings_.Threshold(query)}, bound_scorer_.SumsOf(query),
                          reached[i]);
-    if (view_.rows != nullptr && rankings_.Threshold(query) == -INFINITY) Seed(query, reached[i]);
     picks += CountRows(tile, reached[i]);
   }
   if (picks == 0) return;
@@ -120,23 +123,37 @@ void BlockScanner::Shortlist(size_t first, size_t count) {
   // While the signs rule out too little, and few keys need a bound, scanning them is wasted.
   constexpr size_t kFewHits = 6;
   constexpr size_t kTilesUnscanned = 7;
-  if (ScoreWhole(first, count, true) < kFewHits * count) unscanned_ = kTilesUnscanned;
+  if (ScoreWhole(first, count, {bound_scorer_.SumsOf(first), kTileRows}) < kFewHits * count)
+    unscanned_ = kTilesUnscanned;
 }
 
-// Scattered rows cost too much to score a whole tile for want of a threshold. The best bound in
-// each stretch of lanes gives a good one.
-void BlockScanner::Seed(size_t query, uint64_t* lanes) {
-  const Tile& tile = tiles_.Signs();
-  const float* bounds = bound_scorer_.SumsOf(query);
-  constexpr size_t kStretch = 8;
-  uint64_t best[kTileBlocks] = {};
-  for (size_t first = 0; first < tile.blocks * kBlockRows; first += kStretch) {
-    const size_t lane = std::max_element(bounds + first, bounds + first + kStretch) - bounds;
-    best[lane / kBlockRows] |= uint64_t{1} << lane % kBlockRows;
+void BlockScanner::Hold() {
+  uint64_t unused[kTileBlocks];
+  bound_scorer_.Sum(tiles_.Signs(), first_, 1, true);
+  bound_scorer_.Finish(tiles_.Signs(), first_, {INFINITY}, held_.Bounds(held_.Count()), unused);
+  held_.Add(now_);
+  if (held_.Full()) Release();
+}
+
+void BlockScanner::Release() {
+  if (held_.Count() == 0) return;
+  ScoreHeld(held_.FloorOfBest(2 * rankings_.tops[first_].Wanted() + 2));
+  ScoreHeld(rankings_.Threshold(first_));
+  held_.Clear();
+}
+
+void BlockScanner::ScoreHeld(float floor) {
+  for (size_t tile = 0; tile < held_.Count(); ++tile) {
+    const BlockSet rows = held_.Take(tile, std::max(floor, rankings_.Threshold(first_)));
+    if (std::ranges::max(rows.masks) == 0) continue;
+    tiles_.Seek(rows, {});
+    if (PicksAreCheaper(CountRows(tiles_.Signs(), rows.masks), 1)) {
+      Pick(first_, rows.masks, held_.Bounds(tile));
+    } else {
+      ScoreWhole(first_, 1, {held_.Bounds(tile), 0});
+    }
   }
-  Pick(query, best, bounds);
   picks_.Flush(rankings_);
-  kernels_.FindReached(bounds, tile.blocks, rankings_.Threshold(query), lanes);
 }
 
 // Without `bounds`, rows rank by their keys.
@@ -151,8 +168,8 @@ void BlockScanner::Pick(size_t query, const uint64_t* lanes, const float* bounds
   }
 }
 
-// Returns how many keys reached their thresholds.
-size_t BlockScanner::ScoreWhole(size_t first, size_t count, bool have_bounds) {
+// `bounds` may be null. Returns how many keys reached their thresholds.
+size_t BlockScanner::ScoreWhole(size_t first, size_t count, kernels::Sums bounds) {
   const Tile& tile = tiles_.Whole();
   whole_scorer_.Sum(tile, first, count, first == first_);
   size_t hits = 0;
@@ -164,7 +181,7 @@ size_t BlockScanner::ScoreWhole(size_t first, size_t count, bool have_bounds) {
     ForEachLane(tile, reached, [&](size_t lane) {
       if (keys[lane] < top.Threshold() || !IsNew(lane)) return;
       const float bound = margin_ == 0  ? INFINITY
-                          : have_bounds ? bound_scorer_.SumsOf(query)[lane]
+                          : bounds.data != nullptr ? bounds[query - first][lane]
                                         : BoundOf(query, lane);
       top.Push({std::min(keys[lane], bound), keys[lane], view_.RowAt(tiles_.PlaceOf(lane))});
       ++hits;

@@ -8,6 +8,7 @@
 // results.
 #pragma once
 
+#include "core/index/held_tiles.h"
 #include "core/index/pick_queue.h"
 #include "core/index/row_set.h"
 
@@ -42,9 +43,11 @@ class BlockScanner {
     return view_.rows == nullptr || taken_.Insert(view_.rows[tiles_.PlaceOf(lane)]);
   }
   void Shortlist(size_t first, size_t count);
-  void Seed(size_t query, uint64_t* lanes);
+  void Hold();
+  void ScoreHeld(float floor);
+  void Release();
   void Pick(size_t query, const uint64_t* lanes, const float* bounds);
-  size_t ScoreWhole(size_t first, size_t count, bool have_bounds);
+  size_t ScoreWhole(size_t first, size_t count, kernels::Sums bounds);
   [[nodiscard]] float BoundOf(size_t query, size_t lane) const;
   [[nodiscard]] bool PicksAreCheaper(size_t picks, size_t queries) const;
 
@@ -58,6 +61,7 @@ class BlockScanner {
   TileScorer bound_scorer_;
   PickQueue picks_;
   PlaneTiles tiles_;
+  HeldTiles held_;
 
   Rankings rankings_;
   size_t first_ = 0;  // the queries being scanned for

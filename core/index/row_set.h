@@ -28,7 +28,7 @@ class RowSet {
 
  private:
   static constexpr uint32_t kEmpty = UINT32_MAX;
-  static constexpr size_t kFirstSlots = 2048;
+  static constexpr size_t kFirstSlots = 1024;
 
   uint32_t& SlotFor(uint32_t row) {
     for (size_t slot = row * 0x9E3779B97F4A7C15 >> 29;; ++slot) {

@@ -27,6 +27,7 @@ class TopK {
     threshold_ = floor;
   }
 
+  [[nodiscard]] size_t Wanted() const { return k_; }
   [[nodiscard]] size_t Size() const { return heap_.size(); }
   [[nodiscard]] bool Full() const { return heap_.size() == k_; }
 
