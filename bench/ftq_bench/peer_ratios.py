@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from itertools import product
 
 import ftq
 import numpy as np
@@ -12,6 +13,7 @@ from .contestants import K, contestants, missing, peer
 
 FAST_PEERS = "Binary,RaBitQfs,PQ,turbovec,rabitqlib"
 OPQ_ROUNDS = 4
+RECALL_NOISE = 0.02
 
 
 def row(name: str, theirs: float, ours: float) -> list[str]:
@@ -19,17 +21,20 @@ def row(name: str, theirs: float, ours: float) -> list[str]:
 
 
 def search_rows(dataset: data.Dataset, bits: int, measures: dict[str, str]) -> list[list[str]]:
-    """Against the fastest peer of about the same bytes, with both recalls."""
+    """Against the fastest peer of about the same bytes, and the fastest of about our recall."""
     truth = data.true_neighbors(dataset, K)
     starters = contestants(dataset.rows.shape[1], bits)
     ours, *others = race.race(dataset, truth, starters, FAST_PEERS, search_only=True)
     peers = [entry for entry in others if not entry.contestant.ours]
+    equals = [entry for entry in peers if entry.recall > ours.recall - RECALL_NOISE]
     rows = []
-    for measure, label in measures.items() if peers else ():
-        best = min(peers, key=lambda entry: entry.median(measure))
+    for (measure, label), among in product(measures.items(), filter(None, (peers, equals))):
+        best = min(among, key=lambda entry: entry.median(measure))
         theirs = f"{best.contestant.family} (recall {best.recall:.3f})"
         name = f"{label}: {theirs} / ftq ({ours.recall:.3f})"
-        rows.append(row(name, *(e.median(measure) / len(dataset.rows) for e in (best, ours))))
+        line = row(name, *(e.median(measure) / len(dataset.rows) for e in (best, ours)))
+        if line not in rows:
+            rows.append(line)
     return rows
 
 

@@ -52,8 +52,8 @@ void CompareEncoding(Ratios& ratios) {
 
 void CompareCodes(Ratios& ratios) {
   const Workload one = HammingSearch({});
-  // The last cache takes several passes to fill. Without the first reading, the search would fill it
-  // for the second.
+  // The last cache takes several passes to fill. Without the first reading, the search would fill
+  // it for the second.
   const auto h = Time({{Read(one)}, {one}, {Read(one)}, {HammingSearch({.queries = 256})}});
   ratios.Add("hamming top 10 / reading the codes", h[1], h[2]);
   ratios.Add("hamming top 10: one query / each of 256", h[1], h[3]);

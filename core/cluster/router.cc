@@ -3,7 +3,7 @@
 #include "core/codec/center.h"
 #include "core/codec/encoder.h"
 #include "core/codec/row_tiles.h"
-#include "core/index/held_tiles.h"
+#include "core/search/floor.h"
 
 namespace ftq::core {
 namespace {
@@ -110,8 +110,8 @@ void Router::Ranker::Bound(const Vectors& x, size_t first, size_t count) {
 
 std::span<const Hit> Router::Ranker::Nearest(size_t slot) {
   top_.Reset(wanted_);
-  ScoreFrom(slot, FloorOfBest(kernels_, {bounds_[slot], router_.Count()},
-                              wanted_ + wanted_ / 2 + 2, work_));
+  ScoreFrom(slot, FloorOfBest(kernels_, {bounds_[slot], router_.Count()}, wanted_ + wanted_ / 2 + 2,
+                              work_));
   ScoreFrom(slot, top_.Threshold());
   return top_.Sorted();
 }

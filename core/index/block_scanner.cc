@@ -2,6 +2,8 @@
 
 #include <utility>
 
+#include "core/search/floor.h"
+
 namespace ftq::core {
 namespace {
 
@@ -127,6 +129,7 @@ void BlockScanner::Shortlist(size_t first, size_t count) {
     unscanned_ = kTilesUnscanned;
 }
 
+// One query that has no threshold yet.
 void BlockScanner::Hold() {
   uint64_t unused[kTileBlocks];
   bound_scorer_.Sum(tiles_.Signs(), first_, 1, true);
@@ -137,7 +140,7 @@ void BlockScanner::Hold() {
 
 void BlockScanner::Release() {
   if (held_.Count() == 0) return;
-  ScoreHeld(held_.FloorOfBest(2 * rankings_.tops[first_].Wanted() + 2));
+  ScoreHeld(held_.FloorFor(rankings_.tops[first_].Wanted()));
   ScoreHeld(rankings_.Threshold(first_));
   held_.Clear();
 }
@@ -178,16 +181,26 @@ size_t BlockScanner::ScoreWhole(size_t first, size_t count, kernels::Sums bounds
     float* keys = whole_scorer_.SumsOf(query);
     uint64_t reached[kTileBlocks];
     whole_scorer_.Finish(tile, query, {top.Threshold()}, keys, reached);
+    if (top.Threshold() == -INFINITY) KeepBest(keys, top.Wanted(), reached);
     ForEachLane(tile, reached, [&](size_t lane) {
       if (keys[lane] < top.Threshold() || !IsNew(lane)) return;
-      const float bound = margin_ == 0  ? INFINITY
+      const float bound = margin_ == 0             ? INFINITY
                           : bounds.data != nullptr ? bounds[query - first][lane]
-                                        : BoundOf(query, lane);
+                                                   : BoundOf(query, lane);
       top.Push({std::min(keys[lane], bound), keys[lane], view_.RowAt(tiles_.PlaceOf(lane))});
       ++hits;
     });
   }
   return hits;
+}
+
+// Spares an empty top k the rows that would soon leave it again, if every lane ranks by its key.
+void BlockScanner::KeepBest(const float* keys, size_t k, uint64_t* lanes) const {
+  const Tile& tile = tiles_.Signs();
+  const size_t rows = tile.blocks * kBlockRows;
+  if (margin_ > 0 || view_.rows != nullptr || CountRows(tile, tile.masks) < rows) return;
+  float work[kTileRows];
+  kernels_.FindReached(keys, tile.blocks, FloorOfBest(kernels_, {keys, rows}, k, work), lanes);
 }
 
 float BlockScanner::BoundOf(size_t query, size_t lane) const {

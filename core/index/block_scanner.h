@@ -48,6 +48,7 @@ class BlockScanner {
   void Release();
   void Pick(size_t query, const uint64_t* lanes, const float* bounds);
   size_t ScoreWhole(size_t first, size_t count, kernels::Sums bounds);
+  void KeepBest(const float* keys, size_t k, uint64_t* lanes) const;
   [[nodiscard]] float BoundOf(size_t query, size_t lane) const;
   [[nodiscard]] bool PicksAreCheaper(size_t picks, size_t queries) const;
 

@@ -1,6 +1,9 @@
 #include "core/index/held_tiles.h"
 
 #include <cmath>
+#include <memory>
+
+#include "core/search/floor.h"
 
 namespace ftq::core {
 namespace {
@@ -10,15 +13,6 @@ constexpr size_t kMostSignBytes = size_t{384} << 10;
 constexpr size_t kMostTiles = 32;
 
 }  // namespace
-
-float FloorOfBest(const KernelTable& kernels, std::span<const float> bounds, size_t wanted,
-                  float* work) {
-  const size_t columns = RoundUp(2 * wanted, 16);
-  if (columns > bounds.size()) return -INFINITY;
-  kernels.ColumnMaxima(bounds.data(), bounds.size() / 16 * 16, columns, work);
-  std::nth_element(work, work + columns - wanted, work + columns);
-  return work[columns - wanted];
-}
 
 HeldTiles::HeldTiles(const KernelTable& kernels, size_t bytes, Arena& arena)
     : kernels_(kernels),
@@ -34,9 +28,10 @@ void HeldTiles::Add(const BlockSet& blocks) {
   std::construct_at(tiles_ + count_++, blocks);
 }
 
-float HeldTiles::FloorOfBest(size_t wanted) const {
+float HeldTiles::FloorFor(size_t k) const {
   float work[2 * kTileRows];
-  return core::FloorOfBest(kernels_, {bounds_, count_ * kTileRows}, std::min(wanted, kTileRows), work);
+  const size_t wanted = 2 * std::min(k, kTileRows / 2 - 1) + 2;
+  return FloorOfBest(kernels_, {bounds_, count_ * kTileRows}, wanted, work);
 }
 
 BlockSet HeldTiles::Take(size_t tile, float floor) {

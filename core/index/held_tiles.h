@@ -4,13 +4,9 @@
 
 namespace ftq::core {
 
-// What about `wanted` of some bounds reach, and no fewer: the best of each column, when they are
-// folded. `work` has room for as many floats.
-float FloorOfBest(const KernelTable& kernels, std::span<const float> bounds, size_t wanted,
-                  float* work);
-
-// The first tiles of a scan with one query's bounds, so that the rows with the highest can be scored
-// first. They give nearly the last threshold, which rows in their own order would approach slowly.
+// The first tiles of a scan with one query's bounds, so that the rows with the highest can be
+// scored first. They give nearly the last threshold, which rows in their own order would approach
+// slowly.
 class HeldTiles {
  public:
   // For rows of `bytes` bytes of signs; 0 to hold none.
@@ -24,7 +20,8 @@ class HeldTiles {
   void Add(const BlockSet& blocks);
   void Clear() { count_ = 0; }
 
-  [[nodiscard]] float FloorOfBest(size_t wanted) const;
+  // Of the rows to score first, for a top k.
+  [[nodiscard]] float FloorFor(size_t k) const;
   // The rows of a tile that reach `floor`, each only once.
   BlockSet Take(size_t tile, float floor);
 

@@ -174,9 +174,10 @@ void Quantize(const Codebook& codebook, const float* data, size_t rows, size_t l
     } else {
       for (size_t row = 0; row < rows; ++row) {
         dots[row] = QuantizeWide<bits>(codebook, data + row * length, length, gains[row],
-                                       work + row * length);
+                                       bits == 8 ? out[row] : work + row * length);
       }
-      for (size_t row = 0; row < rows; ++row) Pack<bits>(work + row * length, length, 0, out[row]);
+      for (size_t row = 0; bits < 8 && row < rows; ++row)
+        Pack<bits>(work + row * length, length, 0, out[row]);
     }
   });
 }

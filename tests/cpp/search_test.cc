@@ -153,6 +153,26 @@ TEST_P(Searching, EveryWayThroughTheShortlistGivesTheSameAnswer) {
   }
 }
 
+// One query starts from the best bounds or keys of the first tiles. Here those are ties, and
+// removed.
+TEST_P(Searching, StartingFromTheBestRowsKeepsTiesInOrderAndRemovedRowsOut) {
+  const int64_t dim = 128;
+  const int64_t distinct = 300;
+  const Floats x = Random(3).Normal(distinct * dim);
+  for (const int bits : {1, 4}) {
+    Index index(Quantizer({.dim = dim, .bits = bits}));
+    for (int copy = 0; copy < 30; ++copy) index.add(vectors(x, dim));
+    index.remove(Ids{0, distinct, 29 * distinct + 299});
+    for (const int64_t row : {0, 7, 299}) {
+      for (const int64_t k : {1, 10, 28}) {
+        Ids copies(k);
+        for (int64_t i = 0; i < k; ++i) copies[i] = row + (row == 0 ? i + 2 : i) * distinct;
+        EXPECT_EQ(index.search(vectors(RowOf(x, row, dim), dim), k).ids, copies) << bits;
+      }
+    }
+  }
+}
+
 TEST_P(Searching, DistancesCutAtZeroKeepTheOrderOfTheirEstimates) {
   const int64_t dim = 64;
   const Floats query = Random(8).Normal(dim);
