@@ -141,7 +141,10 @@ void DotsByLane(Patch patch, const Rows integers, size_t queries, const Sums out
       for (size_t word = 0; word < plane; ++word) {
         const uint8_t* own = integers[query] + kPieceBytes - 4 * (plane - word);
         const auto take = [&](size_t byte, auto levels) FTQ_INLINE_LAMBDA {
-          Accumulate(sum, levels, hn::BitCast(kU8, hn::Set(kU32, LoadAt<uint32_t>(own + byte))));
+          const Tag<hwy::MakeSigned<hn::TFromV<decltype(levels)>>> d;
+          const auto each = hn::BitCast(d, hn::Set(kU32, LoadAt<uint32_t>(own + byte)));
+          sum = AddProductsByLane(sum, levels, each);
+          KeepInRegister(sum);
         };
         LevelMaker<kBits, decltype(take)>{patch.codebook, take}.WritePlanes(0, [&](size_t bit) {
           return hn::BitCast(kU8, words[bit * plane + word][patch.row / kLanes]);

@@ -288,8 +288,23 @@ FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<int16_t> leve
 #endif
 }
 
-// The same for a long sum whose lanes are needed only at its end. NEON cannot add neighbouring
-// products as it makes them, so it keeps them apart until then, in twice the registers.
+// Either of those, with each lane taking just the products that lie in it. Only NEON's bytes,
+// without the dot product, need another instruction for that.
+template <class Levels, class Query>
+FTQ_INLINE Vector<int32_t> AddProductsByLane(Vector<int32_t> sum, Levels levels, Query query) {
+#if defined(__aarch64__) && !defined(__ARM_FEATURE_DOTPROD)
+  if constexpr (sizeof(hn::TFromV<Levels>) == 1) {
+    const int8x16_t z = vreinterpretq_s8_u8(levels.raw);
+    const int16x8_t low = vmull_s8(vget_low_s8(z), vget_low_s8(query.raw));
+    return Vector<int32_t>(vpadalq_s16(sum.raw, vpaddq_s16(low, vmull_high_s8(z, query.raw))));
+  }
+#endif
+  return AddProducts(sum, levels, query);
+}
+
+// Products of words for a long sum whose lanes are needed only at its end. NEON cannot add
+// neighbouring products as it makes them, so it keeps them apart until then, in twice the
+// registers.
 class WordProducts {
  public:
 #ifdef __aarch64__
