@@ -90,7 +90,8 @@ class Engine:
         with log.open("w") as output:
             process = subprocess.Popen(
                 self.command("llama-server", *own, "--offline", "-to", 36000, *arguments),
-                env=self.environment(),
+                # Or glibc would keep large freed blocks, and private_bytes would count them.
+                env=self.environment() | {"MALLOC_MMAP_THRESHOLD_": str(128 << 10)},
                 stdout=output,
                 stderr=output,
             )
