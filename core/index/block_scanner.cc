@@ -141,10 +141,11 @@ void BlockScanner::Hold() {
 void BlockScanner::Release() {
   if (held_.Count() == 0) return;
   ScoreHeld(held_.FloorFor(rankings_.tops[first_].Wanted()));
-  ScoreHeld(rankings_.Threshold(first_));
+  ScoreHeld(-INFINITY);
   held_.Clear();
 }
 
+// The rows that reach both `floor` and the threshold.
 void BlockScanner::ScoreHeld(float floor) {
   for (size_t tile = 0; tile < held_.Count(); ++tile) {
     const BlockSet rows = held_.Take(tile, std::max(floor, rankings_.Threshold(first_)));
