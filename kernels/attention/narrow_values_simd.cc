@@ -4,6 +4,7 @@
 
 #include "kernels/attention/token_pairs.h"
 #include "kernels/simd/prefetcher.h"
+#include "kernels/simd/products.h"
 #include "kernels/simd/sums.h"
 
 namespace ftq::kernels::FTQ_TARGET {

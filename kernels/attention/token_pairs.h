@@ -7,6 +7,7 @@
 #pragma once
 
 #include "kernels/quantization/bit_stream.h"
+#include "kernels/simd/look_ups.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 

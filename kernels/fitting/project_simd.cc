@@ -1,6 +1,6 @@
 #include "kernels/fitting/fitting.h"
-#include "kernels/simd/isa_ops.h"
 #include "kernels/simd/prefetcher.h"
+#include "kernels/simd/products.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {

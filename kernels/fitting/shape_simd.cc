@@ -1,6 +1,7 @@
 // Each level depends on all those before it, so the lanes of a vector are different rows.
 #include "kernels/fitting/fitting.h"
 #include "kernels/quantization/threshold_tree.h"
+#include "kernels/simd/look_ups.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {

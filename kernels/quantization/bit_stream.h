@@ -2,7 +2,9 @@
 #pragma once
 
 #include "kernels/quantization/quantization.h"
+#include "kernels/simd/conversions.h"
 #include "kernels/simd/isa_ops.h"
+#include "kernels/simd/look_ups.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 

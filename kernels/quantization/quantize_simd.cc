@@ -1,6 +1,8 @@
 #include "kernels/quantization/bit_stream.h"
 #include "kernels/quantization/threshold_tree.h"
 #include "kernels/quantization/unpack.h"
+#include "kernels/simd/conversions.h"
+#include "kernels/simd/look_ups.h"
 #include "kernels/simd/sums.h"
 
 namespace ftq::kernels::FTQ_TARGET {

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "kernels/simd/isa_ops.h"
+#include "kernels/simd/look_ups.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 

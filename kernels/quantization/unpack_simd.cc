@@ -1,5 +1,6 @@
 #include "kernels/quantization/bit_stream.h"
 #include "kernels/quantization/unpack.h"
+#include "kernels/simd/look_ups.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {

@@ -1,4 +1,5 @@
 #include "kernels/rows/rows.h"
+#include "kernels/simd/conversions.h"
 #include "kernels/simd/sums.h"
 
 namespace ftq::kernels::FTQ_TARGET {

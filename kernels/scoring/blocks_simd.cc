@@ -1,5 +1,6 @@
 // Row-major sign bits to blocks and back.
 #include "kernels/scoring/squares.h"
+#include "kernels/simd/look_ups.h"
 #include "kernels/simd/prefetcher.h"
 
 namespace ftq::kernels::FTQ_TARGET {

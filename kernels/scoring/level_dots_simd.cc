@@ -2,6 +2,7 @@
 // whose sums fill a vector. One query multiplies levels as they are unpacked. For more, a patch is
 // unpacked into L1 first.
 #include "kernels/scoring/row_groups.h"
+#include "kernels/simd/products.h"
 #include "kernels/simd/sums.h"
 
 namespace ftq::kernels::FTQ_TARGET {

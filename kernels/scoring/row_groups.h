@@ -6,6 +6,7 @@
 #include "kernels/quantization/bit_stream.h"
 #include "kernels/scoring/scoring.h"
 #include "kernels/simd/bit_matrix.h"
+#include "kernels/simd/look_ups.h"
 #include "kernels/simd/prefetcher.h"
 
 namespace ftq::kernels::FTQ_TARGET {

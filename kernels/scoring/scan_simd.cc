@@ -1,6 +1,7 @@
 // The scan of blocked sign bits: one byte shuffle looks up a nibble of every row in a vector.
 // Entries are added as bytes for as long as they fit, then as 16-bit words, then as floats.
 #include "kernels/scoring/squares.h"
+#include "kernels/simd/look_ups.h"
 #include "kernels/simd/prefetcher.h"
 
 namespace ftq::kernels::FTQ_TARGET {

@@ -1,0 +1,101 @@
+// Sums of products of integers, which Highway 1.0 lacks.
+#pragma once
+
+#include "kernels/simd/isa_ops.h"
+
+namespace ftq::kernels::FTQ_TARGET {
+
+#ifdef __AVX2__
+// Given the intrinsic, GCC adds into the term and copies the result back.
+FTQ_INLINE Vector<int32_t> AddInPlace(Vector<int32_t> sum, Vector<int32_t> term) {
+  asm("vpaddd %1, %0, %0" : "+v"(sum.raw) : "v"(term.raw));
+  return sum;
+}
+#endif
+
+// Adds the products of bytes to the lanes of `sum`, in any grouping. `levels` must be below 128:
+// two products then fit the 16 bits at which maddubs saturates, and NEON may read them as signed.
+FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<uint8_t> levels,
+                                       Vector<int8_t> query) {
+#if defined(__AVX512VNNI__)
+  return {_mm512_dpbusd_epi32(sum.raw, levels.raw, query.raw)};
+#elif defined(__AVX512F__)
+  const __m512i pairs = _mm512_maddubs_epi16(levels.raw, query.raw);
+  return AddInPlace(sum, {_mm512_madd_epi16(pairs, _mm512_set1_epi16(1))});
+#elif defined(__AVX2__)
+  const __m256i pairs = _mm256_maddubs_epi16(levels.raw, query.raw);
+  return AddInPlace(sum, {_mm256_madd_epi16(pairs, _mm256_set1_epi16(1))});
+#elif defined(__ARM_FEATURE_DOTPROD)
+  return Vector<int32_t>(vdotq_s32(sum.raw, vreinterpretq_s8_u8(levels.raw), query.raw));
+#else
+  const int8x16_t z = vreinterpretq_s8_u8(levels.raw);
+  const int16x8_t low = vmull_s8(vget_low_s8(z), vget_low_s8(query.raw));
+  return Vector<int32_t>(vpadalq_s16(sum.raw, vmlal_high_s8(low, z, query.raw)));
+#endif
+}
+
+// Adds to each lane of `sum`, wrapping, the products of the two words that lie in it.
+FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<int16_t> levels,
+                                       Vector<int16_t> query) {
+#if defined(__AVX512VNNI__)
+  return {_mm512_dpwssd_epi32(sum.raw, levels.raw, query.raw)};
+#elif defined(__AVX512F__)
+  return AddInPlace(sum, {_mm512_madd_epi16(levels.raw, query.raw)});
+#elif defined(__AVX2__)
+  return AddInPlace(sum, {_mm256_madd_epi16(levels.raw, query.raw)});
+#else
+  const int32x4_t low = vmull_s16(vget_low_s16(levels.raw), vget_low_s16(query.raw));
+  return Vector<int32_t>(
+      vaddq_s32(sum.raw, vpaddq_s32(low, vmull_high_s16(levels.raw, query.raw))));
+#endif
+}
+
+// Either of those, with each lane taking just the products that lie in it. Only NEON's bytes,
+// without the dot product, need another instruction for that.
+template <class Levels, class Query>
+FTQ_INLINE Vector<int32_t> AddProductsByLane(Vector<int32_t> sum, Levels levels, Query query) {
+#if defined(__aarch64__) && !defined(__ARM_FEATURE_DOTPROD)
+  if constexpr (sizeof(hn::TFromV<Levels>) == 1) {
+    const int8x16_t z = vreinterpretq_s8_u8(levels.raw);
+    const int16x8_t low = vmull_s8(vget_low_s8(z), vget_low_s8(query.raw));
+    return Vector<int32_t>(vpadalq_s16(sum.raw, vpaddq_s16(low, vmull_high_s8(z, query.raw))));
+  }
+#endif
+  return AddProducts(sum, levels, query);
+}
+
+// Products of words for a long sum whose lanes are needed only at its end. NEON cannot add
+// neighbouring products as it makes them, so it keeps them apart until then, in twice the
+// registers.
+class WordProducts {
+ public:
+#ifdef __aarch64__
+  static constexpr size_t kVectors = 2;
+
+  FTQ_INLINE void Clear() { low_ = high_ = hn::Zero(kI32); }
+  FTQ_INLINE void Add(Vector<int16_t> levels, Vector<int16_t> factors) {
+    low_.raw = vmlal_s16(low_.raw, vget_low_s16(levels.raw), vget_low_s16(factors.raw));
+    high_.raw = vmlal_high_s16(high_.raw, levels.raw, factors.raw);
+  }
+  [[nodiscard]] FTQ_INLINE Vector<int32_t> Sums() const {
+    return Vector<int32_t>(vpaddq_s32(low_.raw, high_.raw));
+  }
+
+ private:
+  Vector<int32_t> high_;
+#else
+  static constexpr size_t kVectors = 1;
+
+  FTQ_INLINE void Clear() { low_ = hn::Zero(kI32); }
+  FTQ_INLINE void Add(Vector<int16_t> levels, Vector<int16_t> factors) {
+    low_ = AddProducts(low_, levels, factors);
+    KeepInRegister(low_);
+  }
+  [[nodiscard]] FTQ_INLINE Vector<int32_t> Sums() const { return low_; }
+
+ private:
+#endif
+  Vector<int32_t> low_;
+};
+
+}  // namespace ftq::kernels::FTQ_TARGET
