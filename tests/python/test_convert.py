@@ -1,7 +1,12 @@
+import base64
+import bz2
+import cProfile
 import gzip
 import io
 import json
+import lzma
 import os
+import re
 import shlex
 
 import h5py
@@ -57,6 +62,22 @@ def rows(separator=",", form="{}", decimal=".", first=None, end="\n", x=X):
     return "".join(f"{a}{b}{end}" for a, b in zip(first or [""] * len(x), lines, strict=True))
 
 
+def packed(row):
+    return base64.b64encode(row.tobytes()).decode()
+
+
+def response(x):
+    data = [{"object": "embedding", "index": i, "embedding": v} for i, v in enumerate(x.tolist())]
+    return {"object": "list", "data": data}
+
+
+def batch_output(bodies):
+    lines = [
+        {"id": "x", "custom_id": f"c{i}", "response": {"body": b}} for i, b in enumerate(bodies)
+    ]
+    return "\n".join(map(json.dumps, lines))
+
+
 HEADER = ",".join(f"dim {i}" for i in range(6)) + "\n"
 TEXTS = {
     "plain": rows(),
@@ -96,6 +117,32 @@ TEXTS = {
     "UTF-16 unmarked": rows("\t").encode("utf-16-be"),
     "cp1252": rows(first=["café,"] * 30).encode("cp1252"),
     "gzip": gzip.compress(rows().encode()),
+    "bzip2": bz2.compress(rows().encode()),
+    "xz": lzma.compress(rows().encode()),
+    "Markdown fence": "```csv\n" + rows() + "```\n",
+    "R": '"V1" "V2" "V3" "V4" "V5" "V6"\n' + rows(" ", first=[f'"{i}" ' for i in range(30)]),
+    "quoted lists between spaces": rows(", ", '"a b" "[{}]"'),
+    "notes above a list": "# From: a, b\nMade,today\nvector,text\n" + rows(", ", '"[{}]",a;b'),
+    "label that ends in a number": rows(first=[f"item {i}," for i in range(30)]),
+    "label before a colon": rows(",", "word:{}"),
+    "citations": rows(",", "See [1] and [2] 3 4\t[{}]"),
+    "stray quotes": rows(",", "[{}]", first=['"Oh\t', 'no" he said\t'] * 15),
+    "code in a label": "text,v\n" + rows(", ", '"```\n{{""a"": 1}}\n```","[{}]"'),
+    "list with bars": rows("|", "7;{}"),
+    "list of NumPy scalars": rows("), np.float32(", 'a,"[np.float32({})]"'),
+    "list in a list": rows(", ", 'a,"[[{}]]"'),
+    "binary word2vec": b"30 6\n" + b"".join(b"w " + row.tobytes() + b"\n" for row in X),
+    "JSON mapping": json.dumps(dict(zip(NAMES, X.tolist(), strict=True)), indent=1),
+    "JSON mapping of objects": json.dumps({f"d{i}": {"v": v} for i, v in enumerate(X.tolist())}),
+    "JSON columns": json.dumps({"names": NAMES, "vectors": X.tolist()}),
+    "JSON from pandas": json.dumps(
+        {"id": dict(enumerate(NAMES)), "v": dict(enumerate(X.tolist()))}
+    ),
+    "JSON pairs": json.dumps(list(zip(NAMES, X.tolist(), strict=True))),
+    "JSON with strings": rows(",", '{{"v": "[{}]", "score": 0.5}}'),
+    "JSON with a row in a list": rows(",", '{{"v": [[{}]]}}'),
+    "OpenAI's response": json.dumps(response(X)),
+    "OpenAI's batch": batch_output([response(X[:1]), response(X[1:])]),
 }
 
 
@@ -135,6 +182,17 @@ BAD_TEXTS = {
     "column 2 is 'a', between": rows(first=[f"{i},a," for i in range(30)]),
     "none of its first lines has a number": "some\nwords\n",
     "line 3 is the sum": "a,0.5,1.5\nb,1.5,2\nTotal,2,3.5\n",
+    "line 2 has no vector": "id,v\nz,\n" + rows(",", 'a,"[{}]"'),
+    "line 1 has no vector": "z,null\n" + rows(",", 'a,"[{}]"'),
+    "line 3 has no vector": "name," + HEADER + rows(x=X[:1], first=["a,"]) + "b,,,,,,\n",
+    "line 31 has no vector": rows(",", '{{"v": [{}]}}') + '{"v": null}',
+    "line 4 has no vector": batch_output([response(X[:1])] * 3 + [None]),
+    "row 'b' has no vector": '{"a": [0.5, 1], "b": null, "c": [1, 0.5]}',
+    "the key 'a' twice": '{"a": [0.5, 1], "b": [1, 0.5], "a": [2, 2]}',
+    "it has 'box', 'v'": rows(",", '{{"box": [1, 2], "v": [[{}]]}}'),
+    "faiss.read_index": b"IxFI\4\0\0\0" + bytes(60),
+    "column 7 ('dim 6') has no number": HEADER[:-1] + ",dim 6\n" + rows(),
+    "their commas may mark decimals": "a,b,c\n0,5,1,25,0,75\n2,5,0,5,1,5\n",
     "it is empty": "",
     "neither text": bytes(range(256)),
 }
@@ -154,6 +212,77 @@ def test_options_settle_what_is_ambiguous():
     assert [
         len(convert(write("0,1,2,3,4\n7,1,9,0,0\n"), "--header", h)) for h in ("yes", "no")
     ] == [1, 2]
+
+
+PRICES = [f"{19.99 + 7 * i:.2f}," for i in range(30)]
+TWO_READINGS = {
+    "a named price": "price," + HEADER + rows(first=[f"0.{i}1," for i in range(30)]),
+    "a price": rows(first=PRICES),
+    "a year and a price": rows(first=[f"2024,{price}" for price in PRICES]),
+    "ids from np.savetxt": rows(first=[f"{i * i:.18e}," for i in range(30)]),
+    "a footer": rows(",", "a,{}") + "The end\n",
+    "a total": rows(",", "a,{}") + rows(",", "Total,{}", x=X.sum(axis=0)[None]),
+    "a second heading": "id,v\nkey,floats\n" + rows(",", 'a,"[{}]"'),
+    "matrices": "\n".join(json.dumps({"v": x.tolist()}) for x in np.split(X, 10)),
+}
+
+
+@pytest.mark.parametrize("text", TWO_READINGS.values(), ids=TWO_READINGS)
+def test_the_first_option_that_a_refusal_gives_works(text):
+    advice = re.search(r"give (--\S+ \S+)", refusal(write(text)))[1]
+    assert_array_equal(convert("in", *shlex.split(advice)), X)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("separator", [";", "\t", "|"])
+def test_other_separators_encodings_and_line_ends_give_the_same_outcome(separator, encoding):
+    def saved(text):
+        return write(text.replace(",", separator).replace("\n", "\r\n").encode(encoding))
+
+    assert_array_equal(convert(saved("näme," + HEADER + rows(",", "Part 3 é,{}"))), X)
+    assert_array_equal(convert(saved("v,text\n" + rows(" ", "[{}],a 1"))), X)
+    assert "--column 2:7" in refusal(saved(TWO_READINGS["a named price"]))
+    assert "line 2 has no vector" in refusal(saved("id,v\nz,\n" + rows(" ", "a,[{}]")))
+
+
+def test_it_says_what_it_took_and_what_it_skipped(capsys):
+    convert(write("Title\n\nname," + HEADER + rows(",", "a,{}") + ",,,\n"), "--labels", "l.txt")
+    assert capsys.readouterr() == (
+        "30 rows of dimension 6\n",
+        "in: vectors from columns 2 to 7 ('dim 0' to 'dim 5'); labels from 'name'; "
+        "skipped 4 lines (2 heading, 2 blank)\n",
+    )
+
+
+def test_labels_of_nested_values():
+    for name in ("JSON mapping", "JSON columns", "JSON from pandas", "JSON pairs"):
+        convert(write(TEXTS[name]), "--labels", "labels.txt")
+        assert labels() == NAMES
+    convert(write(TEXTS["OpenAI's batch"]), "--labels", "labels.txt")
+    assert labels() == ["c0"] + ["c1"] * 29
+
+
+def test_packed_numbers_are_read_as_the_one_type_that_fits():
+    x = normal(30, 16) / 4
+    for dtype in ("f2", "f4", "f8"):
+        cells = [packed(row) for row in x.astype(dtype)]
+        for text in ("a," + "\na,".join(cells), "\n".join(json.dumps({"v": c}) for c in cells)):
+            assert_array_equal(convert(write(text)), x.astype(dtype))
+    halves = x.astype(ml_dtypes.bfloat16)
+    pq.write_table(table({"v": [row.tobytes() for row in halves]}), "in")
+    assert "--dtype, one of float32" in refusal("in")
+    assert_array_equal(convert("in", "--dtype", "bfloat16"), halves.astype("f4"))
+
+
+def test_the_work_grows_linearly_with_the_width():
+    def calls(width):
+        header = ",".join(f"e{i}" for i in range(width))
+        write(header + "\n" + rows(x=normal(3, width)))
+        with cProfile.Profile() as profile:
+            convert("in")
+        return sum(entry.callcount for entry in profile.getstats())
+
+    assert calls(8192) < 4.2 * calls(2048)
 
 
 def test_labels_stay_as_they_were():
@@ -186,7 +315,28 @@ def table(vectors):
     return pa.table({"id": range(30), "name": NAMES, **vectors})
 
 
+def arrow_stream(name):
+    whole = table({"v": pa.FixedShapeTensorArray.from_numpy_ndarray(X[:, None])})
+    with pa.ipc.new_stream(name, whole.schema) as stream:
+        stream.write_table(whole, max_chunksize=7)
+
+
+def spark(row):
+    if row[0] > 0:
+        return {"type": 1, "size": None, "indices": None, "values": row.tolist()}
+    return {"type": 0, "size": 6, "indices": row.nonzero()[0], "values": row[row != 0].tolist()}
+
+
+def parquet(**columns):
+    return lambda name: pq.write_table(table(columns), name)
+
+
 BINARIES = {
+    "Arrow stream of tensors": arrow_stream,
+    "parquet, Spark's vectors": parquet(v=list(map(spark, X))),
+    "parquet, strings and a score": parquet(v=list(map(str, X.tolist())), score=X[:, 0]),
+    "parquet, nested": parquet(out=[{"data": [{"v": row}]} for row in X.tolist()]),
+    "npz, with an axis of one": lambda name: npz(name, X[:, None]),
     "parquet": lambda name: pq.write_table(table({"v": X.tolist()}), name, row_group_size=7),
     "parquet, fixed": lambda name: pq.write_table(
         table({"v": pa.FixedSizeListArray.from_arrays(X.ravel(), 6)}), name

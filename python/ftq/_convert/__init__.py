@@ -1,4 +1,4 @@
-"""Turn vectors in parquet, Arrow, HDF5, .npz, safetensors, JSON or text into a .npy of float32."""
+"""Turn vectors in parquet, Arrow, HDF5, .npz, safetensors, word2vec, JSON or text into a .npy."""
 
 import argparse
 import codecs
@@ -13,9 +13,9 @@ from typing import BinaryIO
 
 import numpy as np
 
-from .binary import reader_for
-from .common import MAX_DIM, Batch, Options, Refusal, as_floats
-from .text import read_text
+from .cells import PACKED_TYPES
+from .common import MAX_DIM, Batch, Job, Refusal, as_floats
+from .formats import read
 
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " "}
 
@@ -34,17 +34,21 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     )
     add("--label-column", metavar="COLUMN", help="by default the first with text")
     add("--rows", metavar="N", type=int, help="take only the first N")
+    add("--dtype", choices=PACKED_TYPES, help="the type of vectors that are bytes or base64")
     add = parser.add_argument_group("text, where it cannot tell").add_argument
     add("--encoding", help="such as cp1252")
     add("--separator", help="a character, tab or space")
     add("--decimal", choices=[".", ","])
     add("--header", choices=["yes", "no"], help="whether a first row of numbers names the columns")
+    add("--skip", metavar="N", type=int, default=0, help="leave out the first N lines")
     given = parser.parse_args(arguments)
     given.separator = _SEPARATORS.get(given.separator, given.separator)
     if given.output.suffix.lower() != ".npy":
         parser.error(f"the output must end in .npy, and '{given.output}' does not")
     if given.rows is not None and given.rows < 1:
         parser.error("--rows must be at least 1")
+    if given.skip < 0:
+        parser.error("--skip must not be negative")
     if given.separator is not None and len(given.separator) != 1:
         parser.error("--separator must be one character, tab or space")
     try:
@@ -106,55 +110,61 @@ def _label_lines(labels: list[object], as_json: bool, first: int) -> bytes:
     return b"".join(lines)
 
 
-def _batches(paths: list[Path], options: Options) -> Iterator[Batch]:
-    """All of one dimension, in finite floats."""
-    dim = None
-    for path in paths:
-        try:
-            if path.exists() and not path.is_file():
-                raise Refusal("it is not a regular file")
-            rows = 0
-            for batch in (reader_for(path) or read_text)(path, options):
-                dim = dim or batch.vectors.shape[1]
-                if batch.vectors.shape[1] != dim:
-                    raise Refusal(
-                        f"row {rows} has {batch.vectors.shape[1]} numbers, and the first has {dim}"
-                    )
-                if not 1 <= dim <= MAX_DIM:
-                    raise Refusal(f"its dimension is {dim}, and must be from 1 to {MAX_DIM}")
-                yield Batch(as_floats(batch.vectors, rows), batch.labels)
-                rows += len(batch.vectors)
-        except MemoryError:
-            raise
-        except Exception as error:  # each reader's library has errors of its own
-            cause = error.strerror if isinstance(error, OSError) and error.strerror else error
-            raise Refusal(f"cannot read '{path}': {cause}") from None
+def _batches(path: Path, job: Job, dim: int) -> Iterator[Batch]:
+    """Yields finite floats, all of dimension `dim` unless that is 0."""
+    try:
+        if path.exists() and not path.is_file():
+            raise Refusal("it is not a regular file")
+        rows = 0
+        for batch in read(path, job):
+            dim = dim or batch.vectors.shape[1]
+            if batch.vectors.shape[1] != dim:
+                raise Refusal(
+                    f"row {rows} has {batch.vectors.shape[1]} numbers, and the first has {dim}"
+                )
+            if not 1 <= dim <= MAX_DIM:
+                raise Refusal(f"its dimension is {dim}, and must be from 1 to {MAX_DIM}")
+            wanted = slice(job.rows - rows if job.rows else None)
+            yield Batch(as_floats(batch.vectors[wanted], rows), batch.labels[wanted])
+            rows += len(batch.vectors)
+            if job.rows and rows >= job.rows:
+                break
+    except MemoryError:
+        raise
+    except Exception as error:  # each reader's library has errors of its own
+        cause = error.strerror if isinstance(error, OSError) and error.strerror else error
+        raise Refusal(f"cannot read '{path}': {cause}") from None
 
 
-def _convert(given: argparse.Namespace) -> str:
-    options = Options(
+def _job(given: argparse.Namespace, rows_so_far: int) -> Job:
+    return Job(
         given.column,
         given.labels is not None,
         given.label_column,
+        given.rows and given.rows - rows_so_far,
+        given.dtype,
         given.encoding,
         given.separator,
         given.decimal,
         given.header,
+        given.skip,
     )
+
+
+def _convert(given: argparse.Namespace) -> str:
     rows = dim = 0
     with ExitStack() as stack:
         labels = stack.enter_context(_replacing(given.labels)) if given.labels else None
         out = stack.enter_context(_replacing(given.output))
         out.write(_header(0, 0))
-        for batch in _batches(given.inputs, options):
-            wanted = slice(given.rows - rows if given.rows else None)
-            if labels:
-                labels.write(
-                    _label_lines(batch.labels[wanted], given.labels.suffix == ".jsonl", rows)
-                )
-            vectors = np.ascontiguousarray(batch.vectors[wanted], "<f4")
-            out.write(vectors.data)
-            rows, dim = rows + len(vectors), vectors.shape[1]
+        for path in given.inputs:
+            job = _job(given, rows)
+            for batch in _batches(path, job, dim):
+                if labels:
+                    labels.write(_label_lines(batch.labels, given.labels.suffix == ".jsonl", rows))
+                out.write(np.ascontiguousarray(batch.vectors, "<f4").data)
+                rows, dim = rows + len(batch.vectors), batch.vectors.shape[1]
+            print(f"{path}: {job.report()}", file=sys.stderr)
             if rows == given.rows:
                 break
         if rows == 0:

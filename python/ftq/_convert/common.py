@@ -1,6 +1,10 @@
-"""What the readers share."""
+"""What the readers share: the user's options, the report of what was read, and batches of rows."""
 
+import importlib
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,14 +18,28 @@ class Refusal(Exception):
     pass
 
 
-class Options(NamedTuple):
+@dataclass
+class Job:
+    """The conversion of one file. A reader follows the options, and notes each choice it makes."""
+
     column: str | None
     wants_labels: bool
     label_column: str | None
+    rows: int | None
+    dtype: str | None
     encoding: str | None
     separator: str | None
     decimal: str | None
     header: str | None
+    skip: int
+    choices: list[str] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)  # lines, by their kind
+
+    def report(self) -> str:
+        kinds = ", ".join(f"{count} {kind}" for kind, count in self.skipped.items() if count)
+        lines = self.skipped.total()
+        skipped = f"skipped {lines} line{'s' * (lines != 1)}" + (f" ({kinds})" if kinds else "")
+        return "; ".join([*self.choices, skipped])
 
 
 class Batch(NamedTuple):
@@ -35,6 +53,15 @@ class Row(NamedTuple):
     label: object
 
 
+def library(name: str) -> Any:  # noqa: ANN401
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        raise Refusal(
+            f'it needs {name.split(".")[0]}. Run: pip install "fast-turboquant[convert]"'
+        ) from None
+
+
 def shown(text: object) -> str:
     return repr(text if len(str(text)) <= 40 else str(text)[:40] + "...")
 
@@ -43,8 +70,12 @@ def listed(names: Sequence[str]) -> str:
     return ", ".join(map(shown, names[:20])) + (", ..." if len(names) > 20 else "") or "none"
 
 
+def no_vector(place: str, advice: str = "") -> Refusal:
+    return Refusal(f"{place} has no vector, and leaving it out would shift the later ids{advice}")
+
+
 def pick_vectors(names: Sequence[str], wanted: str | None) -> str:
-    """Among the names of those that could be vectors."""
+    """Chooses among the names of whatever could be the vectors, and never guesses."""
     if wanted in names or (wanted is None and len(names) == 1):
         return wanted or names[0]
     if not names:
@@ -52,14 +83,18 @@ def pick_vectors(names: Sequence[str], wanted: str | None) -> str:
     raise Refusal(f"pick the vectors with --column; it has {listed(names)}")
 
 
-def pick_labels(names: Sequence[str], texts: Sequence[str], options: Options) -> str | None:
-    if not options.wants_labels:
+def pick_labels(names: Sequence[str], texts: Sequence[str], job: Job) -> str | None:
+    """Chooses among `names`, by default the first of those that hold text."""
+    if not job.wants_labels:
         return None
-    if options.label_column in names:
-        return options.label_column
-    if options.label_column is None and (texts or len(names) == 1):
-        return (texts or names)[0]
-    raise Refusal(f"pick the labels with --label-column; it has {listed(names)}")
+    if job.label_column in names:
+        label = job.label_column
+    elif job.label_column is None and (texts or len(names) == 1):
+        label = (texts or names)[0]
+    else:
+        raise Refusal(f"pick the labels with --label-column; it has {listed(names)}")
+    job.choices.append(f"labels from {shown(label)}")
+    return label
 
 
 def as_floats(vectors: NDArray[Any], first: int, places: Sequence[str] = ()) -> NDArray[np.float32]:
@@ -74,7 +109,9 @@ def as_floats(vectors: NDArray[Any], first: int, places: Sequence[str] = ()) -> 
     )
 
 
-def batched(rows: Iterable[Row]) -> Iterator[Batch]:
+def batched(rows: Iterable[Row], job: Job) -> Iterator[Batch]:
+    """Reads no row past those that --rows asks for, so that it can stop before a footer."""
+
     def joined() -> Batch:
         vectors = np.stack([row.vector for row in held])
         return Batch(
@@ -83,7 +120,7 @@ def batched(rows: Iterable[Row]) -> Iterator[Batch]:
 
     first: Row | None = None
     held: list[Row] = []
-    for row in rows:
+    for row in islice(rows, job.rows):
         first = first or row
         if len(row.vector) != len(first.vector):
             raise Refusal(

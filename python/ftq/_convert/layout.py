@@ -1,95 +1,142 @@
-"""Where a table in text has its header and its vectors."""
+"""Where a table in text has its header and its vectors, judged from its first records."""
 
 import re
 from collections import Counter
 from collections.abc import Callable
-from itertools import pairwise
 
-from .common import Options, Refusal, pick_vectors, shown
-from .numbers import is_number, is_whole, list_length
-from .records import Record, usual_count
+import numpy as np
+
+from .cells import likely_types
+from .columns import NumberColumns
+from .common import Job, Refusal, no_vector, pick_vectors, shown
+from .numbers import decimal_mark, is_null, is_number, is_whole, list_length, rough_value
+from .records import Record
 
 _ID = re.compile(r"|#|(\w+[ _])?(id|index|idx|label|row|key|class|no\.?|nr\.?)|unnamed: 0", re.I)
+# This is the end of a list that the wrong separator has cut.
+_TORN = re.compile(r"\[-?\d*\.\d+,?$|^-?\d*\.\d+\]")
+
+
+def _promised_rows(records: list[Record]) -> int:
+    """Returns the count in word2vec's first line, which has the rows and the dimension, or 0."""
+    if len(records) < 2 or len(records[0].cells) != 2 or not all(map(is_whole, records[0].cells)):
+        return 0
+    (rows, dim), row = map(int, records[0].cells), records[1].cells
+    return rows if dim == len(row) - 1 and (dim != 1 or not is_number(row[0])) else 0
+
+
+def _counts_up(record: Record) -> bool:
+    numbers = [cell for cell in record.cells if is_number(cell)]
+    runs = ([str(i + first) for i in range(len(numbers))] for first in (0, 1))
+    return len(numbers) > 1 and numbers in runs
 
 
 class Layout:
-    """What the first rows show."""
-
-    def __init__(self, records: list[Record], options: Options) -> None:
-        self.options = options
-        count = usual_count(records)
-        if count == 0:
+    def __init__(self, records: list[Record], job: Job) -> None:
+        self._job = job
+        lengths = [record.length() for record in records]
+        counts = Counter(filter(None, lengths))
+        if not counts:
             raise Refusal("none of its first lines has a number")
-        self.promised = 0  # by word2vec's first line
-        head = records[0].cells
-        if (
-            len(head) == 2
-            and all(map(is_whole, head))
-            and len(records) > 1
-            and int(head[1]) == len(records[1].cells) - 1
-            and (len(records[1].cells) != 2 or not is_number(records[1].cells[0]))
-        ):
-            self.promised, records = int(head[0]), records[1:]
+        usual = max(counts, key=lambda length: (counts[length], length))
+        self.promised = _promised_rows(records)
 
-        def is_words(record: Record) -> bool:
-            own = record.numbers()
-            return own == 0 or (2 * own < count and not all(map(is_number, record.cells)))
+        def is_words(i: int) -> bool:
+            few = 2 * lengths[i] < usual and not all(map(is_number, records[i].cells))
+            return lengths[i] == 0 or few
 
-        start = next((i for i, record in enumerate(records) if not is_words(record)), 0)
-        start += self._names_by_numbers(records[start:])
-        self.header = records[start - 1].cells if start > 0 else []
-        self.sample = records[start:]
+        first = 1 if self.promised else 0
+        start = next((i for i in range(first, len(records)) if not is_words(i)), first)
+        start += self._is_header_of_numbers(records[start:])
+        headings, self.sample = records[:start], records[start:]
         if not self.sample:
             raise Refusal("it has a header and no rows")
-        self.width = Counter(len(r.cells) for r in self.sample).most_common(1)[0][0]
-        self.names = (
-            self.header
-            if self.width <= len(self.header) + 1 <= self.width + 4 and len(self.header) > 1
-            else []
-        )
-        if len(self.names) == self.width - 1:  # R leaves out the name of its row names
-            self.names = ["", *self.names]
-        self.lists = [i for i in range(self.width) if self._mostly(i, list_length)]
+        self.width = Counter(len(record.cells) for record in self.sample).most_common(1)[0][0]
+
+        header = self._find_header(headings[first:])
+        names = header.cells if header else []
+        # R leaves out the name of its column of row names.
+        self.names = ["", *names] if names and len(names) == self.width - 1 else names
         self.columns = self._vector_columns()
-        self.in_list = len(self.columns) == 1 and self.columns[0] in self.lists
+        self.in_cell = len(self.columns) == 1 and not self._mostly(self.columns[0], is_number)
+        for heading in headings[first:]:
+            self._require_heading(heading, header)
+        # These headings cannot be mistaken for rows, wherever they stand.
+        fractional = not all(is_whole(record.cell(self.columns[-1])) for record in self.sample)
+        self.repeatable = [h.cells for h in headings[first:] if fractional or not h.vector()]
 
-    def _mostly(self, column: int, test: Callable[[str], int]) -> bool:
-        return 2 * sum(bool(test(record.cell(column))) for record in self.sample) >= len(
-            self.sample
-        )
-
-    def _names_by_numbers(self, records: list[Record]) -> bool:
-        """Such as pandas's 0, 1, 2."""
-        if self.options.header:
-            return (
-                self.options.header == "yes"
-                and not self.promised
-                and self._counts_up(records[0]) is not None
-            )
-        if not self._counts_up(records[0]) or len(records) < 2:
+    def _is_header_of_numbers(self, records: list[Record]) -> bool:
+        """Whether the first record names the columns by number, as pandas does with 0, 1, 2."""
+        if self._job.header:
+            return self._job.header == "yes" and not self.promised and bool(records[0].vector())
+        if not _counts_up(records[0]) or len(records) < 2:
             return False
-        if not all(is_whole(cell) for r in records[1:] for cell in r.cells[-2:]):
+        if not all(is_whole(cell) for record in records[1:] for cell in record.cells[-2:]):
             return True
         if len(records[0].cells) < 5:
             return False
         raise Refusal(f"{records[0].place} counts up, and may be a header; give --header yes or no")
 
-    @staticmethod
-    def _counts_up(record: Record) -> bool | None:
-        """None unless it has numbers."""
-        numbers = [cell for cell in record.cells if is_number(cell)]
-        runs = ([str(i + first) for i in range(len(numbers))] for first in (0, 1))
-        return len(numbers) > 1 and numbers in runs if numbers else None
+    def _find_header(self, headings: list[Record]) -> Record | None:
+        """Returns the first heading that best fits the columns. A title is shorter or longer."""
+        fitting = [
+            heading
+            for heading in headings
+            if max(2, self.width - 1) <= len(heading.cells) <= self.width + 3
+            and not is_null(heading.cells[-1])
+        ]
 
-    def name(self, column: int) -> str:
-        return (
-            self.names[column]
-            if column < len(self.names) and self.names[column]
-            else str(column + 1)
+        def doubts(heading: Record) -> tuple[bool, bool, bool]:
+            names_vectors = any(re.search("emb|vec", cell, re.I) for cell in heading.cells)
+            return len(heading.cells) != self.width, heading.cell(0)[:2] == "# ", not names_vectors
+
+        return min(fitting, key=doubts, default=None)
+
+    def _require_heading(self, heading: Record, header: Record | None) -> None:
+        """Refuses a line before the first vector that may be a record which has lost its own."""
+        if header and (heading.line <= header.line or heading.cells == header.cells):
+            return
+        cells = [heading.cell(column) for column in self.columns]
+        filled = [cell for cell in cells if not is_null(cell)]
+        halved = 3 <= len(heading.cells) <= self.width // 2 + 1 < len(heading.cells) + 2
+        if halved and not header and all(map(is_whole, self.sample[0].cells[-len(cells) :])):
+            raise Refusal(
+                f"{heading.place} names half as many columns as the rows have, so their commas may "
+                f"mark decimals; save it with another separator, or give --skip {heading.line}"
+            )
+        if header:
+            is_record = self.in_cell or len(filled) < len(cells)
+        elif filled:
+            is_record = all(map(is_number, filled)) and not all(map(is_whole, filled))
+        else:
+            labelled = self.columns.start > 0 or not heading.cell(0)
+            is_record = any(cells) or (labelled and heading.padded_width >= self.width)
+        if is_record:
+            last = self.sample[0].line - 1
+            raise no_vector(heading.place, f". If it is a heading, give --skip {last}")
+
+    def _mostly(self, column: int, test: Callable[[str], int]) -> bool:
+        filled = self._filled(column)
+        return 2 * sum(bool(test(cell)) for cell in filled) >= max(1, len(filled))
+
+    def _holds_vectors(self, column: int) -> bool:
+        return not is_number(self.sample[0].cell(column)) and (
+            self._mostly(column, list_length) or bool(likely_types(self._filled(column)))
         )
 
+    def _filled(self, column: int) -> list[str]:
+        return [cell for record in self.sample if not is_null(cell := record.cell(column))]
+
+    def heading(self, column: int) -> str:
+        return self.names[column] if column < len(self.names) else ""
+
+    def name(self, column: int) -> str:
+        """Returns what the options call a column. Headings that are numbers would be ambiguous."""
+        named = self.heading(column) and not is_whole(self.heading(column))
+        return self.heading(column) if named else str(column + 1)
+
     def find(self, name: str) -> int:
-        """By its name, or else its number from 1."""
+        """Finds a column by its name, or else by its number from 1."""
         if name in self.names and not all(map(is_whole, self.names[-2:])):
             return self.names.index(name)
         if is_whole(name) and 1 <= int(name) <= self.width:
@@ -97,54 +144,42 @@ class Layout:
         raise Refusal(f"it has no column {shown(name)}; they count from 1 to {self.width}")
 
     def _vector_columns(self) -> range:
-        wanted = self.options.column
+        wanted = self._job.column
         if wanted and ":" in wanted and wanted not in self.names:
             first, last = wanted.split(":", 1)
             return range(
                 self.find(first) if first else 0, self.find(last) + 1 if last else self.width
             )
-        numeric = [i for i in range(self.width) if self._mostly(i, is_number)]
-        longest = max((list_length(self.sample[0].cell(i)) for i in self.lists), default=0)
-        if wanted or (self.lists and longest >= len(numeric)):
-            column = self.find(wanted or pick_vectors([self.name(i) for i in self.lists], None))
+        numeric = [] if wanted else self._number_columns()
+        holders = [] if wanted else filter(self._holds_vectors, range(self.width))
+        lengths = {i: Record(0, self._filled(i)[:1], 1).length() for i in holders}
+        # A lone number in brackets is more likely a citation than a vector.
+        cells = [self.name(i) for i in lengths if lengths[i] > 1 or len(lengths) == 1]
+        if wanted or (cells and max(lengths.values()) >= len(numeric)):
+            column = self.find(wanted or pick_vectors(cells, None))
             return range(column, column + 1)
-        named = [
-            i
-            for i in numeric
-            if not (i < len(self.names) and _ID.fullmatch(self.names[i]) and self._is_whole(i))
-        ]
-        numeric = named[1:] if self.promised and named[:1] == [0] else named
         if not numeric:
             raise Refusal(f"{self.sample[0].place} and those after it have no column of numbers")
-        columns = range(numeric[0], numeric[-1] + 1)
-        if gaps := [i for i in columns if i not in numeric]:
-            odd = next((r for r in self.sample if not is_number(r.cell(gaps[0]))), self.sample[0])
-            raise Refusal(
-                f"{odd.place}: column {gaps[0] + 1} is {shown(odd.cell(gaps[0]))}, "
-                "between columns of numbers; pick the vectors with --column FIRST:LAST, "
-                f"such as {gaps[-1] + 2}:{columns.stop}"
-            )
-        for end, without in ((columns[0], columns[1:]), (columns[-1], columns[:-1])):
-            if without and self._stands_out(end, without):
+        every = ((record.place, record.cell(i)) for record in self.sample for i in numeric)
+        decimal = self._job.decimal or decimal_mark(every)
+        values = np.array([[rough_value(r.cell(i), decimal) for i in numeric] for r in self.sample])
+        columns = NumberColumns(numeric, values, self.heading, lambda i: str(i + 1))
+        run = columns.choose(self.sample[0].place, self.sample[0].cell)
+        for column in (run.start - 1, run.stop):
+            if column >= 0 and self._mostly(column, lambda cell: bool(_TORN.search(cell))):
                 raise Refusal(
-                    f"{self.sample[0].place}: column {end + 1} may be row numbers or ids "
-                    f"({shown(self.sample[0].cell(end))}, ...); "
-                    f"give --column {without.start + 1}:{without.stop} to leave it out, "
-                    f"or --column {columns.start + 1}:{columns.stop} to keep it"
+                    f"{self.sample[0].place}: {shown(self.sample[0].cell(column))} may hold a part "
+                    "of the vector; give another --separator, "
+                    f"or --column {run.start + 1}:{run.stop}"
                 )
-        return columns
+        return run
 
-    def _is_whole(self, column: int) -> bool:
-        return all(is_whole(record.cell(column)) for record in self.sample)
+    def _number_columns(self) -> list[int]:
+        """Leaves out word2vec's words, and columns that their heading marks as ids."""
 
-    def _stands_out(self, column: int, others: range) -> bool:
-        """Whole numbers beside fractions, or whole numbers that count the rows."""
-        cells = [re.sub(r"[.,]0*(e[+]?0+)?$", "", record.cell(column)) for record in self.sample]
-        if len(cells) < 2 or not all(map(is_whole, cells)):
-            return False
-        counting = all(int(b) - int(a) == 1 for a, b in pairwise(cells))
-        beside = [r.cell(i) for r in self.sample for i in others[:8]]
-        fractions = 2 * sum(map(is_whole, beside)) < len(beside)
-        if fractions and self._is_whole(column):
-            return len(set(cells)) > 1
-        return counting and len(cells) > 3
+        def is_id(column: int) -> bool:
+            named = column < len(self.names) and _ID.fullmatch(self.names[column])
+            return bool(named) and all(map(is_whole, self._filled(column)))
+
+        columns = range(1 if self.promised else 0, self.width)
+        return [i for i in columns if self._mostly(i, is_number) and not is_id(i)]

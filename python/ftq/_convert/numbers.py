@@ -14,7 +14,9 @@ _NUMBER = re.compile(
 )
 _WHOLE = re.compile(r"[+-]?\d+")
 _GROUPED = re.compile(r"[+−-]?[1-9]\d{0,2}([.,])\d{3}(\1\d{3})*")
-_BRACKETED = re.compile(r"(?:array|tensor)?\(?[\[({](.*?)[\])}](?:,.*\))?\)?,?", re.S)
+_BRACKETED = re.compile(r"(?:array|tensor)?\(?\[?[\[({](.*?)[\])}]\]?(?:,.*\))?\)?,?", re.S)
+_NUMPY_SCALAR = re.compile(r"np\.\w+\(([^()]*)\)")
+_NULLS = {"", "na", "n/a", "#n/a", "nan", "null", "none", "nil", "<na>", "\\n", "-", "[]", "{}"}
 
 
 def is_number(cell: str) -> bool:
@@ -25,12 +27,19 @@ def is_whole(cell: str) -> bool:
     return _WHOLE.fullmatch(cell) is not None
 
 
+def is_null(cell: str) -> bool:
+    """Whether the cell is one of the usual ways to write a missing value."""
+    return len(cell) < 8 and cell.strip().lower() in _NULLS
+
+
 def items_of(cell: str) -> list[str]:
-    """Of a list in one cell, in brackets or not. A comma between digits may be a decimal one."""
+    """Splits a list in one cell, in brackets or not. A comma between digits may mark decimals."""
+    cell = _NUMPY_SCALAR.sub(r"\1", cell) if "np." in cell else cell
     found = _BRACKETED.fullmatch(cell.strip())
     inside = (found[1] if found else cell).strip()
-    if ";" in inside:
-        return [item.strip() for item in inside.removesuffix(";").split(";")]
+    for separator in ";|":
+        if separator in inside:
+            return [item.strip() for item in inside.removesuffix(separator).split(separator)]
     words = [word.removesuffix(",") for word in inside.split()]
     if len(words) > 1 and "." not in inside and all(words):
         return words
@@ -40,7 +49,7 @@ def items_of(cell: str) -> list[str]:
 
 
 def list_length(cell: str) -> int:
-    """0 unless it is a list, of mostly numbers."""
+    """Returns 0 unless the cell is a list, of mostly numbers."""
     items = [] if is_number(cell) else items_of(cell)
     numbers = sum(map(is_number, items))
     return (
@@ -50,8 +59,17 @@ def list_length(cell: str) -> int:
     )
 
 
+def rough_value(cell: str, decimal: str | None) -> float:
+    """Reads a number without checking its form. Anything else gives NaN."""
+    digits = cell.replace("−", "-").replace("." if decimal == "," else ",", "")
+    try:
+        return float(digits.replace(",", "."))
+    except ValueError:
+        return float("nan")
+
+
 def decimal_mark(cells: Iterable[tuple[str, str]]) -> str | None:
-    """From cells with their places. None if they have no mark at all."""
+    """Finds the decimal mark of cells, given with their places. Returns None if they have none."""
     unclear = None
     for place, cell in cells:
         last = max(cell.rfind("."), cell.rfind(","))

@@ -1,15 +1,19 @@
 """A table in text: CSV, TSV, GloVe, word2vec. The first rows show the form that all must keep."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from itertools import chain
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from .common import Options, Refusal, Row, pick_labels, shown
+from .cells import CellDecoder
+from .columns import describe_run
+from .common import Job, Refusal, Row, no_vector, pick_labels, shown
 from .layout import Layout
-from .numbers import Numbers, decimal_mark, is_number, items_of
-from .records import Line, Record, find_separator, records_of
+from .numbers import Numbers, decimal_mark, is_null, is_number
+from .records import Dialect, Line, Record, find_dialect
 
 _TOTAL = re.compile(r"(grand )?total|sum|gesamt", re.I)
 _SAMPLE_LINES = 400
@@ -17,12 +21,11 @@ _SAMPLE_CHARACTERS = 2**18
 
 
 def _sample(lines: Iterator[Line]) -> list[Line]:
-    """The first lines, ending outside quotes if it can."""
+    """Takes the first lines, and ends outside quotes if it can."""
     sample: list[Line] = []
     characters = quotes = 0
     for line in lines:
-        if sample or line.text.strip():
-            sample.append(line)
+        sample.append(line)
         characters += len(line.text)
         quotes += line.text.count('"')
         enough = len(sample) >= _SAMPLE_LINES or (
@@ -33,69 +36,78 @@ def _sample(lines: Iterator[Line]) -> list[Line]:
     return sample
 
 
-def table_rows(lines: Iterator[Line], options: Options) -> Iterator[Row]:
-    sample = _sample(lines)
-    separator = options.separator
-    if sample and (declared := re.fullmatch(r'"?sep=(.)"?', sample[0].text)):  # as Excel reads it
-        separator, sample = separator or declared[1], sample[1:]
-    separator = separator or find_separator(sample)
-    layout = Layout(list(records_of(sample, separator)), options)
+def _vector_reader(layout: Layout, job: Job) -> Callable[[Record], NDArray[Any]]:
     columns = layout.columns
-
-    def cells_of(record: Record) -> list[str]:
-        return (
-            items_of(record.cell(columns[0]))
-            if layout.in_list
-            else record.cells[columns.start : columns.stop]
-        )
-
+    if layout.in_cell:
+        job.choices.append(f"vectors from column {shown(layout.name(columns[0]))}")
+        decode = CellDecoder([(r.place, r.cell(columns[0])) for r in layout.sample], job)
+        return lambda record: decode(record.cell(columns[0]), record.place)
+    job.choices.append(describe_run(columns, layout.heading))
+    run = slice(columns.start, columns.stop)
     numbers = Numbers(
-        options.decimal or decimal_mark((r.place, c) for r in layout.sample for c in cells_of(r))
+        job.decimal or decimal_mark((r.place, cell) for r in layout.sample for cell in r.cells[run])
     )
-    others = {layout.name(i): i for i in range(layout.width) if i not in columns}
-    if options.label_column:
-        others[options.label_column] = layout.find(options.label_column)
+    return lambda record: numbers.in_cells(record.cells[run], record.place)
+
+
+def _label_column(layout: Layout, job: Job) -> int | None:
+    others = {layout.name(i): i for i in range(layout.width) if i not in layout.columns}
+    if job.label_column:
+        others[job.label_column] = layout.find(job.label_column)
     texts = [
         name
         for name, i in others.items()
         if not all(is_number(r.cell(i)) or not r.cell(i) for r in layout.sample)
     ]
-    label = pick_labels(list(others), texts, options)
+    label = pick_labels(list(others), texts, job)
+    return others[label] if label else None
+
+
+def _fit_to(layout: Layout, record: Record, dialect: Dialect, rows: int) -> None:
+    """Refuses a record that lacks the layout's form. `rows` have been read before it."""
+    cells, columns = record.cells, layout.columns
+    widest = max(layout.width, len(layout.names))
+    extra = len(cells) - widest
+    if (
+        dialect.separator == " "
+        and extra > 0
+        and columns.start == 1
+        and not is_number(cells[extra])
+    ):
+        cells[: extra + 1] = [" ".join(cells[: extra + 1])]  # a word with spaces in it
+    if all(is_null(record.cell(column)) for column in columns):
+        raise no_vector(record.place, f". If the table ends there, give --rows {rows}")
+    if len(cells) > widest or len(cells) < columns.stop:
+        raise Refusal(
+            f"{record.place} has {len(cells)} columns, and most lines have {layout.width}: "
+            + shown(dialect.separator.join(cells))
+        )
+
+
+def table_rows(lines: Iterator[Line], job: Job) -> Iterator[Row]:
+    sample = _sample(lines)
+    separator = job.separator
+    if sample and (declared := re.fullmatch(r'"?sep=(.)"?', sample[0].text)):  # as Excel reads it
+        separator, sample = separator or declared[1], sample[1:]
+        job.skipped["heading"] += 1
+    dialect = find_dialect(sample, separator)
+    layout = Layout(list(dialect.records(sample)), job)
+    read_vector = _vector_reader(layout, job)
+    label = _label_column(layout, job)
 
     rows, total = 0, np.empty(0)
-    widest = max(layout.width, len(layout.names))
-    for record in records_of(
-        chain((line for line in sample if line.number >= layout.sample[0].line), lines), separator
-    ):
-        extra = len(record.cells) - widest
-        if (
-            separator == " "
-            and extra > 0
-            and columns.start == 1
-            and not is_number(record.cells[extra])
-        ):
-            record.cells[: extra + 1] = [" ".join(record.cells[: extra + 1])]  # a word with spaces
-        if record.cells == layout.header and record.numbers() == 0:
+    for record in dialect.records(chain(sample, lines), job.skipped):
+        # Files that were joined end to end repeat their header.
+        if record.line < layout.sample[0].line or record.cells in layout.repeatable:
+            job.skipped["heading"] += 1
             continue
-        if len(record.cells) > widest or len(record.cells) < columns.stop:
-            raise Refusal(
-                f"{record.place} has {len(record.cells)} columns, "
-                f"and most lines have {layout.width}: {shown(separator.join(record.cells))}"
-            )
-        read = (
-            numbers.in_list(record.cells[columns[0]], record.place)
-            if layout.in_list
-            else numbers.in_cells(cells_of(record), record.place)
-        )
-        if (
-            rows > 1
-            and _TOTAL.match(record.cells[0])
-            and total.shape == read.shape
-            and np.allclose(read, total, 0.01, 0.01)
-        ):
-            raise Refusal(f"{record.place} is the sum of the rows above it; take it out")
-        total = total + read if total.shape == read.shape else read
-        yield Row(record.place, read, record.cell(others[label]) if label else None)
+        _fit_to(layout, record, dialect, rows)
+        vector = read_vector(record)
+        is_total = rows > 1 and _TOTAL.match(record.cells[0]) and total.shape == vector.shape
+        if is_total and np.allclose(vector, total, 0.01, 0.01):
+            raise Refusal(f"{record.place} is the sum of the rows above it; give --rows {rows}")
+        total = total + vector if total.shape == vector.shape else vector.astype(float)
+        yield Row(record.place, vector, None if label is None else record.cell(label))
         rows += 1
     if layout.promised not in (0, rows):
         raise Refusal(f"its first line promises {layout.promised} rows, and it has {rows}")

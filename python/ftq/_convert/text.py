@@ -1,23 +1,23 @@
-"""Text in any encoding, perhaps compressed: JSON, JSON lines, or a table."""
+"""Text in any encoding: JSON, JSON lines, or a table."""
 
 import codecs
-import gzip
 import io
 import json
 import re
-from collections.abc import Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterator
 from itertools import chain
-from pathlib import Path
 from typing import IO, Any, TextIO
 
-import numpy as np
-
-from .common import Batch, Options, Refusal, Row, batched, pick_labels, pick_vectors, shown
-from .records import Line
+from .common import Job, Refusal, Row, shown
+from .nested import Record, nested_rows
+from .records import FENCE, Line
 from .table import table_rows
 
 _LONGEST_LINE = 2**26
 _LARGEST_JSON = 2**30
+_COMMENT = re.compile(rf"#.*|//.*|{FENCE.pattern}")
+_JSON_START = re.compile(r'\[\s*([\[{"]|$)|\{\s*("|$)')
 
 
 def _encoding(head: bytes) -> str:
@@ -33,72 +33,68 @@ def _encoding(head: bytes) -> str:
     return "utf-8"  # numbers read the same in the old code pages
 
 
-def _lines(text: TextIO) -> Iterator[Line]:
-    for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
-        if len(line) == _LONGEST_LINE:
-            raise Refusal(f"line {number} has more than {_LONGEST_LINE} characters")
-        if not re.fullmatch(r"```\w*\n?", line):  # as pasted from Markdown
-            yield Line(number, line.lstrip("\ufeff").rstrip("\n\x1a"))
+def _lines(text: TextIO, longest: int) -> Iterator[Line]:
+    for number, line in enumerate(iter(lambda: text.readline(longest), ""), 1):
+        if len(line) == longest:
+            raise Refusal(f"line {number} has more than {longest} characters")
+        yield Line(number, line.lstrip("\ufeff").rstrip("\n\x1a"))
 
 
-def read_text(path: Path, options: Options) -> Iterator[Batch]:
-    with path.open("rb") as file:
-        stream: IO[bytes] | gzip.GzipFile = file
-        if file.peek(2)[:2] == b"\x1f\x8b":
-            stream = gzip.GzipFile(fileobj=file)
-        head = stream.read(4096)
-        stream.seek(0)
-        if not head:
-            raise Refusal("it is empty")
-        text = io.TextIOWrapper(stream, options.encoding or _encoding(head), "surrogateescape")
-        start = text.read(4096).lstrip("\ufeff")
-        text.seek(0)
-        if re.match(r"\s*\[\s*[\[{]", start):
-            yield from batched(_json_rows(_json_array(text), options))
-        elif re.search(r'^\s*\{\s*"', start, re.M):
-            yield from batched(_json_rows(_json_lines(_lines(text)), options))
+def _content(lines: Iterator[Line], skipped: Counter[str]) -> Iterator[Line]:
+    """Leaves out blank lines and comments. No line of JSON can begin as a comment does."""
+    for line in lines:
+        if line.text.strip() and not _COMMENT.fullmatch(line.text):
+            yield line
         else:
-            yield from batched(table_rows(_lines(text), options))
+            skipped["comment" if line.text.strip() else "blank"] += 1
 
 
-def _json_array(text: TextIO) -> Iterator[tuple[str, Any]]:
-    whole = text.read(_LARGEST_JSON).lstrip("\ufeff").rstrip("\x1a")
-    if text.read(1):
-        raise Refusal("it is one JSON array of more than 1 GiB; save it as JSON lines")
-    return ((f"row {number}", item) for number, item in enumerate(json.loads(whole)))
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(fields := dict(pairs)) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise Refusal(f"an object has the key {shown(key)} twice, so one value would be lost")
+    return fields
 
 
-def _json_lines(lines: Iterable[Line]) -> Iterator[tuple[str, Any]]:
-    for number, text in lines:
-        try:
-            if text.strip() and not text.startswith(("#", "//")):
-                yield f"line {number}", json.loads(text.strip().removesuffix(","))
-        except json.JSONDecodeError as error:
-            raise Refusal(
-                f"line {number} is not one JSON value: {error.msg} at character {error.colno}"
-            ) from None
+def _json_line(line: Line) -> Record:
+    try:
+        return Record(f"line {line.number}", json.loads(line.text.strip().removesuffix(",")))
+    except json.JSONDecodeError as error:
+        raise Refusal(
+            f"line {line.number} is not one JSON value: {error.msg} at character {error.colno}"
+        ) from None
 
 
-def _fields(item: object, name: str = "") -> dict[str, Any]:
-    """With those of inner objects as outer.inner."""
-    if not isinstance(item, dict):
-        return {name or "row": item}
-    inner = (_fields(value, f"{name}.{key}" if name else key) for key, value in item.items())
-    return {key: value for fields in inner for key, value in fields.items()}
+def _json_document(lines: Iterator[Line]) -> Record:
+    text, number = io.StringIO(), 1
+    for line in lines:
+        text.write("\n" * (line.number - number) + line.text)  # so that errors name the right line
+        number = line.number
+        if text.tell() > _LARGEST_JSON:
+            raise Refusal("it is one JSON value of more than 1 GiB; save it as JSON lines")
+    return Record("", json.loads(text.getvalue(), object_pairs_hook=_without_repeats))
 
 
-def _json_rows(items: Iterator[tuple[str, Any]], options: Options) -> Iterator[Row]:
-    first = next(items)
-    fields = _fields(first[1])
-    lists = [
-        n for n, v in fields.items() if isinstance(v, list) and set(map(type, v)) & {int, float}
-    ]
-    column = pick_vectors(lists, options.column)
-    others = [name for name in fields if name != column]
-    label = pick_labels(others, [name for name in others if isinstance(fields[name], str)], options)
-    for place, item in chain([first], items):
-        fields = _fields(item)
-        vector = fields.get(column)
-        if not isinstance(vector, list) or not set(map(type, vector)) <= {int, float}:
-            raise Refusal(f"{place}: {shown(column)} is not a list of numbers")
-        yield Row(place, np.array(vector, float), fields.get(label or ""))
+def _json_records(lines: Iterator[Line]) -> Iterator[Record]:
+    """The text is JSON lines if its first line is a whole value, and there are more."""
+    head = [line for _, line in zip(range(2), lines, strict=False)]
+    try:
+        is_lines = len(head) > 1 and bool(_json_line(head[0]))
+    except Refusal:
+        is_lines = False
+    lines = chain(head, lines)
+    return map(_json_line, lines) if is_lines else iter([_json_document(lines)])
+
+
+def text_rows(stream: IO[bytes], head: bytes, job: Job) -> Iterator[Row]:
+    text = io.TextIOWrapper(stream, job.encoding or _encoding(head), "surrogateescape")
+
+    def lines(longest: int) -> Iterator[Line]:
+        text.seek(0)
+        return (line for line in _lines(text, longest) if line.number > job.skip)
+
+    job.skipped["by --skip"] = job.skip
+    first = next(_content(lines(_LARGEST_JSON), Counter()), Line(0, ""))
+    if _JSON_START.match(first.text.strip()):
+        return nested_rows(_json_records(_content(lines(_LARGEST_JSON), job.skipped)), job)
+    return table_rows(lines(_LONGEST_LINE), job)
