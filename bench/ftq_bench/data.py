@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float32]
 Ids = NDArray[np.int64]
 
+CACHE = Path(__file__).parents[2] / "build/race-cache"
+
 
 @dataclass
 class Dataset:
@@ -23,6 +25,17 @@ def normalized(x: Floats) -> Floats:
     lengths = np.linalg.norm(x, axis=1, keepdims=True)
     x /= np.where(lengths > 0, lengths, 1)
     return x
+
+
+def cached_array(name: str, make: Callable[[], Floats]) -> Floats:
+    """Returns unit rows that are made once, and then kept under build/ as float16."""
+    file = CACHE / f"{name}.npy"
+    if not file.exists():
+        print(f"Making {file}", file=sys.stderr)
+        CACHE.mkdir(parents=True, exist_ok=True)
+        np.save(unfinished := file.with_suffix(".partial.npy"), make().astype(np.float16))
+        unfinished.replace(file)
+    return normalized(np.load(file).astype(np.float32))
 
 
 def split(name: str, x: Floats, queries: int) -> Dataset:
@@ -78,4 +91,6 @@ def true_neighbors(data: Dataset, k: int) -> Ids:
 
 
 def recall(found: Ids, truth: Ids) -> float:
-    return float((found[:, :, None] == truth[: len(found), None, :]).any(axis=1).mean())
+    """The share of each query's true neighbours that it found, as a mean over the queries."""
+    pairs = zip(found, truth, strict=False)
+    return float(np.mean([np.isin(true, own).mean() for own, true in pairs]))

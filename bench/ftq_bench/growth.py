@@ -1,8 +1,6 @@
 """How a clustered index's time and memory grow with its rows, on one thread."""
 
 import argparse
-import ctypes
-import re
 import statistics
 import sys
 import tempfile
@@ -16,22 +14,17 @@ import numpy as np
 
 from . import data, paths, report, words
 from .contestants import K
+from .curves import ROUNDS, Curve
 from .data import Floats
-from .million import BITS, ROUNDS, Curve
-from .race import seconds
+from .meters import memory, seconds
 
+BITS = 4
 KEPT = 0.95  # of an exhaustive search's results
 CHUNK = 20_000
 QUERIES = 500
 
 # Gives the next so many rows of a set.
 Source = Callable[[int], Floats]
-
-
-def memory(field: str) -> int:
-    """A line of the process's status, in KiB, once free heap has been returned."""
-    ctypes.CDLL(None).malloc_trim(0)
-    return int(re.findall(rf"{field}:\s*(\d+)", Path("/proc/self/status").read_text())[0])
 
 
 def file_size(index: ftq.Index) -> int:
@@ -51,9 +44,10 @@ def real_source(x: Floats) -> Source:
 
 @dataclass
 class Case:
+    name: str
     curve: Curve
-    queries: Floats
     cells: list[str]
+    build_seconds: float
 
 
 def build(name: str, source: Source, rows: int, fit: bool = False) -> Case:
@@ -77,17 +71,16 @@ def build(name: str, source: Source, rows: int, fit: bool = False) -> Case:
     sizes.append(file_size(index) / flat_file)
 
     truth = index.search(queries, K, exhaustive=True, threads=1)[1]
-    curve = Curve(name, time, lambda q, probes: index.search(q, K, probes=probes, threads=1)[1])
-    curve.climb(queries, truth, KEPT)
+    curve = Curve(lambda q, k, probes: index.search(q, k, probes=probes, threads=1)[1], queries, K)
+    curve.climb(truth, [KEPT])
     kept = data.recall(index.search(queries, K, threads=1)[1], truth)
     cells = [f"{rows:,}", f"{kept:.3f}", *(f"{size:.2f}" for size in sizes), f"{scan * 1e3:.2f}"]
-    return Case(curve, queries, cells)
+    return Case(name, curve, cells, time)
 
 
 def cases(most_rows: int) -> Iterator[Case]:
     steps = [rows for rows in (10**5, 10**6, 10**7) if rows <= most_rows]
-    real = data.load(words.path(), 10**6)
-    every = np.concatenate([real.queries, real.rows])
+    every = np.concatenate(words.embeddings(words.ROWS)[::-1])
     for rows in steps[:2]:
         yield build("real, d = 256", real_source(every), rows)
     for rows in steps:
@@ -106,14 +99,14 @@ def main() -> None:
     built = list(cases(options.rows))
     for turn in range(ROUNDS):
         for case in built:
-            case.curve.take_turn(case.queries, turn)
+            case.curve.take_turn(turn)
     heading = ["", "rows", "default keeps", "memory", "peak", "file", "flat, ms"]
     rows = [
         [
-            case.curve.name,
+            case.name,
             *case.cells,
             f"{case.curve.time_at(KEPT, 'single') * 1e3:.3f}",
-            f"{case.curve.build_seconds:.1f}",
+            f"{case.build_seconds:.1f}",
         ]
         for case in built
     ]

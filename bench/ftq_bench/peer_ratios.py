@@ -10,6 +10,7 @@ from threadpoolctl import threadpool_limits
 
 from . import data, race, report
 from .contestants import K, contestants, missing, peer
+from .meters import seconds
 
 FAST_PEERS = "Binary,RaBitQfs,PQ,turbovec,rabitqlib"
 OPQ_ROUNDS = 4
@@ -48,7 +49,7 @@ def fitted_rows(dataset: data.Dataset) -> list[list[str]]:
     dense = np.random.default_rng(0).standard_normal((x.shape[1],) * 2, np.float32)
 
     def contest(name: str, count: int, *calls: Callable[[], object]) -> list[str]:
-        theirs, ours = np.median([list(map(race.seconds, calls)) for _ in range(15)], axis=0)
+        theirs, ours = np.median([list(map(seconds, calls)) for _ in range(15)], axis=0)
         return row(name, theirs / count, ours / count)
 
     def searches(name: str, groups: list[data.Floats]) -> list[str]:
@@ -76,7 +77,7 @@ def training_rows(sample: data.Floats) -> list[list[str]]:
     opq = faiss.OPQMatrix(sample.shape[1], sample.shape[1] // 8)
     opq.niter = OPQ_ROUNDS
     fit = partial(ftq.Quantizer.fit, sample, 1, progress=False, threads=1)
-    before, theirs, after = map(race.seconds, (fit, partial(opq.train, sample), fit))
+    before, theirs, after = map(seconds, (fit, partial(opq.train, sample), fit))
     name = f"training on {len(sample):,} rows: {OPQ_ROUNDS} of OPQ's rounds / a whole fit"
     return [row(name, theirs / len(sample), (before + after) / 2 / len(sample))]
 

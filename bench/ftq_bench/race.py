@@ -4,7 +4,7 @@ import argparse
 import statistics
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -24,6 +24,7 @@ from .contestants import (
     missing,
     peer,
 )
+from .meters import seconds
 
 BATCH = 256
 ROUNDS = 7
@@ -31,12 +32,6 @@ ROUNDS = 7
 # not built again if it took longer than that.
 PATIENCE = 8.0
 OUR_STYLES = {"ftq": "o-", "ftq, no centre": "o--", "ftq, avx2": ".:", "ftq, fitted": "*-"}
-
-
-def seconds(work: Callable[[], object]) -> float:
-    start = time.perf_counter()
-    work()
-    return time.perf_counter() - start
 
 
 @dataclass
@@ -159,7 +154,7 @@ def transform_table() -> str:
 
 def load_peers() -> None:
     """Before threads are limited, so that the limit reaches their BLAS."""
-    for name in ("faiss", "turbovec", "rabitqlib"):
+    for name in ("faiss", "turbovec", "rabitqlib", "scann"):
         peer(name)
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from . import report
 from .data import Floats
 from .kv_quality import LICENCES, find_model, read_tokens
+from .meters import seconds
 from .model import Model, float_attention, softmax
-from .race import seconds
 
 TOKENS = 4096
 TILE = 256  # tokens whose values are skipped together

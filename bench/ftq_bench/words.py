@@ -12,9 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from .data import normalized
+from .data import Floats, cached_array, normalized
 
-ROWS = 1_000_500
+ROWS = 1_000_000
+QUERIES = 500
 
 
 def runs_of(dictionary: str) -> Iterator[list[str]]:
@@ -24,8 +25,8 @@ def runs_of(dictionary: str) -> Iterator[list[str]]:
     return (words[first : first + 7] for first in range(0, len(words), 7))
 
 
-def write(path: Path) -> None:
-    """As float16. The model ignores the order of words, so each set of them is kept once."""
+def embed(count: int) -> Floats:
+    """The model ignores the order of words, so each set of them is kept once."""
     texts: dict[frozenset[str], str] = {}
     for run in (*runs_of("gcide"), *runs_of("wn")):
         texts.setdefault(frozenset(run), " ".join(run))
@@ -41,18 +42,14 @@ def write(path: Path) -> None:
         model / "weights/l2_supercat_256.safetensors"
     )
     table = next(iter(weights.values())).astype(np.float32)
-    x = np.empty((ROWS, table.shape[1]), np.float16)
-    for rows in np.array_split(np.arange(ROWS), 200):
+    x = np.empty((count, table.shape[1]), np.float32)
+    for rows in np.array_split(np.arange(count), 200):
         encoded = tokenizer.encode_batch_fast(list(shuffled[rows]), add_special_tokens=False)
         x[rows] = normalized(np.array([table[tokens.ids].sum(axis=0) for tokens in encoded]))
-    path.parent.mkdir(parents=True, exist_ok=True)
-    np.save(partial := path.with_suffix(".partial.npy"), x)
-    partial.replace(path)
+    return x
 
 
-def path() -> Path:
-    """Where they are, once this has returned."""
-    file = Path(__file__).parents[2] / "build/words.npy"
-    if not file.exists():
-        write(file)
-    return file
+def embeddings(rows: int) -> tuple[Floats, Floats]:
+    """Returns that many rows, and queries that are further runs of words."""
+    x = cached_array(f"words-{rows}", lambda: embed(rows + QUERIES))
+    return x[:rows], x[rows:]

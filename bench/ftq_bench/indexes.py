@@ -1,0 +1,159 @@
+"""The approximate indexes that race on large sets, each with a few settings.
+
+An entrant's `settings` names whatever is not its library's default. All run on one thread.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import ftq
+import numpy as np
+
+from .contestants import peer
+from .curves import Search
+from .data import Floats, Ids
+
+
+@dataclass
+class Entrant:
+    family: str
+    settings: str
+    build: Callable[[Floats], Any]
+    save: Callable[[Any, Path], object]
+    load: Callable[[Path], Any]
+    # The ways to search a loaded index. The fastest counts at each recall.
+    searches: Callable[[Any], list[Search]]
+
+    @property
+    def ours(self) -> bool:
+        return self.family.startswith("ftq")
+
+
+def _save(index: Any, path: Path) -> None:  # noqa: ANN401
+    index.save(path)
+
+
+def _lists_for(rows: int) -> int:
+    """This is ftq's default, which every IVF peer gets too."""
+    return max(1, min(int(4 * math.sqrt(rows)), rows // 128))
+
+
+def _ftq_lists(bits: int) -> Entrant:
+    def build(x: Floats) -> ftq.Index:
+        index = ftq.Index(ftq.Quantizer(x.shape[1], bits, center=ftq.center(x, threads=1)))
+        index.add(x, threads=1)
+        index.cluster(progress=False, threads=1)
+        return index
+
+    def searches(index: ftq.Index) -> list[Search]:
+        return [lambda q, k, probes: index.search(q, k, probes=probes, threads=1)[1]]
+
+    return Entrant("ftq lists", f"{bits} bits, centred", build, _save, ftq.Index.load, searches)
+
+
+def _rabitqlib_graph(family: str, kind: Any, settings: dict[str, int], **adding: bool) -> Entrant:  # noqa: ANN401
+    def build(x: Floats) -> object:
+        index = kind(x.shape[1], metric="ip", seed=0, **settings)
+        index.add(x, num_threads=1, **adding)
+        return index
+
+    def searches(index: Any) -> list[Search]:  # noqa: ANN401
+        return [lambda q, k, beam: index.search(q, k, k + beam - 1, num_threads=1)[0]]
+
+    named = ", ".join(f"{name}={value}" for name, value in (settings | adding).items())
+    return Entrant(family, named, build, _save, kind.load, searches)
+
+
+def _rabitqlib_lists(rabitqlib: ModuleType, lists: int) -> Entrant:
+    def build(x: Floats) -> object:
+        index = rabitqlib.IvfIndex(x.shape[1], lists, nbits=8, metric="ip", seed=0)
+        index.train(np.ascontiguousarray(x[:: max(1, len(x) // (40 * lists))]), num_threads=1)
+        index.add(x, num_threads=1, fast_quantization=True)
+        return index
+
+    def searches(index: Any) -> list[Search]:  # noqa: ANN401
+        return [
+            lambda q, k, probes: index.search(q, k, nprobe=min(probes, lists), num_threads=1)[0]
+        ]
+
+    settings = f"{lists} lists trained on 40 rows each, nbits=8, fast_quantization=True"
+    return Entrant("rabitqlib IVF", settings, build, _save, rabitqlib.IvfIndex.load, searches)
+
+
+def _faiss_lists(faiss: ModuleType, lists: int) -> Entrant:
+    faiss.omp_set_num_threads(1)
+    description = f"HR,IVF{lists},RaBitQfs,Refine(SQ8)"
+
+    def build(x: Floats) -> object:
+        index = faiss.index_factory(x.shape[1], description, faiss.METRIC_INNER_PRODUCT)
+        index.train(x[:: max(1, len(x) // (40 * lists))])
+        index.add(x)
+        return index
+
+    def search(index: Any, factor: int, queries: Floats, k: int, probes: int) -> Ids:  # noqa: ANN401
+        faiss.extract_index_ivf(index).nprobe, index.k_factor = probes, factor
+        return np.asarray(index.search(queries, k)[1])
+
+    return Entrant(
+        "FAISS IVF",
+        f"{description} trained on 40 rows a list, k_factor 4 or 12",
+        build,
+        lambda index, path: faiss.write_index(index, str(path)),
+        lambda path: faiss.read_index(str(path)),
+        lambda index: [partial(search, index, factor) for factor in (4, 12)],
+    )
+
+
+def _scann(scann: ModuleType, lists: int, block: int) -> Entrant:
+    def build(x: Floats) -> object:
+        builder = scann.scann_ops_pybind.builder(x, 10, "dot_product").set_n_training_threads(1)
+        builder.tree(
+            lists,
+            1,
+            training_sample_size=40 * lists,
+            spherical=True,
+            quantize_centroids=True,
+            soar_lambda=1.5,
+            overretrieve_factor=2.0,
+        )
+        return builder.score_ah(block, anisotropic_quantization_threshold=0.2).reorder(100).build()
+
+    def save(searcher: Any, path: Path) -> None:  # noqa: ANN401
+        path.mkdir(exist_ok=True)
+        searcher.serialize(str(path), relative_path=True)
+
+    def search(searcher: Any, factor: int, queries: Floats, k: int, probes: int) -> Ids:  # noqa: ANN401
+        if len(queries) == 1:
+            return np.asarray(searcher.search(queries[0], k, factor * k, probes)[0])[None]
+        return np.asarray(searcher.search_batched(queries, k, factor * k, probes)[0])
+
+    return Entrant(
+        "ScaNN",
+        f"{lists} spherical leaves trained on 40 rows each, int8 centroids, SOAR 1.5 with "
+        f"overretrieval 2, blocks of {block} with threshold 0.2, reordering 2k, 4k or 12k",
+        build,
+        save,
+        lambda path: scann.scann_ops_pybind.load_searcher(str(path)),
+        lambda searcher: [partial(search, searcher, factor) for factor in (2, 4, 12)],
+    )
+
+
+def entrants(rows: int, with_hnsw: bool) -> Iterator[Entrant]:
+    lists = _lists_for(rows)
+    yield from map(_ftq_lists, (8, 4))
+    if rabitqlib := peer("rabitqlib"):
+        for settings in ({"max_degree": 32}, {"max_degree": 64}, {"max_degree": 32, "nbits": 8}):
+            yield _rabitqlib_graph("SymphonyQG", rabitqlib.SymqgIndex, settings)
+        yield _rabitqlib_lists(rabitqlib, lists)
+        if with_hnsw:
+            hnsw = rabitqlib.HnswIndex
+            yield _rabitqlib_graph("rabitqlib HNSW", hnsw, {"nbits": 8}, fast_quantization=True)
+    if scann := peer("scann"):
+        yield from (_scann(scann, lists, block) for block in (2, 4))
+    if faiss := peer("faiss"):
+        yield _faiss_lists(faiss, lists)
