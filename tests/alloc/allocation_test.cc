@@ -221,5 +221,42 @@ TEST(Allocation, FailuresAreStatusesAndLeaveTheIndexAsItWas) {
   EXPECT_EQ(index.ids(), (Ids{0, 1, 2, 3, 4, 6, 7, 8, 9}));
 }
 
+TEST(Allocation, FailuresLeaveAClusteredIndexAsItWas) {
+  const int64_t dim = 32;
+  Random random(4);
+  const Floats x = Topical(random, 700, dim);
+  Index index(Quantizer({.dim = dim, .bits = 2}));
+  index.add({x.data(), 600, dim, 0, FTQ_F32});
+  Bytes before = index.to_bytes();
+  const auto unchanged = [&] { ASSERT_EQ(index.to_bytes(), before); };
+  const ftq_cluster_options lists = {sizeof lists, 6, nullptr, nullptr};
+  FailEachAllocation([&] { return ftq_index_cluster(index.get(), &lists, 1); }, unchanged);
+
+  before = index.to_bytes();
+  const Ids ids = Sequence(550, 100);
+  const ftq_vectors added = {&x[600 * dim], 100, dim, 0, FTQ_F32};
+  FailEachAllocation([&] { return ftq_index_replace(index.get(), added, ids.data(), 1); },
+                     unchanged);
+  before = index.to_bytes();
+  ftq_search_options probing = FTQ_SEARCH_OPTIONS_INIT;
+  probing.probes = 2;
+  Results<float> results(added.rows, 3);
+  FailEachAllocation(
+      [&] {
+        return ftq_index_search(index.get(), added, 3, &probing, results.scores.data(),
+                                results.ids.data(), 1);
+      },
+      unchanged);
+
+  const Ids most = Sequence(5, 645);
+  failing_from = 0;
+  const ftq_status status = ftq_index_remove(index.get(), most.data(), 645, nullptr);
+  failing_from = INT64_MAX;
+  EXPECT_EQ(status, FTQ_OK);
+  Ids left = index.search({x.data(), 1, dim, 0, FTQ_F32}, 5, {.probes = 2}).ids;
+  std::ranges::sort(left);
+  EXPECT_EQ(left, Sequence(0, 5));
+}
+
 }  // namespace
 }  // namespace ftq::test

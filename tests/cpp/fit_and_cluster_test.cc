@@ -13,15 +13,6 @@ Floats Decaying(Random& random, int64_t rows, int64_t dim) {
   return x;
 }
 
-template <class Call>
-auto OnScalar(const Call& call) {
-  const std::string before = isa();
-  set_isa("scalar");
-  auto result = call();
-  set_isa(before);
-  return result;
-}
-
 TEST_P(Fitting, GivenTheBlobHasTheSameBitsAsScalar) {
   for (const auto& [metric, bits] :
        {std::pair(Metric::ip, 1.0), {Metric::cosine, 0.4}, {Metric::l2, 2.5}}) {

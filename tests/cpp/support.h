@@ -36,6 +36,15 @@ class OnEachIsa : public testing::TestWithParam<std::string> {
 
 // NOLINTEND(bugprone-macro-parentheses)
 
+template <class Call>
+auto OnScalar(const Call& call) {
+  const std::string before = isa();
+  set_isa("scalar");
+  auto result = call();
+  set_isa(before);
+  return result;
+}
+
 // The same numbers on every platform, which the standard distributions do not promise.
 class Random {
  public:
@@ -168,6 +177,17 @@ inline Ids Sequence(int64_t first, int64_t count) {
   Ids ids(count);
   std::iota(ids.begin(), ids.end(), first);
   return ids;
+}
+
+// Synthetic rows around 40 topics, which clusters can tell apart.
+inline Floats Topical(Random& random, int64_t rows, int64_t dim) {
+  const Floats topics = Random(40).Normal(40 * dim);
+  Floats x = random.Normal(rows * dim);
+  for (int64_t row = 0; row < rows; ++row) {
+    const auto topic = RowOf(topics, random.Below(40), dim);
+    for (int64_t i = 0; i < dim; ++i) x[row * dim + i] = x[row * dim + i] / 2 + topic[i];
+  }
+  return x;
 }
 
 // The top k of a matrix of scores by a full, stable sort.

@@ -29,10 +29,11 @@ TEST(Threads, AForkedChildCanMakeParallelCalls) {
 }
 
 // The writer adds and removes the query's twins, five at a time. A search sees five or none.
-TEST(Threads, SearchesSeeAllOfAChangeOrNone) {
+void SearchBesideChanges(int64_t rows, bool clustered) {
   const int64_t dim = 64;
   Index index(Quantizer({.dim = dim, .bits = 4, .metric = Metric::l2}));
-  index.add(vectors(Random(2).Normal(40 * dim), dim));
+  index.add(vectors(Random(2).Normal(rows * dim), dim));
+  if (clustered) index.cluster({.count = 12});
   const Floats twins(5 * dim, 1);
   std::atomic<bool> done = false;
   std::atomic<int> searches = 0;
@@ -41,20 +42,24 @@ TEST(Threads, SearchesSeeAllOfAChangeOrNone) {
   for (std::jthread& reader : readers) {
     reader = std::jthread([&] {
       for (; !done; ++searches) {
-        const Ids ids = index.search({twins.data(), 1, dim, 0, FTQ_F32}, 5).ids;
-        if (std::ranges::count_if(ids, [](int64_t id) { return id >= 40; }) % 5 != 0) ++torn;
+        const Ids ids = index.search({twins.data(), 1, dim, 0, FTQ_F32}, 5, {.probes = 4}).ids;
+        if (std::ranges::count_if(ids, [&](int64_t id) { return id >= rows; }) % 5 != 0) ++torn;
         if (index.size() % 5 != 0 || index.ids().size() % 5 != 0) ++torn;
       }
     });
   }
   for (int64_t round = 0; round < 100 || searches < 200; ++round) {
     index.add(vectors(twins, dim));
-    EXPECT_EQ(index.remove(Sequence(40 + 5 * round, 5)), 5);
+    EXPECT_EQ(index.remove(Sequence(rows + 5 * round, 5)), 5);
   }
   done = true;
   readers.clear();
   EXPECT_EQ(torn, 0);
 }
+
+TEST(Threads, SearchesSeeAllOfAChangeOrNone) { SearchBesideChanges(40, false); }
+
+TEST(Threads, SearchesOfListsSeeAllOfAChangeOrNone) { SearchBesideChanges(600, true); }
 
 TEST(Threads, EachHasItsOwnLastError) {
   ftq_set_isa("mine");
