@@ -36,9 +36,14 @@ ftq_status AddCodes(ftq_index* index, ftq_codes codes, const int64_t* ids, bool 
   });
 }
 
-StoreSearch CheckSearch(const ftq_search_options* options, Goal goal) {
+ftq_search_options ReadSearchOptions(const ftq_search_options* options) {
   const ftq_search_options given =
       CheckOptions(options, FTQ_SEARCH_OPTIONS_INIT, offsetof(ftq_search_options, deny));
+  Require(given.rerank != nullptr || given.candidates == 0, "candidates is given without rerank");
+  return given;
+}
+
+StoreSearch CheckSearch(const ftq_search_options& given, Goal goal) {
   IdFilter filter = {
       .allow = {},
       .allow_set = reinterpret_cast<const IdSet*>(given.allow_set),
@@ -162,7 +167,18 @@ ftq_status ftq_index_search(const ftq_index* index, ftq_vectors queries, int64_t
     const Vectors in = CheckVectors(queries, "queries", self.GetQuantizer().Dim());
     const Results results =
         CheckResults(MeasureOf(self.GetQuantizer().Metric()), in.rows, k, scores, ids, "ids");
-    self.Search(ContextFor(threads), in, CheckSearch(options, {results.k}), results);
+    const ftq_search_options given = ReadSearchOptions(options);
+    if (given.rerank == nullptr) {
+      self.Search(ContextFor(threads), in, CheckSearch(given, {results.k}), results);
+      return;
+    }
+    const int64_t candidates =
+        given.candidates == 0 ? std::min<int64_t>(10 * k, FTQ_MAX_K) : given.candidates;
+    Require(candidates >= k && candidates <= FTQ_MAX_K, "candidates must be from k = ", k, " to ",
+            FTQ_MAX_K, ", not ", candidates);
+    self.SearchAndRerank(ContextFor(threads), in,
+                         CheckSearch(given, {static_cast<size_t>(candidates)}),
+                         CheckVectors(*given.rerank, "rerank", in.dim), results);
   });
 }
 
@@ -177,8 +193,16 @@ ftq_status ftq_index_search_range(const ftq_index* index, ftq_vectors queries, f
     const float floor = !l2 ? threshold : threshold < 0 ? INFINITY : -threshold;
     const size_t most =
         max_results == 0 ? FTQ_DEFAULT_MAX_RESULTS : CheckCount(max_results, "max_results");
+    const ftq_search_options given = ReadSearchOptions(options);
+    Require(given.rerank == nullptr, "rerank: a range search cannot rerank");
+    constexpr float kHarmlessShare = 0.01F;
+    const Fit* fit = self.GetQuantizer().GetFit();
+    WarnIf(fit != nullptr && fit->Summary().dropped_energy > kHarmlessShare,
+           "this fit drops axes, so close rows and even identical ones score worse than they are, "
+           "and a threshold misses them; loosen it by the fit's dropped_energy, or use a plain "
+           "quantizer");
     return std::make_unique<OwnedMatches>(
-        self.SearchRange(ContextFor(threads), in, CheckSearch(options, {SIZE_MAX, floor, most})));
+        self.SearchRange(ContextFor(threads), in, CheckSearch(given, {SIZE_MAX, floor, most})));
   });
 }
 

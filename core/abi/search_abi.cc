@@ -58,12 +58,19 @@ ftq_status ftq_rerank(ftq_metric metric, ftq_vectors queries, ftq_vectors origin
                       const int64_t* candidates, int64_t count, int64_t k, float* scores,
                       int64_t* ids, int32_t threads) {
   return Guard([&] {
+    const bool unstated = metric == FTQ_METRIC_UNSTATED;
+    if (unstated) metric = FTQ_METRIC_IP;
     CheckMetric(metric);
     const Vectors in = CheckVectors(queries, "queries", 0);
     const Vectors rows = CheckVectors(originals, "originals", in.dim);
     const auto lists = CheckArray(candidates, in.rows, CheckCount(count, "count"), "candidates");
-    Rerank(ContextFor(threads), metric, in, rows, lists, count,
+    const Context context = ContextFor(threads);
+    Rerank(context, metric, in, rows, lists, count,
            CheckResults(MeasureOf(metric), in.rows, k, scores, ids, "ids"));
+    WarnIf(
+        unstated && count > 1 && LengthsDiffer(context.kernels, rows, lists),
+        "rerank has no metric, so it ranks by inner product, but the rows differ in length; pass "
+        "the metric that they were searched with, or let the index's search rerank them");
   });
 }
 

@@ -20,6 +20,8 @@ struct FloatMatrix {
         stride(RoundUp(columns, kernels::kGranule)),
         values(rows * stride) {}
 
+  void Truncate(size_t count) { values.resize((rows = count) * stride); }
+
   float* operator[](size_t row) { return values.data() + row * stride; }
   const float* operator[](size_t row) const { return values.data() + row * stride; }
 

@@ -63,7 +63,7 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
   const size_t dim = request.sample.dim;
   const Progress& progress = request.progress;
   const std::vector<Choice> choices = ChoicesFor(dim, request.bits);
-  const FloatMatrix sample =
+  FloatMatrix sample =
       DrawSample(context, request.sample, std::min(kMostSampled, kMostSampledFloats / dim),
                  request.metric, request.seed, progress.Stretch(0, 0.05));
   const FloatMatrix queries =
@@ -73,6 +73,12 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
   const Quantizer plain({sizeof(ftq_quantizer_options), static_cast<int64_t>(dim), 1,
                          FTQ_ROTATION_COMPACT, FTQ_ESTIMATOR_SCALED, request.metric, center.data(),
                          request.seed});
+
+  // Copies of a held-out row would help to find the axes, which would then look better than they
+  // are. With too few other rows to try them on, no matrix can be trusted.
+  const size_t distinct = PutDistinctFirst(context, plain, kMostHeldOut, sample);
+  const bool too_few = distinct < FTQ_MIN_FIT_ROWS;
+  sample.Truncate(std::max<size_t>(distinct, FTQ_MIN_FIT_ROWS));
 
   const size_t held = std::min(kMostHeldOut, sample.rows / 3);
   const size_t shaping_queries = queries.rows < kFewestSplitQueries ? 0 : queries.rows / 2;
@@ -108,7 +114,8 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
   const bool has_plain = choices.front().axes == dim;
   ranked = BestFirst(tried);
   if (has_plain) {
-    std::erase_if(ranked, [&](const Tried& t) { return !Beats(t.recalls, tried[0].recalls); });
+    std::erase_if(ranked,
+                  [&](const Tried& t) { return too_few || !Beats(t.recalls, tried[0].recalls); });
     if (queries.rows == 0 && !ranked.empty())
       DropRisky(context, plain, spectrum, held_out, choices.front(), ranked);
   }
@@ -125,6 +132,10 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
   if ((best.choice.axes < dim || best.choice.shaping > 0) && sample.rows < 8 * dim)
     spectrum = find_axes(0, 0.65, 1);
   progress.Show(1.0);
+  WarnIf(
+      too_few,
+      "the sample is copies of fewer than 64 rows, so the fit's report means little; fit to more "
+      "distinct rows, or use a plain quantizer");
   return MakeFitted(context, plain, spectrum, best.choice, findings);
 }
 

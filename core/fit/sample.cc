@@ -4,6 +4,7 @@
 
 #include "core/base/exact_sums.h"
 #include "core/base/split_mix.h"
+#include "core/codec/encoder.h"
 #include "core/codec/projection.h"
 #include "core/codec/row_tiles.h"
 
@@ -31,6 +32,45 @@ FloatMatrix DrawSample(const Context& context, const Vectors& x, size_t most, ft
       context.kernels.Affine(out, x.dim, static_cast<float>(1 / length), nullptr, out);
   }
   return sample;
+}
+
+// Hamming distances between signs find each row's likeliest original, and the floats decide.
+size_t PutDistinctFirst(const Context& context, const Quantizer& plain, size_t guarded,
+                        FloatMatrix& sample) {
+  constexpr double kCopyDistance = 0.01;  // squared, as a share of that from the centre
+  const size_t size = plain.CodeSize();
+  std::vector<uint8_t> codes(sample.rows * size);
+  Encode(context, plain, sample.View("sample", 0, sample.rows), {codes.data(), size});
+  const auto distance = [&](const float* a, const float* b) {
+    return SumOver(sample.dim,
+                   [&](size_t i) { return (double{a[i]} - b[i]) * (double{a[i]} - b[i]); });
+  };
+  std::vector<float> keys(RoundUp(guarded, kernels::kBlockRows));
+  const float far = -static_cast<float>(plain.RotatedDim()) / 10;
+  size_t kept = 0;
+  for (size_t row = 0; row < sample.rows; ++row) {
+    if (row % 256 == 0) dispatch::CheckInterrupt();
+    const size_t count = std::min(kept, guarded);
+    context.kernels.Hamming(&codes[row * size], {codes.data(), size}, count, plain.PackedBytes(),
+                            keys.data());
+    bool is_copy = false;
+    for (size_t block = 0; !is_copy && block * kernels::kBlockRows < count; ++block) {
+      uint64_t near = 0;
+      context.kernels.FindReached(&keys[block * kernels::kBlockRows], 1, far, &near);
+      for (; !is_copy && near != 0; near &= near - 1) {
+        const size_t other = block * kernels::kBlockRows + std::countr_zero(near);
+        is_copy = other < count && distance(sample[row], sample[other]) <=
+                                       kCopyDistance * distance(sample[row], plain.Center());
+      }
+    }
+    if (is_copy) continue;
+    if (kept < row) {
+      std::swap_ranges(sample[row], sample[row + 1], sample[kept]);
+      std::copy_n(&codes[row * size], size, &codes[kept * size]);
+    }
+    ++kept;
+  }
+  return kept;
 }
 
 FloatMatrix DrawStrangers(const Quantizer& plain, const Vectors& rows, size_t count) {

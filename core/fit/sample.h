@@ -11,6 +11,11 @@ namespace ftq::core {
 FloatMatrix DrawSample(const Context& context, const Vectors& x, size_t most, ftq_metric metric,
                        uint64_t seed, const Progress& progress);
 
+// Moves to the front the rows that are no copy, or near copy, of one of the first `guarded` such
+// rows, and returns how many they are. `plain` has one bit and the sample's centre.
+size_t PutDistinctFirst(const Context& context, const Quantizer& plain, size_t guarded,
+                        FloatMatrix& sample);
+
 // Queries that point anywhere. For l2 they lie as far from the centre as the rows do.
 FloatMatrix DrawStrangers(const Quantizer& plain, const Vectors& rows, size_t count);
 

@@ -2,6 +2,7 @@
 
 #include "core/base/error.h"
 #include "core/cluster/list_search.h"
+#include "core/search/candidates.h"
 #include "dispatch/parallel.h"
 
 namespace ftq::core {
@@ -106,6 +107,34 @@ void Index::Search(const Context& context, const Vectors& queries, const StoreSe
   SearchContents(context, *store, queries, search, [&](size_t query, std::span<const Hit> hits) {
     results.Write(query, hits, store->rows.Data().Ids());
   });
+}
+
+void Index::SearchAndRerank(const Context& context, const Vectors& queries,
+                            const StoreSearch& search, const Vectors& originals,
+                            const Results& results) const {
+  const Hold store(store_, kRead);
+  StoreSearch wider = search;
+  const size_t count = wider.goal.k = std::clamp<size_t>(store->rows.Size(), 1, search.goal.k);
+  std::vector<int64_t> candidates(queries.rows * count, -1);
+  SearchContents(context, *store, queries, wider, [&](size_t query, std::span<const Hit> hits) {
+    for (size_t i = 0; i < hits.size(); ++i)
+      candidates[query * count + i] = store->rows.Data().Ids()[hits[i].row];
+  });
+  Rerank(context, quantizer_.Metric(), queries, originals, {candidates.data(), candidates.size()},
+         count, results);
+
+  constexpr size_t kMostChecked = 32;
+  Scratch scratch;
+  const Planes::Converter converter(context.kernels, store->rows.Data(), scratch);
+  auto* code = scratch.Take<uint8_t>(quantizer_.CodeSize());
+  for (size_t query = 0; query < std::min(queries.rows, kMostChecked); ++query) {
+    const std::optional<size_t> row = store->rows.Find(candidates[query * count]);
+    if (!row) continue;
+    converter.Get(*row, code);
+    WarnIf(!IsCodeOf(context, quantizer_, code, originals, candidates[query * count]),
+           "rerank: its rows are not those of the index, or are in another order; row i must be "
+           "the vector that has id i");
+  }
 }
 
 Matches Index::SearchRange(const Context& context, const Vectors& queries,

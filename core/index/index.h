@@ -40,6 +40,9 @@ class Index {
   void GetCodes(const Context& context, Array<int64_t> ids, MutableRows out) const;
   void Search(const Context& context, const Vectors& queries, const StoreSearch& search,
               const Results& results) const;
+  // Scores the rows that `search` finds against `originals`, and keeps the best.
+  void SearchAndRerank(const Context& context, const Vectors& queries, const StoreSearch& search,
+                       const Vectors& originals, const Results& results) const;
   [[nodiscard]] Matches SearchRange(const Context& context, const Vectors& queries,
                                     const StoreSearch& search) const;
 

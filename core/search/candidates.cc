@@ -2,7 +2,9 @@
 
 #include "core/base/error.h"
 #include "core/base/exact_sums.h"
-#include "core/base/scratch.h"
+#include "core/base/matrix.h"
+#include "core/codec/decoder.h"
+#include "core/codec/encoder.h"
 #include "dispatch/parallel.h"
 
 namespace ftq::core {
@@ -63,6 +65,45 @@ void Rerank(const Context& context, ftq_metric metric, const Vectors& queries,
       WriteDistinct(hits, *query, results);
     }
   });
+}
+
+bool LengthsDiffer(const KernelTable& kernels, const Vectors& originals,
+                   Array<int64_t> candidates) {
+  constexpr size_t kMostMeasured = 64;
+  constexpr double kRoundingOfUnitRows = 1.005;  // as in bfloat16
+  std::vector<float> x(originals.dim);
+  double shortest = INFINITY;
+  double longest = 0;
+  for (size_t i = 0; i < std::min(candidates.size, kMostMeasured); ++i) {
+    if (candidates[i] < 0) continue;
+    originals.Widen(kernels, candidates[i], x.data());
+    const double length = Length(x.data(), x.size());
+    if (length > 0) shortest = std::min(shortest, length);
+    longest = std::max(longest, length);
+  }
+  return longest > kRoundingOfUnitRows * shortest;
+}
+
+bool IsCodeOf(const Context& context, const Quantizer& quantizer, const uint8_t* code,
+              const Vectors& x, size_t row) {
+  const size_t size = quantizer.CodeSize();
+  FloatMatrix pair(2, x.dim);
+  x.Widen(context.kernels, row, pair[0]);
+  if (!quantizer.InRange(Length(pair[0], x.dim))) return false;
+  std::vector<uint8_t> codes(code, code + size);
+  codes.resize(2 * size);
+  Encode(context, quantizer, pair.View(x.name, 0, 1), {&codes[size], size});
+  if (std::equal(code, code + size, &codes[size])) return true;
+
+  // The squared distance between unrelated rows is the sum of theirs from the centre.
+  Decode(context, quantizer, {"codes", {codes.data(), size}, 2, size}, true,
+         {reinterpret_cast<uint8_t*>(pair[0]), pair.stride * sizeof(float)});
+  const std::vector<float> origin(x.dim);
+  const auto distance = [&](const float* a, const float* b) {
+    return -ExactKey(FTQ_METRIC_L2, a, 0, b, x.dim);
+  };
+  const float* center = quantizer.Centered() ? quantizer.Center() : origin.data();
+  return distance(pair[0], pair[1]) <= (distance(pair[0], center) + distance(pair[1], center)) / 16;
 }
 
 void MergeResults(Array<float> scores, Array<int64_t> ids, size_t queries, size_t count,

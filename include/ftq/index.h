@@ -107,8 +107,14 @@ typedef struct ftq_search_options {
   /* How many lists of a clustered index to read, or more under a filter. Other indexes ignore it.
    * Default 0: enough to find about 98% of what a full scan would. */
   int64_t probes;
+  /* The original vectors, whose row numbers must be the ids. The search then scores its best
+   * `candidates` rows exactly, in the index's metric, and returns the best k of those. It warns if
+   * a row does not match its code. A range search cannot rerank. Default NULL. */
+  const ftq_vectors* rerank;
+  int64_t candidates; /* at least k; default 0: 10 × k */
 } ftq_search_options;
-#define FTQ_SEARCH_OPTIONS_INIT {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL, 0}
+#define FTQ_SEARCH_OPTIONS_INIT \
+  {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL, 0, NULL, 0}
 
 /* Like ftq_search, with ids for rows. Ties go to the row added first. `options` may be NULL. */
 FTQ_API ftq_status ftq_index_search(const ftq_index* index, ftq_vectors queries, int64_t k,
@@ -125,7 +131,8 @@ typedef struct ftq_matches {
 
 /* Every row whose score is at least `threshold`, or for FTQ_METRIC_L2 at most. It fails with
  * FTQ_ERROR_ARGUMENT as soon as all the queries together have more than `max_results`, for which 0
- * means FTQ_DEFAULT_MAX_RESULTS. The caller frees the result; _free accepts NULL. */
+ * means FTQ_DEFAULT_MAX_RESULTS. It warns under a fit that drops axes, which lowers the scores of
+ * close rows. The caller frees the result; _free accepts NULL. */
 FTQ_API ftq_status ftq_index_search_range(const ftq_index* index, ftq_vectors queries,
                                           float threshold, int64_t max_results,
                                           const ftq_search_options* options, int32_t threads,

@@ -33,6 +33,8 @@ struct SearchOptions {
   const IdSet* allow_set = nullptr;
   const IdSet* deny_set = nullptr;
   int64_t probes = 0;
+  std::optional<ftq_vectors> rerank = {};
+  int64_t candidates = 0;
 };
 
 struct ClusterOptions {
@@ -155,11 +157,18 @@ class Index {
   static ftq_search_options in_c(const SearchOptions& options) {
     const std::span<const int64_t> allow = options.allow.value_or(std::span<const int64_t>());
     const auto set = [](const IdSet* ids) { return ids != nullptr ? ids->get() : nullptr; };
-    return {sizeof(ftq_search_options), options.exhaustive ? 1 : 0,
-            options.allow ? 1 : 0,      allow.data(),
-            std::ssize(allow),          options.deny.data(),
-            std::ssize(options.deny),   set(options.allow_set),
-            set(options.deny_set),      options.probes};
+    return {sizeof(ftq_search_options),
+            options.exhaustive ? 1 : 0,
+            options.allow ? 1 : 0,
+            allow.data(),
+            std::ssize(allow),
+            options.deny.data(),
+            std::ssize(options.deny),
+            set(options.allow_set),
+            set(options.deny_set),
+            options.probes,
+            options.rerank ? &*options.rerank : nullptr,
+            options.candidates};
   }
 
   struct Free {

@@ -40,6 +40,10 @@ enum {
 FTQ_API ftq_status ftq_hamming_estimate(const int32_t* distances, int64_t count,
                                         int64_t rotated_dim, ftq_estimate estimate, float* out);
 
+/* For ftq_rerank alone. It ranks by inner product, and warns if the candidates differ in length, so
+ * that another metric would rank them otherwise. */
+#define FTQ_METRIC_UNSTATED 255
+
 /* Scores `count` packed candidates for each query exactly, and keeps the best k, as ftq_search
  * would. A candidate is a row of `originals`, or -1 to be skipped. One that is repeated comes
  * back once. Only those rows are read, so `originals` may be a mapped file. */

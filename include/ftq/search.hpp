@@ -26,10 +26,11 @@ inline std::vector<float> hamming_estimate(std::span<const int32_t> distances, i
   return out;
 }
 
-// `candidates` has equally many for each query.
+// `candidates` has equally many for each query. Without a metric it ranks by inner product, and
+// last_warning() tells if that may be a mistake.
 inline Results<float> rerank(ftq_vectors queries, ftq_vectors originals,
                              std::span<const int64_t> candidates, int64_t k,
-                             Metric metric = Metric::ip, int threads = 0) {
+                             Metric metric = Metric{FTQ_METRIC_UNSTATED}, int threads = 0) {
   Results<float> out(queries.rows, k);
   const int64_t count = queries.rows == 0 ? 0 : detail::rows_in(candidates.size(), queries.rows);
   check(ftq_rerank(static_cast<ftq_metric>(metric), queries, originals, candidates.data(), count, k,

@@ -125,6 +125,8 @@ class Index:
         *,
         deny: IdsLike | IdSet | None = None,
         probes: int | None = None,
+        rerank: ArrayLike | None = None,
+        candidates: int | None = None,
         threads: int = 0,
     ) -> tuple[Floats, Ids]:
         """The k best scores and their ids, each (nq, k). Unfilled slots have id -1.
@@ -136,11 +138,20 @@ class Index:
                 put them far out of reach are skipped.
             probes: how many lists of a clustered index to read. The default finds about 98% of
                 what a full scan would.
+            rerank: the original vectors, whose row numbers must be the ids. The scores are then
+                exact, in the index's metric. Only the candidates are read, so it may be mapped.
+            candidates: how many rows to rerank for each query; by default 10 * k.
         """
         q, form = self._quantizer._vectors("queries", queries)
         options = _options(len(q), allow, deny, exhaustive, probes)
         scores, ids = args.new_results(len(q), k)
-        self._native.search(q, options, scores, ids, args.thread_count(threads))
+        originals = None if rerank is None else self._quantizer._vectors("rerank", rerank)[0]
+        count = (
+            0 if candidates is None else args.integer("candidates", candidates, 1, _native.MAX_K)
+        )
+        self._native.search(q, options, originals, count, scores, ids, args.thread_count(threads))
+        if rerank is not None:
+            args.warn(_native.last_warning())
         return scores[form], ids[form]
 
     def search_range(
@@ -166,6 +177,7 @@ class Index:
         found = self._native.search_range(
             q, args.real("threshold", threshold), most, options, args.thread_count(threads)
         )
+        args.warn(_native.last_warning())
         offsets = np.empty(len(q) + 1, np.int64)
         scores, ids = np.empty(found.size(), np.float32), np.empty(found.size(), np.int64)
         found.copy(offsets, scores, ids)

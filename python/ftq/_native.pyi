@@ -12,6 +12,7 @@ AttendOptions: TypeAlias = tuple[float, float, int, int, _Array | None, _Array |
 
 version: str
 MAX_K: int
+METRIC_UNSTATED: int
 DEFAULT_MAX_RESULTS: int
 MAX_CLUSTERS: int
 
@@ -134,6 +135,8 @@ class Index:
         self,
         queries: Source,
         options: _SearchOptions,
+        originals: Source | None,
+        candidates: int,
         scores: _Array,
         ids: _Array,
         threads: int,

@@ -108,6 +108,8 @@ class Quantizer:
                 report,
                 args.thread_count(threads),
             )
+            mistake = _native.last_warning()
+        args.warn(mistake)
         return cls.__new__(cls)._adopt(native)
 
     @property

@@ -16,7 +16,7 @@ def rerank(
     originals: ArrayLike,
     candidates: ArrayLike,
     k: int,
-    metric: Metric = "ip",
+    metric: Metric | None = None,
     *,
     threads: int = 0,
 ) -> tuple[Floats, Ids]:
@@ -24,14 +24,18 @@ def rerank(
 
     A candidate is a row of `originals`, or -1; one that is repeated comes back once. Only those
     rows are read, so `originals` may be a mapped file.
+
+    Without a metric it ranks by inner product, and warns if the rows differ in length.
+    `Index.search(..., rerank=originals)` knows the metric itself.
     """
     q, form = vectors.rows("queries", queries, None)
     lists, _ = args.rows("candidates", args.ids("candidates", candidates), None)
     args.check_shape("candidates", lists, len(q), "count")
     table, _ = vectors.rows("originals", originals, q.shape[1])
     scores, ids = args.new_results(len(q), k)
-    code = args.choice("metric", metric, METRICS)
+    code = _native.METRIC_UNSTATED if metric is None else args.choice("metric", metric, METRICS)
     _native.rerank(code, q, table, lists, scores, ids, args.thread_count(threads))
+    args.warn(_native.last_warning())
     return scores[form], ids[form]
 
 

@@ -1,6 +1,7 @@
 #include "arrays.h"
 // After Python's header.
 #include <algorithm>
+#include <optional>
 #include <span>
 
 namespace ftq::python {
@@ -128,9 +129,16 @@ void BindIndex(Scope& module) {
                      Data<uint8_t>(out), 0);
               })
       .Method("search",
-              [](const Index& index, PyObject* queries, PyObject* given, const Out& scores,
-                 const Out& ids, int threads) {
-                const ftq_search_options options = SearchOptions(given);
+              [](const Index& index, PyObject* queries, PyObject* given, PyObject* originals,
+                 int64_t candidates, const Out& scores, const Out& ids, int threads) {
+                ftq_search_options options = SearchOptions(given);
+                std::optional<Source> source;
+                ftq_vectors rerank = {};
+                if (originals != Py_None) {
+                  rerank = source.emplace(originals).Vectors();
+                  options.rerank = &rerank;
+                }
+                options.candidates = candidates;
                 Call(ftq_index_search, index.Get(), Source(queries).Vectors(), Length(ids, 1),
                      &options, Data<float>(scores), Data<int64_t>(ids), threads);
               })

@@ -16,6 +16,7 @@ PyMODINIT_FUNC PyInit__native() try {  // NOLINT(bugprone-reserved-identifier)
   Object made = Own(PyModule_Create(&definition));
   Scope module(made.get());
   module.Set("version", ftq_version())
+      .Set("METRIC_UNSTATED", FTQ_METRIC_UNSTATED)
       .Set("MAX_K", FTQ_MAX_K)
       .Set("MAX_CLUSTERS", FTQ_MAX_CLUSTERS)
       .Set("DEFAULT_MAX_RESULTS", FTQ_DEFAULT_MAX_RESULTS)

@@ -163,6 +163,33 @@ TEST_P(Indexing, AFailedAddLeavesEveryByteAsItWas) {
   EXPECT_EQ(index.ids(), (Ids{10, INT64_MAX, 3, 11}));
 }
 
+TEST(Reranking, UsesTheIndexsMetricAndNoticesOtherRows) {
+  const int64_t dim = 48;
+  const Floats x = Random(5).Normal(300 * dim);
+  const ftq_vectors rows = vectors(x, dim);
+  const ftq_vectors query = vectors(RowOf(x, 9, dim), dim);
+  for (const Metric metric : {Metric::ip, Metric::cosine, Metric::l2}) {
+    Index index(Quantizer({.dim = dim, .metric = metric}));
+    index.add(rows);
+    const Results<float> exact = rerank(query, rows, Sequence(0, 300), 5, metric);
+    EXPECT_TRUE(Same(index.search(query, 5, {.rerank = rows, .candidates = 999}), exact));
+    EXPECT_EQ(last_warning(), "");
+    const Floats others = Random(6).Normal(300 * dim);
+    std::ignore = index.search(query, 5, {.rerank = vectors(others, dim)});
+    EXPECT_TRUE(last_warning().starts_with("rerank: its rows are not"));
+    EXPECT_TRUE(Fails([&] { return index.search(query, 5, {.rerank = rows, .candidates = 4}); },
+                      FTQ_ERROR_ARGUMENT, "candidates must be from k = 5"));
+    EXPECT_TRUE(Fails([&] { return index.search(query, 5, {.rerank = query}); }, FTQ_ERROR_ARGUMENT,
+                      "is not a row of originals"));
+    EXPECT_TRUE(Fails([&] { return index.search(query, 5, {.candidates = 9}); }, FTQ_ERROR_ARGUMENT,
+                      "without rerank"));
+    EXPECT_TRUE(Fails([&] { return index.search_range(query, 0, {.rerank = rows}); },
+                      FTQ_ERROR_ARGUMENT, "cannot rerank"));
+  }
+  rerank(query, rows, Sequence(0, 9), 5);
+  EXPECT_TRUE(last_warning().starts_with("rerank has no metric"));
+}
+
 TEST_P(Indexing, ANarrowFilterStillFillsTheResults) {
   const int64_t dim = 256;
   const Quantizer q({.dim = dim, .bits = 2});

@@ -4,6 +4,7 @@ import json
 import os
 import pickle
 import pty
+import re
 import resource
 import signal
 import subprocess
@@ -172,6 +173,57 @@ def test_reranking_from_a_file_of_another_length():
         done = run(FTQ, "search", "x.ftq", "x.npy", "--rerank", npy(rows), check=False)
         assert done.returncode == code
         assert f"has {len(rows)} rows, but the ids of 'x.ftq' call for 50" in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("rows", "warns"),
+    [(X.astype("f2"), False), (X[::-1], True), (X[[*range(48), 49, 48]], True), (-X, True)],
+    ids=["rounded", "reversed", "two swapped", "others"],
+)
+def test_reranking_from_other_rows(rows, warns):
+    run(FTQ, "build", "x.npy", "x.ftq", "--center")
+    np.save("query.npy", X[0])
+    done = run(FTQ, "search", "x.ftq", "query.npy", "--rerank", npy(rows))
+    assert ("does not match its code" in done.stderr, bool(done.stderr)) == (warns, warns)
+
+
+ID_FILES = {
+    "np.savetxt": lambda name: np.savetxt(name, [3, 40], header="ids"),
+    "np.save": lambda name: write(name, Path(npy(np.array([3, 40], "i4"))).read_bytes()),
+    "np.save of floats": lambda name: write(name, Path(npy(np.array([3.0, 40]))).read_bytes()),
+    "printed": lambda name: write(name, b"[ 3\n 40]"),
+    "JSON": lambda name: write(name, b"[3, 40]\n"),
+    "pandas": lambda name: write(name, b",0\n0,3\n1,40\n"),
+    "pandas, named floats": lambda name: write(name, b"row\n3.0\n40.0\n"),
+    "pandas, a table": lambda name: write(name, b",doc_id,title\n0,3,a\n1,40,b\n"),
+}
+
+
+@pytest.mark.parametrize("make", ID_FILES.values(), ids=ID_FILES)
+def test_ids_as_numpy_and_pandas_write_them(make):
+    run(FTQ, "build", "x.npy", "x.ftq")
+    make("ids")
+    done = run(FTQ, "search", "x.ftq", "x.npy", "--allow", "ids", "--json")
+    assert (sorted(json.loads(done.stdout)["results"][0]["ids"]), done.stderr) == ([3, 40], "")
+
+
+def test_ids_that_are_unclear_or_all_unknown():
+    run(FTQ, "build", "x.npy", "x.ftq")
+    search = [FTQ, "search", "x.ftq", "x.npy", "--deny", "ids"]
+    for line in ("1.000", "1.23E+11", "2.5", "0,3", "[1 ... 9]"):
+        write("ids", line.encode())
+        assert f"line 1 is '{line}'" in run(*search, check=False).stderr
+    write("ids", b"50\n")
+    assert "--deny: none of the ids in 'ids' is in the index" in run(*search).stderr
+
+
+def test_build_reports_its_recall_and_gives_advice_that_works():
+    np.save("far.npy", normal(2000, 64) + 2)
+    low = run(FTQ, "build", "far.npy", "x.ftq", "--metric", "cosine", "--json")
+    assert json.loads(low.stdout)["sample_recall"] < 0.5
+    advice = re.search(r"--bits \d --center", low.stderr)[0].split()
+    high = run(FTQ, "build", "far.npy", "x.ftq", "--metric", "cosine", "--json", *advice)
+    assert (json.loads(high.stdout)["sample_recall"] >= 0.93, high.stderr) == (True, "")
 
 
 def test_outputs_keep_a_log_a_mode_and_a_link():

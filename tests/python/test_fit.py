@@ -124,3 +124,30 @@ def test_a_long_fit_shows_progress_and_stops_at_ctrl_c():
         ftq.Quantizer.fit(normal(4000, 1024), 1, progress=show)
     assert len(shares) == 1
     assert 0 <= shares[0] < 1
+
+
+def decaying(rows, seed):
+    return normal(rows, 256, seed=seed) / np.sqrt(4 + np.arange(256, dtype="f4"))
+
+
+@pytest.mark.parametrize("noise", [0, 0.002], ids=["copies", "near copies"])
+def test_repeats_in_the_sample_change_neither_the_fit_nor_its_report(noise):
+    sample = decaying(150, 1)
+    repeated = sample.repeat(12, 0) + noise * normal(1800, 256)
+    once, often = (ftq.Quantizer.fit(x, 2, "cosine").fit_report for x in (sample, repeated))
+    assert often.sample_rows == once.sample_rows == 150
+    assert often.axes == once.axes
+    assert abs(often.recall - once.recall) < 0.03
+
+
+def test_a_sample_of_few_distinct_rows_warns_and_gets_no_matrix():
+    with pytest.warns(UserWarning, match="copies of fewer than 64 rows"):
+        assert ftq.Quantizer.fit(decaying(20, 1).repeat(50, 0), 2).fit_report.axes == 256
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_range_search_warns_only_if_axes_were_dropped():
+    x = decaying(1000, 1)
+    with pytest.warns(UserWarning, match="drops axes"):
+        ftq.Index(ftq.Quantizer.fit(x, 0.5, "cosine")).search_range(x[:2], 0.9)
+    ftq.Index(ftq.Quantizer.fit(normal(1000, 64), 2, "cosine")).search_range(normal(64), 0.9)

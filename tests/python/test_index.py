@@ -54,6 +54,19 @@ def test_range_search(index):
         index.search_range(X, 5, max_results=9)
 
 
+def test_a_search_reranks_in_its_own_metric():
+    x = X * np.arange(1, 51)[:, None]
+    index = ftq.Index(ftq.Quantizer(32, metric="cosine"))
+    index.add(x)
+    cosines = X @ X.T / np.outer(*[np.linalg.norm(X, axis=1)] * 2)
+    scores, ids = index.search(X, 5, rerank=x)
+    assert_array_equal(ids, np.argsort(-cosines)[:, :5])
+    assert_allclose(scores, np.take_along_axis(cosines, ids, 1), atol=1e-6)
+    assert set(index.search(X[0], 5, rerank=x, candidates=5)[1]) == set(index.search(X[0], 5)[1])
+    with pytest.raises(ValueError, match="rerank has shape"):
+        index.search(X, 5, rerank=x[:, :5])
+
+
 def test_center_and_unbiased_decode():
     assert_allclose(ftq.center(X), X.mean(axis=0), atol=1e-6)
     unit = X / np.linalg.norm(X, axis=1, keepdims=True)
@@ -83,6 +96,16 @@ def test_center_and_unbiased_decode():
             lambda index: ftq.merge_results([index.search(X, 60)], 2, "l2"),
             lambda index: ftq.merge_results([index.search(X, 60)], 2),
             "worst to best",
+        ),
+        (
+            lambda _: ftq.rerank(X[0], X, range(9), 2),
+            lambda _: ftq.rerank(X[0], X / np.linalg.norm(X, axis=1)[:, None], range(9), 2),
+            "rerank has no metric",
+        ),
+        (
+            lambda index: index.search(X, 2, rerank=X[::-1]),
+            lambda index: index.search(X, 2, rerank=X.astype("f2")),
+            "another order",
         ),
         (
             lambda _: ftq.attention(X[0], CACHE, CACHE, Q, Q, mask=[0, 1, 1, 1]),

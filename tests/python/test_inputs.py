@@ -65,7 +65,9 @@ def test_every_form_gives_the_same_result(form):
     index.add(form(X))
     assert_array_equal(index.search(form(X), 3), Q.search(X, codes, 3))
     candidates = np.tile([5, -1, 2, 0], (6, 1))
-    assert_array_equal(ftq.rerank(form(X), form(X), candidates, 4), ftq.rerank(X, X, candidates, 4))
+    assert_array_equal(
+        ftq.rerank(form(X), form(X), candidates, 4, "ip"), ftq.rerank(X, X, candidates, 4, "ip")
+    )
     assert ftq.Quantizer(32, center=form(X)[0]) == ftq.Quantizer(32, center=X[0])
 
 

@@ -1,7 +1,9 @@
 #include <nlohmann/json.hpp>
 
 #include "os/replacement.h"
-#include "tools/cli/common.h"
+#include "tools/cli/sample.h"
+#include "tools/io/rows.h"
+#include "tools/io/table.h"
 
 namespace ftq::cli {
 namespace {
@@ -42,8 +44,48 @@ Quantizer Fitted(io::VectorFile& file, const Arguments& arguments) {
     fitted = Quantizer::fit(
         rows, {arguments.budget, arguments.quantizer.metric, arguments.quantizer.seed,
                vectors(queries, file.Dim()), ProgressBar("fitting"), arguments.threads});
+    if (!last_warning().empty()) Warn(last_warning());
   });
   return std::move(fitted).value();  // NOLINT(bugprone-unchecked-optional-access)
+}
+
+// Measures Recall@10 on a sample. If that is low, it finds the fewest bits that do well with a
+// centre, and names them.
+std::optional<double> MeasureRecall(const Quantizer& quantizer, const Arguments& arguments) {
+  constexpr int64_t kK = 10;
+  constexpr double kLow = 0.9;
+  constexpr double kGood = 0.95;
+  // These limits keep the exact search under a second.
+  const int64_t dim = quantizer.dim();
+  const Sample sample = ReadSample(arguments, std::min<int64_t>(10000, (1 << 22) / dim), 100);
+  if (std::ssize(sample.rows) < 2 * kK * dim || sample.queries.empty()) return std::nullopt;
+  const ftq_vectors rows = vectors(sample.rows, dim);
+  const Results<float> exact = ExactResults(sample, arguments, kK);
+  const auto recall_of = [&](const Quantizer& tried) {
+    Index index(tried);
+    index.add(rows, {}, arguments.threads);
+    const Results<float> found =
+        index.search(vectors(sample.queries, dim), kK, {.threads = arguments.threads});
+    return io::Recall(found.ids, exact.ids, kK);
+  };
+  const double recall = recall_of(quantizer);
+  if (recall >= kLow) return recall;
+
+  const std::vector<float> mean = center(rows, arguments.quantizer.metric, arguments.threads);
+  QuantizerOptions advised = {.dim = dim, .metric = arguments.quantizer.metric, .center = mean};
+  double better = recall_of(Quantizer(advised));
+  while (better < kGood && advised.bits < 8) {
+    ++advised.bits;
+    better = recall_of(Quantizer(advised));
+  }
+  const std::string advice = better < recall + 0.02
+                                 ? ""
+                                 : "--bits " + std::to_string(advised.bits) + " --center gives " +
+                                       io::Fixed(better, 2) + ". ";
+  Warn("Recall@10 is only " + io::Fixed(recall, 2) + " on a sample of " +
+       std::to_string(rows.rows) + " rows. " + advice +
+       "Searching with --rerank also raises it, and ftq eval compares all the settings");
+  return recall;
 }
 
 }  // namespace
@@ -59,8 +101,11 @@ void Build(const Arguments& arguments) {
   });
   if (arguments.cluster)
     index.cluster({arguments.clusters, ProgressBar("clustering"), arguments.threads});
+  const std::optional<double> recall = MeasureRecall(index.quantizer(), arguments);
   index.save(PathOf(arguments.index));
-  Print(Describe(index, arguments.index), arguments.json);
+  Json fields = Describe(index, arguments.index);
+  if (recall) fields["sample_recall"] = std::round(1000 * *recall) / 1000;
+  Print(fields, arguments.json);
 }
 
 }  // namespace ftq::cli

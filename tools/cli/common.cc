@@ -48,12 +48,13 @@ void WithAllRows(io::VectorFile& file, const char* label,
                  const std::function<void(ftq_vectors)>& use) {
   struct Pass {
     io::VectorFile& file;
-    io::Progress progress;
+    std::optional<io::Progress> progress;
     std::mutex mutex;
     std::vector<float> rows;
     int64_t first = 0;
     std::exception_ptr error;
-  } pass = {file, {label, file.Rows()}, {}, {}, 0, {}};
+  } pass = {file, {}, {}, {}, 0, {}};
+  if (label != nullptr) pass.progress.emplace(label, file.Rows());
   const auto read = [](void* context, int64_t row, float* out) {
     Pass& self = *static_cast<Pass*>(context);
     const std::scoped_lock lock(self.mutex);
@@ -65,7 +66,8 @@ void WithAllRows(io::VectorFile& file, const char* label,
         const int64_t count =
             row == end ? std::min(2 * (end - self.first) + 1, self.file.ChunkRows()) : 1;
         self.rows = self.file.Read(row, std::min(count, self.file.Rows() - row));
-        self.progress.Show(self.first = row);
+        self.first = row;
+        if (self.progress) self.progress->Show(row);
       }
     } catch (...) {
       self.error = std::current_exception();

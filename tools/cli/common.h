@@ -28,7 +28,8 @@ int CaughtSignal();
 void ForEachChunk(io::VectorFile& file, const char* label,
                   const std::function<void(std::span<float>, int64_t)>& use);
 
-// Calls `use` with a view that reads the file's rows as they are needed, under a progress bar.
+// Calls `use` with a view that reads the file's rows as they are needed. A `label` that is
+// not null shows a progress bar.
 void WithAllRows(io::VectorFile& file, const char* label,
                  const std::function<void(ftq_vectors)>& use);
 

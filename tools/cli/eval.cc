@@ -2,61 +2,13 @@
 #include <iostream>
 #include <nlohmann/json.hpp>
 
-#include "tools/cli/common.h"
+#include "tools/cli/sample.h"
 #include "tools/io/progress.h"
 #include "tools/io/rows.h"
 #include "tools/io/table.h"
 
 namespace ftq::cli {
 namespace {
-
-constexpr int64_t kMaxQueries = 500;
-
-struct Sample {
-  int64_t dim;
-  std::vector<float> rows;
-  std::vector<float> queries;
-};
-
-Sample ReadSample(const Arguments& arguments) {
-  io::VectorFile file(PathOf(arguments.vectors));
-  Sample sample = {file.Dim(), {}, {}};
-  int64_t rows = file.Rows();
-  if (arguments.queries.empty()) {
-    const int64_t held_out = io::HeldOutQueries(rows);
-    rows -= held_out;
-    sample.queries = file.Read(rows, held_out);
-  } else {
-    io::VectorFile queries(PathOf(arguments.queries));
-    RequireDim(queries, arguments.queries, file.Dim(), arguments.vectors);
-    sample.queries = ReadSpread(queries, queries.Rows(), kMaxQueries);
-  }
-  sample.rows = ReadSpread(file, rows, arguments.max_rows);
-  if (sample.rows.empty() || sample.queries.empty()) {
-    throw std::runtime_error(
-        "too few vectors: eval needs at least 10 rows, or a row and one in --queries");
-  }
-  return sample;
-}
-
-// In slices of rows that stay in cache while every query passes them.
-Results<float> ExactResults(const Sample& sample, const Arguments& arguments, int64_t k) {
-  const ftq_vectors queries = vectors(sample.queries, sample.dim);
-  const ftq_vectors rows = vectors(sample.rows, sample.dim);
-  const int64_t slice = std::max<int64_t>(k, (1 << 17) / sample.dim);
-  io::Progress progress("exact search", rows.rows);
-  std::vector<Results<float>> best;
-  for (int64_t first = 0; first < rows.rows; first += slice) {
-    progress.Show(first);
-    const int64_t count = std::min(slice, rows.rows - first);
-    std::vector<int64_t> candidates(queries.rows * count);
-    for (int64_t i = 0; i < std::ssize(candidates); ++i) candidates[i] = first + i % count;
-    best.push_back(
-        rerank(queries, rows, candidates, k, arguments.quantizer.metric, arguments.threads));
-    best = {merge_results(best, k, arguments.quantizer.metric)};
-  }
-  return best.front();
-}
 
 template <class Work>
 double Seconds(const Work& work) {
@@ -152,7 +104,11 @@ void PrintReport(const Json& report) {
 }  // namespace
 
 void Eval(const Arguments& arguments) {
-  const Sample sample = ReadSample(arguments);
+  const Sample sample = ReadSample(arguments, arguments.max_rows, 500);
+  if (sample.rows.empty() || sample.queries.empty()) {
+    throw std::runtime_error(
+        "too few vectors: eval needs at least 10 rows, or a row and one in --queries");
+  }
   const int64_t rows = std::ssize(sample.rows) / sample.dim;
   const Results<float> exact = ExactResults(sample, arguments, std::min(arguments.k, rows));
   const std::vector<float> mean =

@@ -114,7 +114,7 @@ void Define(CLI::App& app, Arguments& a) {
   AddInteger(search, "--candidates", a.candidates, 1, FTQ_MAX_K, "How many rows to rerank")
       ->needs(rerank)
       ->default_str("10k");
-  search.add_option("--allow", a.allow, "Return only the ids in this text file, one on each line");
+  search.add_option("--allow", a.allow, "Return only the ids in this file: text, CSV or .npy");
   search.add_option("--deny", a.deny, "Never return the ids in this file");
   CLI::Option* threshold =
       search

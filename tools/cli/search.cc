@@ -1,6 +1,5 @@
 #include <charconv>
 #include <nlohmann/json.hpp>
-#include <numeric>
 
 #include "tools/cli/common.h"
 #include "tools/cli/output.h"
@@ -8,31 +7,6 @@
 
 namespace ftq::cli {
 namespace {
-
-// Scores each query's candidates against their rows in `originals`.
-Results<float> RerankFromFile(std::span<const float> queries, const Results<float>& found,
-                              io::VectorFile& originals, int64_t k, Metric metric) {
-  const int64_t dim = originals.Dim();
-  Results<float> all(0, k);
-  for (int64_t query = 0; query < std::ssize(queries) / dim; ++query) {
-    CheckSignal();
-    std::vector<int64_t> ids(found.ids.begin() + query * found.k,
-                             found.ids.begin() + (query + 1) * found.k);
-    std::erase(ids, -1);
-    std::ranges::sort(ids);
-    std::vector<float> rows;
-    for (const int64_t id : ids) {
-      std::ranges::copy(originals.Read(id, 1), std::back_inserter(rows));
-    }
-    std::vector<int64_t> positions(ids.size());
-    std::iota(positions.begin(), positions.end(), 0);
-    const Results<float> best = rerank(vectors(queries.subspan(query * dim, dim), dim),
-                                       vectors(rows, dim), positions, k, metric);
-    std::ranges::copy(best.scores, std::back_inserter(all.scores));
-    for (const int64_t position : best.ids) all.ids.push_back(position < 0 ? -1 : ids[position]);
-  }
-  return all;
-}
 
 // The shortest decimal that reads back as the same float.
 std::string Decimal(float value) {
@@ -59,22 +33,39 @@ void Write(const Matches& results, bool json, std::ostream& out) {
   if (json) out << "\n]}\n";
 }
 
-// An index's ids are the row numbers of the file that it was built from.
-void CheckOriginals(const Index& index, const io::VectorFile& originals,
-                    const Arguments& arguments) {
+// An index's ids are the row numbers of the file that it was built from. A search that reranks
+// compares the row that it finds with its code, so this searches for rows from all over the index.
+void CheckOriginals(const Index& index, io::VectorFile& originals, const Arguments& arguments) {
   const std::vector<int64_t> ids = index.ids();
   const int64_t rows = ids.empty() ? 0 : std::ranges::max(ids) + 1;
-  if (originals.Rows() == rows) return;
-  const std::string message = "--rerank: '" + arguments.vectors + "' has " +
-                              std::to_string(originals.Rows()) + " rows, but the ids of '" +
-                              arguments.index + "' call for " + std::to_string(rows) +
-                              "; give the file that the index was built from";
-  if (originals.Rows() < rows) throw std::runtime_error(message);
-  Warn(message);
+  const std::string file = "--rerank: '" + arguments.vectors + "' ";
+  const std::string cure = "; give the file that the index was built from";
+  if (originals.Rows() != rows) {
+    const std::string message = file + "has " + std::to_string(originals.Rows()) +
+                                " rows, but the ids of '" + arguments.index + "' call for " +
+                                std::to_string(rows) + cure;
+    if (originals.Rows() < rows) throw std::runtime_error(message);
+    Warn(message);
+  }
+  const size_t checked = std::min<size_t>(ids.size(), 256);
+  const std::vector<float> query(originals.Dim());
+  WithAllRows(originals, nullptr, [&](ftq_vectors all) {
+    for (size_t i = 0; i < checked; ++i) {
+      const auto id = std::span(ids).subspan(i * ids.size() / checked, 1);
+      std::ignore = index.search(vectors(query, all.dim), 1, {.allow = id, .rerank = all});
+      if (last_warning().empty()) continue;
+      return Warn(file + "has other rows than '" + arguments.index + "', or another order: row " +
+                  std::to_string(id[0]) + " does not match its code" + cure);
+    }
+  });
 }
 
-std::optional<IdSet> ReadIdSet(const std::string& path) {
-  return path.empty() ? std::nullopt : std::optional(IdSet(io::ReadIds(path)));
+std::optional<IdSet> ReadIdSet(const char* option, const std::string& path, const Index& index) {
+  if (path.empty()) return std::nullopt;
+  IdSet set(io::ReadIds(path));
+  if (std::ranges::none_of(set.ids(), [&](int64_t id) { return index.contains(id); }))
+    Warn(std::string(option) + ": none of the ids in '" + path + "' is in the index");
+  return set;
 }
 
 void Append(Matches& all, const Results<float>& found) {
@@ -113,30 +104,38 @@ void Search(const Arguments& arguments) {
                arguments.index);
     CheckOriginals(index, *originals, arguments);
   }
-  const std::optional<IdSet> allow = ReadIdSet(arguments.allow);
-  const std::optional<IdSet> deny = ReadIdSet(arguments.deny);
-  const SearchOptions options = {.exhaustive = arguments.exhaustive,
-                                 .threads = arguments.threads,
-                                 .allow_set = allow ? &*allow : nullptr,
-                                 .deny_set = deny ? &*deny : nullptr,
-                                 .probes = arguments.probes};
+  const std::optional<IdSet> allow = ReadIdSet("--allow", arguments.allow, index);
+  const std::optional<IdSet> deny = ReadIdSet("--deny", arguments.deny, index);
+  SearchOptions options = {.exhaustive = arguments.exhaustive,
+                           .threads = arguments.threads,
+                           .allow_set = allow ? &*allow : nullptr,
+                           .deny_set = deny ? &*deny : nullptr,
+                           .probes = arguments.probes};
 
-  const int64_t most = std::clamp<int64_t>(index.size(), 1, FTQ_MAX_K);
-  const int64_t k = std::min(arguments.k, most);
-  const int64_t candidates =
-      std::clamp(arguments.candidates > 0 ? arguments.candidates : 10 * k, k, most);
+  const int64_t k = std::min(arguments.k, std::clamp<int64_t>(index.size(), 1, FTQ_MAX_K));
   Matches all = {{0}, {}, {}};
-  ForEachChunk(queries, "searching", [&](std::span<float> rows, int64_t /*first*/) {
+  std::string warning;
+  const auto search_chunk = [&](std::span<float> rows, int64_t /*first*/) {
     const ftq_vectors chunk = vectors(rows, queries.Dim());
     if (arguments.threshold) {
       Append(all, index.search_range(chunk, *arguments.threshold, options, arguments.max_results));
-      if (std::ssize(all.ids) <= arguments.max_results) return;
-      throw std::runtime_error("more results reach the threshold than --max-results allows");
+      if (std::ssize(all.ids) > arguments.max_results)
+        throw std::runtime_error("more results reach the threshold than --max-results allows");
+    } else {
+      Append(all, index.search(chunk, k, options));
     }
-    const Results<float> found = index.search(chunk, originals ? candidates : k, options);
-    Append(all, originals ? RerankFromFile(rows, found, *originals, k, quantizer.options().metric)
-                          : found);
-  });
+    if (warning.empty()) warning = last_warning();
+  };
+  if (originals) {
+    WithAllRows(*originals, nullptr, [&](ftq_vectors rows) {
+      options.rerank = rows;
+      options.candidates = arguments.candidates > 0 ? std::max(arguments.candidates, k) : 0;
+      ForEachChunk(queries, "searching", search_chunk);
+    });
+  } else {
+    ForEachChunk(queries, "searching", search_chunk);
+  }
+  if (!warning.empty()) Warn(warning);
   WriteOutput(arguments.output, [&](std::ostream& out) { Write(all, arguments.json, out); });
 }
 

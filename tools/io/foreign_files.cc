@@ -14,6 +14,8 @@ constexpr Signature kSignatures[] = {
     {"PK\x03\x04", "a zip archive, such as .npz"},
     {"PAR1", "a parquet file"},
     {"ARROW1", "an Arrow file"},
+    {"\xFF\xFF\xFF\xFF", "an Arrow stream"},
+    {"BZh", "a bzip2 file"},
     {"\x89HDF", "an HDF5 file"},
     {"\x1F\x8B", "a gzip file"},
     {"\xFF\xFE", "UTF-16 text, such as CSV"},
