@@ -23,6 +23,8 @@ inline void Check(bool succeeded) {
   if (!succeeded) throw std::system_error(errno, std::generic_category());
 }
 
+enum class Lock : uint8_t { kShared, kExclusive };
+
 // An open file, by its number.
 class File {
  public:
@@ -30,19 +32,31 @@ class File {
   static File ForReading(const std::filesystem::path& path);
   // A device or a pipe, which stays where it is.
   static File ForWriting(const std::filesystem::path& path);
+  // For reading and writing at offsets. With `create`, a missing file is made empty.
+  static File ForUpdating(const std::filesystem::path& path, bool create);
   // Fails with EEXIST if there is one. `like`, if it exists, gives its permissions and its owner.
   static File Create(const std::filesystem::path& path, const std::filesystem::path& like);
 
   explicit File(int number) : number_(number) { Check(number >= 0); }
   File(File&& other) noexcept : number_(other.number_) { other.number_ = -1; }
-  File& operator=(File&&) = delete;
+  File& operator=(File&& other) noexcept {
+    std::swap(number_, other.number_);
+    return *this;
+  }
   ~File() { Close(); }
 
   [[nodiscard]] int Number() const { return number_; }
+  [[nodiscard]] File Duplicate() const;
   [[nodiscard]] std::filesystem::file_type Type() const;
   [[nodiscard]] uint64_t Size() const;
-  // Read-only. The mapping outlives this object.
-  [[nodiscard]] std::shared_ptr<uint8_t> Map(size_t size) const;
+  // Whether the path still leads to this file.
+  [[nodiscard]] bool IsAt(const std::filesystem::path& path) const;
+  // Maps some bytes read-only. The mapping outlives this object.
+  [[nodiscard]] std::shared_ptr<uint8_t> Map(uint64_t offset, size_t size) const;
+  // Takes an advisory lock, unless that of another open file bars it, even in this process. The
+  // system releases it when the process ends.
+  [[nodiscard]] bool TryLock(Lock lock) const;
+  void Unlock() const noexcept;
   void Sync() const;
   void Close() noexcept;
 
@@ -53,6 +67,15 @@ class File {
 // Each returns how many bytes went through, which after a signal may be none.
 size_t ReadSome(int file, uint64_t offset, std::span<uint8_t> out);
 size_t WriteSome(int file, std::span<const uint8_t> bytes);
+size_t WriteSome(int file, uint64_t offset, std::span<const uint8_t> bytes);
+
+// Returns writable memory that a nameless file in `folder` backs, so that the system can evict it.
+// Its room on the disk is reserved at once.
+std::shared_ptr<uint8_t> MapTemporary(const std::filesystem::path& folder, size_t size);
+
+// Hints about mapped bytes: whether a fault should read ahead, or that they will be read soon.
+enum class Access : uint8_t { kScattered, kInOrder, kSoon };
+void Advise(std::span<const uint8_t> bytes, Access access) noexcept;
 
 bool IsAppending(int file);
 void RequireWritableFolder(const std::filesystem::path& folder);

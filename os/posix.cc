@@ -3,6 +3,7 @@
 #include <fcntl.h>
 #include <pthread.h>
 #include <sched.h>
+#include <sys/file.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -29,6 +30,17 @@ size_t Transferred(ssize_t count) {
   return std::max<ssize_t>(count, 0);
 }
 
+size_t PageSize() { return sysconf(_SC_PAGESIZE); }
+
+std::shared_ptr<uint8_t> MapBytes(int file, uint64_t offset, size_t size, int protection) {
+  const size_t before = offset % PageSize();
+  size += before;
+  void* data =
+      mmap(nullptr, size, protection, MAP_SHARED, file, static_cast<off_t>(offset - before));
+  Check(data != MAP_FAILED);
+  return {static_cast<uint8_t*>(data) + before, [=](uint8_t* /*first*/) { munmap(data, size); }};
+}
+
 }  // namespace
 
 File File::ForReading(const std::filesystem::path& path) {
@@ -36,6 +48,10 @@ File File::ForReading(const std::filesystem::path& path) {
 }
 File File::ForWriting(const std::filesystem::path& path) {
   return File(open(path.c_str(), O_WRONLY | O_CLOEXEC));
+}
+
+File File::ForUpdating(const std::filesystem::path& path, bool create) {
+  return File(open(path.c_str(), O_RDWR | O_CLOEXEC | O_NONBLOCK | (create ? O_CREAT : 0), 0666));
 }
 
 File File::Create(const std::filesystem::path& path, const std::filesystem::path& like) {
@@ -58,13 +74,28 @@ std::filesystem::file_type File::Type() const {
   return S_ISREG(mode) ? regular : S_ISDIR(mode) ? directory : unknown;
 }
 
+File File::Duplicate() const { return File(fcntl(number_, F_DUPFD_CLOEXEC, 0)); }
+
 uint64_t File::Size() const { return StatusOf(number_).st_size; }
 
-std::shared_ptr<uint8_t> File::Map(size_t size) const {
-  void* data = mmap(nullptr, size, PROT_READ, MAP_SHARED, number_, 0);
-  Check(data != MAP_FAILED);
-  return {static_cast<uint8_t*>(data), [size](uint8_t* mapped) { munmap(mapped, size); }};
+bool File::IsAt(const std::filesystem::path& path) const {
+  const struct stat own = StatusOf(number_);
+  struct stat there = {};
+  return stat(path.c_str(), &there) == 0 && there.st_dev == own.st_dev &&
+         there.st_ino == own.st_ino;
 }
+
+std::shared_ptr<uint8_t> File::Map(uint64_t offset, size_t size) const {
+  return MapBytes(number_, offset, size, PROT_READ);
+}
+
+bool File::TryLock(Lock lock) const {
+  if (flock(number_, (lock == Lock::kShared ? LOCK_SH : LOCK_EX) | LOCK_NB) == 0) return true;
+  Check(errno == EWOULDBLOCK);
+  return false;
+}
+
+void File::Unlock() const noexcept { flock(number_, LOCK_UN); }
 
 void File::Sync() const {
 #ifdef F_FULLFSYNC  // macOS's fsync stops at the drive's cache
@@ -84,6 +115,35 @@ size_t ReadSome(int file, uint64_t offset, std::span<uint8_t> out) {
 
 size_t WriteSome(int file, std::span<const uint8_t> bytes) {
   return Transferred(write(file, bytes.data(), bytes.size()));
+}
+
+size_t WriteSome(int file, uint64_t offset, std::span<const uint8_t> bytes) {
+  return Transferred(pwrite(file, bytes.data(), bytes.size(), static_cast<off_t>(offset)));
+}
+
+std::shared_ptr<uint8_t> MapTemporary(const std::filesystem::path& folder, size_t size) {
+  std::string name = folder / ".ftq-XXXXXX";
+  const File file(mkostemp(name.data(), O_CLOEXEC));
+  unlink(name.c_str());
+#ifdef __APPLE__
+  fstore_t store = {F_ALLOCATEALL, F_PEOFPOSMODE, 0, static_cast<off_t>(size), 0};
+  Check(fcntl(file.Number(), F_PREALLOCATE, &store) == 0 &&
+        ftruncate(file.Number(), static_cast<off_t>(size)) == 0);
+#else
+  do {
+    errno = posix_fallocate(file.Number(), 0, static_cast<off_t>(size));
+  } while (errno == EINTR);
+  Check(errno == 0);
+#endif
+  return MapBytes(file.Number(), 0, size, PROT_READ | PROT_WRITE);
+}
+
+void Advise(std::span<const uint8_t> bytes, Access access) noexcept {
+  const size_t before = reinterpret_cast<uintptr_t>(bytes.data()) % PageSize();
+  madvise(const_cast<uint8_t*>(bytes.data()) - before, bytes.size() + before,
+          access == Access::kScattered ? MADV_RANDOM
+          : access == Access::kSoon    ? MADV_WILLNEED
+                                       : MADV_NORMAL);
 }
 
 bool IsAppending(int file) { return (fcntl(file, F_GETFL) & O_APPEND) != 0; }
@@ -107,15 +167,17 @@ size_t Processors() {
   return std::max(sysconf(_SC_NPROCESSORS_ONLN), 1L);
 }
 
+int ProcessId() { return getpid(); }
+
 void AfterFork(void (*function)()) { pthread_atfork(nullptr, nullptr, function); }
 
 void StayLoaded() {}  // the linker sees to it
 
 void PreferHugePages([[maybe_unused]] void* data, [[maybe_unused]] size_t bytes) {
 #ifdef MADV_HUGEPAGE
-  constexpr size_t kPage = 4096;
-  const size_t skipped = -reinterpret_cast<uintptr_t>(data) % kPage;
-  madvise(static_cast<char*>(data) + skipped, (bytes - skipped) / kPage * kPage, MADV_HUGEPAGE);
+  const size_t page = PageSize();
+  const size_t skipped = -reinterpret_cast<uintptr_t>(data) % page;
+  madvise(static_cast<char*>(data) + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
 #endif
 }
 

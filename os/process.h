@@ -9,6 +9,8 @@ namespace ftq::os {
 // That the calling thread may run on.
 size_t Processors();
 
+int ProcessId();
+
 // Has `function` called in each child of a fork.
 void AfterFork(void (*function)());
 

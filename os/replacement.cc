@@ -23,6 +23,11 @@ Destination::Destination(const std::string& name) : path(PathOf(name)) {
 Replacement::Replacement(const Destination& destination)
     : target_(destination.path), file_(Create()) {}
 
+Replacement::Replacement(const Destination& destination, std::filesystem::path temporary)
+    : target_(destination.path),
+      temporary_(std::move(temporary)),
+      file_((remove(temporary_), File::Create(temporary_, target_))) {}
+
 Replacement::~Replacement() {
   file_.Close();
   std::error_code gone;

@@ -17,11 +17,14 @@ struct Destination {
 class Replacement {
  public:
   explicit Replacement(const Destination& destination);
+  // For a caller who alone may use this name, and so replaces what a crash has left under it.
+  Replacement(const Destination& destination, std::filesystem::path temporary);
   Replacement(const Replacement&) = delete;
   Replacement& operator=(const Replacement&) = delete;
   ~Replacement();
 
   [[nodiscard]] const File& Get() const { return file_; }
+  [[nodiscard]] const std::filesystem::path& TemporaryPath() const { return temporary_; }
 
   // After the file's Sync.
   void Commit();

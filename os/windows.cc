@@ -57,15 +57,42 @@ void CheckWindows(bool succeeded) {
 HANDLE HandleOf(int file) { return reinterpret_cast<HANDLE>(_get_osfhandle(file)); }
 
 // Others may rename or delete it meanwhile, as on POSIX. The last flag lets a folder be opened.
-File Open(const std::filesystem::path& path, DWORD access, DWORD creation) {
-  HANDLE handle =
-      CreateFileW(path.c_str(), access, FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE,
-                  nullptr, creation, FILE_ATTRIBUTE_NORMAL | FILE_FLAG_BACKUP_SEMANTICS, nullptr);
+File Open(const std::filesystem::path& path, DWORD access, DWORD creation, DWORD flags = 0) {
+  HANDLE handle = CreateFileW(
+      path.c_str(), access, FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE, nullptr,
+      creation, flags | FILE_ATTRIBUTE_NORMAL | FILE_FLAG_BACKUP_SEMANTICS, nullptr);
   CheckWindows(handle != INVALID_HANDLE_VALUE);
   return File(_open_osfhandle(reinterpret_cast<intptr_t>(handle), _O_BINARY | _O_NOINHERIT));
 }
 
 DWORD AtMostOneCall(size_t bytes) { return static_cast<DWORD>(std::min<size_t>(bytes, 1 << 30)); }
+
+OVERLAPPED At(uint64_t offset) {
+  OVERLAPPED at = {};
+  at.Offset = static_cast<DWORD>(offset);
+  at.OffsetHigh = static_cast<DWORD>(offset >> 32);
+  return at;
+}
+
+// Windows keeps others from reading locked bytes, so the lock is on one far past the end.
+constexpr uint64_t kLockedByte = uint64_t{1} << 62;
+
+// A writable mapping makes the file grow to its size.
+std::shared_ptr<uint8_t> MapBytes(int file, uint64_t offset, size_t size, bool writable) {
+  constexpr size_t kGranularity = 65536;
+  const OVERLAPPED end = At(writable ? offset + size : 0);
+  const std::unique_ptr<void, decltype(&CloseHandle)> mapping(
+      CreateFileMappingW(HandleOf(file), nullptr, writable ? PAGE_READWRITE : PAGE_READONLY,
+                         end.OffsetHigh, end.Offset, nullptr),
+      CloseHandle);
+  CheckWindows(mapping != nullptr);
+  const size_t before = offset % kGranularity;
+  const OVERLAPPED start = At(offset - before);
+  void* data = MapViewOfFile(mapping.get(), writable ? FILE_MAP_WRITE : FILE_MAP_READ,
+                             start.OffsetHigh, start.Offset, before + size);
+  CheckWindows(data != nullptr);
+  return {static_cast<uint8_t*>(data) + before, [=](uint8_t* /*first*/) { UnmapViewOfFile(data); }};
+}
 
 }  // namespace
 
@@ -74,6 +101,10 @@ File File::ForReading(const std::filesystem::path& path) {
 }
 File File::ForWriting(const std::filesystem::path& path) {
   return Open(path, GENERIC_WRITE, OPEN_EXISTING);
+}
+
+File File::ForUpdating(const std::filesystem::path& path, bool create) {
+  return Open(path, GENERIC_READ | GENERIC_WRITE, create ? OPEN_ALWAYS : OPEN_EXISTING);
 }
 
 // It takes its permissions from its folder.
@@ -90,19 +121,41 @@ std::filesystem::file_type File::Type() const {
   return (about.dwFileAttributes & FILE_ATTRIBUTE_DIRECTORY) != 0 ? directory : regular;
 }
 
+File File::Duplicate() const { return File(_dup(number_)); }
+
 uint64_t File::Size() const {
   LARGE_INTEGER size;
   CheckWindows(GetFileSizeEx(HandleOf(number_), &size));
   return size.QuadPart;
 }
 
-std::shared_ptr<uint8_t> File::Map(size_t size) const {
-  const std::unique_ptr<void, decltype(&CloseHandle)> mapping(
-      CreateFileMappingW(HandleOf(number_), nullptr, PAGE_READONLY, 0, 0, nullptr), CloseHandle);
-  CheckWindows(mapping != nullptr);
-  void* data = MapViewOfFile(mapping.get(), FILE_MAP_READ, 0, 0, size);
-  CheckWindows(data != nullptr);
-  return {static_cast<uint8_t*>(data), UnmapViewOfFile};
+bool File::IsAt(const std::filesystem::path& path) const try {
+  const auto identity = [](const File& file) {
+    BY_HANDLE_FILE_INFORMATION about;
+    CheckWindows(GetFileInformationByHandle(HandleOf(file.number_), &about));
+    return std::tuple(about.dwVolumeSerialNumber, about.nFileIndexHigh, about.nFileIndexLow);
+  };
+  return identity(*this) == identity(ForReading(path));
+} catch (const std::system_error&) {
+  return false;
+}
+
+std::shared_ptr<uint8_t> File::Map(uint64_t offset, size_t size) const {
+  return MapBytes(number_, offset, size, false);
+}
+
+bool File::TryLock(Lock lock) const {
+  OVERLAPPED at = At(kLockedByte);
+  const DWORD flags =
+      (lock == Lock::kShared ? 0 : LOCKFILE_EXCLUSIVE_LOCK) | LOCKFILE_FAIL_IMMEDIATELY;
+  if (LockFileEx(HandleOf(number_), flags, 0, 1, 0, &at)) return true;
+  CheckWindows(GetLastError() == ERROR_LOCK_VIOLATION);
+  return false;
+}
+
+void File::Unlock() const noexcept {
+  OVERLAPPED at = At(kLockedByte);
+  UnlockFileEx(HandleOf(number_), 0, 1, 0, &at);
 }
 
 void File::Sync() const { CheckWindows(FlushFileBuffers(HandleOf(number_))); }
@@ -113,9 +166,7 @@ void File::Close() noexcept {
 }
 
 size_t ReadSome(int file, uint64_t offset, std::span<uint8_t> out) {
-  OVERLAPPED at = {};
-  at.Offset = static_cast<DWORD>(offset);
-  at.OffsetHigh = static_cast<DWORD>(offset >> 32);
+  OVERLAPPED at = At(offset);
   DWORD count = 0;
   CheckWindows(ReadFile(HandleOf(file), out.data(), AtMostOneCall(out.size()), &count, &at) &&
                count > 0);
@@ -128,6 +179,23 @@ size_t WriteSome(int file, std::span<const uint8_t> bytes) {
       WriteFile(HandleOf(file), bytes.data(), AtMostOneCall(bytes.size()), &count, nullptr));
   return count;
 }
+
+size_t WriteSome(int file, uint64_t offset, std::span<const uint8_t> bytes) {
+  OVERLAPPED at = At(offset);
+  DWORD count = 0;
+  CheckWindows(WriteFile(HandleOf(file), bytes.data(), AtMostOneCall(bytes.size()), &count, &at));
+  return count;
+}
+
+std::shared_ptr<uint8_t> MapTemporary(const std::filesystem::path& folder, size_t size) {
+  wchar_t name[MAX_PATH];
+  CheckWindows(GetTempFileNameW(folder.c_str(), L"ftq", 0, name) != 0);
+  const File file =
+      Open(name, GENERIC_READ | GENERIC_WRITE, OPEN_EXISTING, FILE_FLAG_DELETE_ON_CLOSE);
+  return MapBytes(file.Number(), 0, size, true);
+}
+
+void Advise(std::span<const uint8_t> /*bytes*/, Access /*access*/) noexcept {}
 
 bool IsAppending(int /*file*/) { return false; }
 
@@ -156,6 +224,8 @@ void Rename(const std::filesystem::path& from, const std::filesystem::path& to) 
 }
 
 size_t Processors() { return std::max(std::thread::hardware_concurrency(), 1U); }
+
+int ProcessId() { return static_cast<int>(GetCurrentProcessId()); }
 
 void AfterFork(void (* /*function*/)()) {}
 

@@ -18,6 +18,8 @@ Floats = NDArray[np.float64]
 NORMAL = NormalDist()
 NARROW_BITS = 4  # up to here the levels are odd and fit a byte
 NARROW_LIMIT = 127
+# For each width that a search rescores in two stages, the top bits that the first stage reads.
+PREFIX_BITS = {4: 2, 5: 3, 6: 3, 7: 3, 8: 3}
 WIDE_LIMIT = 4095
 
 
@@ -64,25 +66,45 @@ def whole_levels(bits: int) -> Table:
     if bits > NARROW_BITS:
         unit = float(exact[-1]) / WIDE_LIMIT
         return Table(np.round(exact / unit), unit)
+    return min(narrow_tables(exact), key=lambda table: distortion(table.magnitudes * table.unit))
+
+
+def narrow_tables(exact: Floats) -> list[Table]:
+    """The ways to round levels to odd numbers that fit a byte."""
     units = [float(exact[-1]) / top for top in np.arange(NARROW_LIMIT / 2, NARROW_LIMIT + 1, 0.05)]
-    tables = [Table(2 * np.floor(exact / unit / 2) + 1, unit) for unit in units]
-    return min(tables, key=lambda table: distortion(table.magnitudes * table.unit))
+    return [Table(2 * np.floor(exact / unit / 2) + 1, unit) for unit in units]
 
 
-def entry(bits: int) -> str:
-    table = whole_levels(bits)
+def stand_in(table: Table, rough: Floats) -> tuple[float, float]:
+    """The gain that makes `rough` an unbiased stand-in for the magnitudes, and its RMS error."""
     mass, _ = cell_moments(table.magnitudes * table.unit)
-    gain = (mass @ table.magnitudes**2) / (mass @ table.magnitudes)
-    spread = math.sqrt(mass @ (table.magnitudes - gain) ** 2)
-    figures = [table.unit, distortion(table.magnitudes * table.unit), gain, spread]
+    each = rough.repeat(len(mass) // len(rough))
+    gain = (mass @ table.magnitudes**2) / (mass @ (table.magnitudes * each))
+    return gain, math.sqrt(mass @ (table.magnitudes - gain * each) ** 2)
+
+
+def initialiser(bits: int, table: Table) -> str:
+    figures = [table.unit, distortion(table.magnitudes * table.unit), *stand_in(table, np.ones(1))]
     numbers = [f"{int(magnitude)}," for magnitude in table.magnitudes]
     rows = ["      " + " ".join(numbers[i : i + 14]) for i in range(0, len(numbers), 14)]
     head = ", ".join(f"{figure:.5e}F" for figure in figures)
-    return "\n".join([f"    {{{bits}, {head}, {{", *rows, "    }},"])
+    return "\n".join([f"{{{bits}, {head}, {{", *rows, "    }}"])
+
+
+def prefix(bits: int, kept: int) -> str:
+    """A prefix's level is the mean of the levels of the codes that begin with it."""
+    table = whole_levels(bits)
+    levels = table.magnitudes * table.unit
+    mass = cell_moments(levels)[0].reshape(2 ** (kept - 1), -1)
+    means = np.average(levels.reshape(mass.shape), axis=1, weights=mass)
+    best = min(narrow_tables(means), key=lambda rough: stand_in(table, rough.magnitudes)[1])
+    gain, spread = stand_in(table, best.magnitudes)
+    return f"{{{bits}, {gain:.5e}F, {spread:.5e}F, {initialiser(kept, best)}}}"
 
 
 def header() -> str:
-    entries = "\n".join(entry(bits) for bits in range(1, 9))
+    entries = "\n".join(f"    {initialiser(bits, whole_levels(bits))}," for bits in range(1, 9))
+    prefixes = "\n".join(f"    {prefix(*widths)}," for widths in PREFIX_BITS.items())
     return f"""// Written by tools/derive_levels.py. Do not edit.
 #pragma once
 
@@ -93,6 +115,10 @@ namespace ftq::kernels {{
 // clang-format off
 inline constexpr Levels kLevels[] = {{
 {entries}
+}};
+
+inline constexpr PrefixLevels kPrefixes[] = {{
+{prefixes}
 }};
 // clang-format on
 

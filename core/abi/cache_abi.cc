@@ -172,7 +172,7 @@ ftq_status ftq_kv_cache_save(const ftq_kv_cache* cache, const char* path) {
 ftq_status ftq_kv_cache_load(const char* path, ftq_kv_cache** cache) {
   return Create(cache, "cache", [&] {
     const InputFile file(&NotNull(path, "path"));
-    const std::shared_ptr<uint8_t> mapped = file.Size() > 0 ? file.Map() : nullptr;
+    const std::shared_ptr<uint8_t> mapped = file.Size() > 0 ? file.Map(0, file.Size()) : nullptr;
     return CacheFile::Read({mapped.get(), file.Size()}, Text("'", path, "'"));
   });
 }

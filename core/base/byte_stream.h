@@ -9,6 +9,11 @@
 namespace ftq::core {
 
 template <class T>
+Bytes BytesOf(const T* values, size_t count = 1) {
+  return {reinterpret_cast<const uint8_t*>(values), count * sizeof(T)};
+}
+
+template <class T>
 void AppendValues(std::vector<uint8_t>& bytes, const T* values, size_t count) {
   const size_t size = count * sizeof(T);
   bytes.resize(bytes.size() + size);

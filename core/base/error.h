@@ -3,6 +3,7 @@
 
 #include <ftq/ftq.h>
 
+#include <cassert>
 #include <stdexcept>
 #include <string>
 #include <type_traits>

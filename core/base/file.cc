@@ -1,6 +1,5 @@
 #include "core/base/file.h"
 
-#include "core/base/error.h"
 #include "dispatch/parallel.h"
 #include "os/replacement.h"
 
@@ -9,21 +8,6 @@ namespace {
 
 // The most for one system call, so that a long transfer can be interrupted.
 constexpr size_t kTransferBytes = size_t{16} << 20;
-
-[[noreturn]] void FailOn(const std::string& path, const char* action, const std::string& cause,
-                         int error) {
-  throw Error(FTQ_ERROR_IO, Text("cannot ", action, " '", path, "': ", cause), error);
-}
-
-// Runs `body`, and names the path if the system fails it.
-template <class Body>
-auto Trying(const char* action, const std::string& path, const Body& body) {
-  try {
-    return body();
-  } catch (const std::system_error& error) {
-    FailOn(path, action, error.code().message(), error.code().default_error_condition().value());
-  }
-}
 
 void RequireRegular(std::filesystem::file_type type, const std::string& path, const char* action) {
   errno = EISDIR;
@@ -41,17 +25,37 @@ void TransferAll(Span bytes, const Transfer& transfer) {
   }
 }
 
+// Its writer's later commits would go to a file that no longer has a name.
+void RequireNoWriter(const std::string& path) {
+  try {
+    if (os::File::ForReading(os::PathOf(path)).TryLock(os::Lock::kShared)) return;
+  } catch (const std::system_error&) {
+    return;  // one that cannot be read or locked has no writer of ours
+  }
+  FailOn(path, "write", "an index has it open for writing; commit that, or close it first", EBUSY);
+}
+
 }  // namespace
 
-InputFile::InputFile(std::string path)
-    : path_(std::move(path)),
-      file_(Trying("open", path_, [&] { return os::File::ForReading(os::PathOf(path_)); })) {
-  Trying("open", path_, [&] {
-    RequireRegular(file_.Type(), path_, "open");
+void FailOn(const std::string& path, const char* action, const std::string& cause, int error) {
+  throw Error(FTQ_ERROR_IO, Text("cannot ", action, " '", path, "': ", cause), error);
+}
+
+InputFile::InputFile(const std::string& path)
+    : InputFile(path,
+                Trying("open", path, [&] { return os::File::ForReading(os::PathOf(path)); })) {}
+
+InputFile::InputFile(std::string path, os::File file)
+    : path_(std::move(path)), file_(std::move(file)) {
+  Trying("open", path_, [&] { RequireRegular(file_.Type(), path_, "open"); });
+}
+
+size_t InputFile::Size() const {
+  return Trying("open", path_, [&] {
     const uint64_t size = file_.Size();
     errno = EFBIG;
     os::Check(size <= PTRDIFF_MAX);
-    size_ = size;
+    return size;
   });
 }
 
@@ -63,11 +67,19 @@ void InputFile::Read(size_t offset, std::span<uint8_t> out) const {
   });
 }
 
-std::shared_ptr<uint8_t> InputFile::Map() const {
-  return Trying("map", path_, [&] { return file_.Map(size_); });
+Memory InputFile::Map(size_t offset, size_t size) const {
+  return Trying("map", path_, [&] { return file_.Map(offset, size); });
 }
 
-void ReplaceFile(const std::string& path, std::span<const Bytes> pieces) {
+WriteAt WriterOf(const os::File& file) {
+  return [&file](uint64_t offset, Bytes bytes) {
+    TransferAll(bytes, [&](size_t done, Bytes some) {
+      return os::WriteSome(file.Number(), offset + done, some);
+    });
+  };
+}
+
+void ReplaceFile(const std::string& path, const std::function<void(const WriteAt&)>& write) {
   Trying("write", path, [&] {
     std::error_code absent;
     const auto old = std::filesystem::status(os::PathOf(path), absent);
@@ -76,13 +88,20 @@ void ReplaceFile(const std::string& path, std::span<const Bytes> pieces) {
     if (destination.descriptor >= 0 && os::IsAppending(destination.descriptor))
       FailOn(path, "write", "it is open for appending", EINVAL);
     os::Replacement file(destination);
-    for (const Bytes piece : pieces)
-      TransferAll(piece, [&](size_t /*done*/, Bytes some) {
-        return os::WriteSome(file.Get().Number(), some);
-      });
+    write(WriterOf(file.Get()));
     file.Get().Sync();
     dispatch::CheckInterrupt();
+    RequireNoWriter(path);
     file.Commit();
+  });
+}
+
+void ReplaceFile(const std::string& path, std::span<const Bytes> pieces) {
+  ReplaceFile(path, [&](const WriteAt& write) {
+    for (uint64_t offset = 0; const Bytes piece : pieces) {
+      write(offset, piece);
+      offset += piece.size();
+    }
   });
 }
 

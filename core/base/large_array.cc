@@ -9,7 +9,7 @@ namespace ftq::core {
 
 void* AllocateLarge(size_t bytes) {
   void* data = ::operator new(bytes, std::align_val_t{kernels::kCacheLine});
-  if (bytes >= size_t{16} << 20) os::PreferHugePages(data, bytes);
+  if (bytes >= size_t{8} << 20) os::PreferHugePages(data, bytes);
   return data;
 }
 

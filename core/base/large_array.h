@@ -2,6 +2,9 @@
 #pragma once
 
 #include <cstddef>
+#include <cstdint>
+#include <functional>
+#include <memory>
 #include <vector>
 
 namespace ftq::core {
@@ -9,6 +12,15 @@ namespace ftq::core {
 // Uninitialised, aligned to a cache line, and on huge pages where their waste is small.
 void* AllocateLarge(size_t bytes);
 void FreeLarge(void* memory) noexcept;
+
+// Shared bytes, in memory or mapped from a file, and a source of fresh ones that are aligned to a
+// cache line.
+using Memory = std::shared_ptr<uint8_t>;
+using Allocate = std::function<Memory(size_t bytes)>;
+
+inline Memory AllocateOnHeap(size_t bytes) {
+  return {static_cast<uint8_t*>(AllocateLarge(bytes)), FreeLarge};
+}
 
 // NOLINTBEGIN(readability-identifier-naming): the standard's names
 template <class T>

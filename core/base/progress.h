@@ -20,6 +20,11 @@ struct Progress {
     Show(static_cast<double>(done) / static_cast<double>(total));
   }
 
+  // Reports the end of a change that has taken effect, and so can no longer be interrupted.
+  void Finish() const {
+    if (report != nullptr) report(context, to);
+  }
+
   [[nodiscard]] Progress Stretch(double start, double end) const {
     return {report, context, from + start * (to - from), from + end * (to - from)};
   }

@@ -29,11 +29,6 @@ struct CacheHeader {
 };
 static_assert(sizeof(CacheHeader) == 56);
 
-template <class T>
-Bytes BytesOf(const T* values, size_t count) {
-  return {reinterpret_cast<const uint8_t*>(values), count * sizeof(T)};
-}
-
 }  // namespace
 
 void CacheFile::Write(const KvCache& cache,

@@ -1,143 +1,148 @@
 #include "core/cluster/clusters.h"
 
+#include "core/rows/row_filter.h"
+
 namespace ftq::core {
 namespace {
 
-std::shared_ptr<const Router> RouterOf(const Context& context, const RowStore& store,
+std::shared_ptr<const Router> RouterOf(const Context& context, const RowTable& table,
                                        FloatMatrix centroids) {
-  return std::make_shared<const Router>(context, std::move(centroids),
-                                        store.GetQuantizer().Metric());
+  return std::make_shared<const Router>(context, Centroids::Of(std::move(centroids)),
+                                        table.GetQuantizer().Metric());
 }
 
-// Of lists. Routing and scanning then take about as long as each other, and a list fills several
-// blocks.
+// With this many lists, routing and scanning take about as long as each other, and a list fills
+// several blocks.
 size_t DefaultCount(size_t rows) {
   return std::max<size_t>(1, std::min(rows / 128, static_cast<size_t>(4 * std::sqrt(rows))));
 }
 
+std::vector<uint32_t> SizesUnder(std::span<const ListPair> lists, Ordinals rows, size_t count) {
+  std::vector<uint32_t> sizes(count);
+  for (const uint32_t row : rows) {
+    for (const uint32_t list : lists[row]) {
+      if (list != kNoList) ++sizes[list];
+    }
+  }
+  return sizes;
+}
+
+std::vector<uint32_t> LiveRowsOfList(const RowTable& table, uint32_t list) {
+  std::vector<uint32_t> rows;
+  for (const Member& member : table.All()) {
+    const ListSpan span = member.segment->Probe(list);
+    for (size_t place = span.first; place < span.first + span.size; ++place) {
+      const size_t row = member.segment->RowAt(place);
+      if (member.IsLive(row)) rows.push_back(member.first + row);
+    }
+  }
+  std::ranges::sort(rows);
+  return rows;
+}
+
+// Finds the centroids of the parts of one list. Rows that were only spilled into it belong to other
+// centroids, so they are left out unless too few rows would remain.
+FloatMatrix SplitList(const Context& context, const RowTable& table, const Router& router,
+                      uint32_t list, Ordinals rows, size_t parts) {
+  constexpr size_t kMostDecoded = 4096;
+  std::vector<uint32_t> own;
+  for (size_t first = 0; first < rows.size(); first += kMostDecoded) {
+    const Ordinals some = rows.subspan(first, std::min(kMostDecoded, rows.size() - first));
+    std::vector<uint32_t> nearest(some.size());
+    router.FindNearest(context, DecodeForRouting(context, table, some), nearest.data());
+    for (size_t i = 0; i < some.size(); ++i) {
+      if (nearest[i] == list) own.push_back(some[i]);
+    }
+  }
+  return FindCentroids(context, table, own.size() >= 8 * parts ? own : rows, parts, {});
+}
+
 }  // namespace
 
-Clusters::Clusters(const Context& context, const RowStore& store, RowNumbers rows, size_t count,
-                   const Progress& progress)
-    : tuning_{{},
-              0,
-              static_cast<uint32_t>(rows.size() / 2 + kBlockRows),
-              static_cast<uint32_t>(count)} {
-  if (count == 0) count = DefaultCount(rows.size());
-  std::vector<uint32_t> training(rows.begin(), rows.end());
-  if (std::ranges::count_if(training, std::not_fn(IsHeldOut)) >= static_cast<ptrdiff_t>(8 * count))
-    std::erase_if(training, IsHeldOut);
-  router_ = RouterOf(context, store,
-                     FindCentroids(context, store, training, count, progress.Stretch(0, 0.4)));
-  const std::vector<Homes> homes =
-      FindHomes(context, store, rows, *router_, true, progress.Stretch(0.4, 1));
-  lists_.Reserve(store, Count(), homes);
-  lists_.Add(context.kernels, store, rows, homes);
-  for (size_t list = 0; list < Count(); ++list) first_sizes_.push_back(lists_.Size(list));
-}
-
-Clusters::Clusters(const Context& context, const RowStore& store, Description description)
-    : router_(RouterOf(context, store, std::move(description.centroids))),
-      first_sizes_(std::move(description.first_sizes)),
-      tuning_(description.tuning) {
-  lists_.Reserve(store, Count(), description.homes);
-  lists_.Add(context.kernels, store, store.LiveRows(), description.homes);
-}
-
-Clusters::Description Clusters::Describe(const RowStore& store) const {
-  std::vector<Homes> homes = lists_.HomesOfRows(store);
-  for (size_t i = 0; const uint32_t row : store.LiveRows()) homes[i++] = homes[row];
-  homes.resize(store.Size());
-  return {tuning_, router_->Centroids(), first_sizes_, std::move(homes)};
-}
-
 size_t Clusters::DefaultProbes(size_t k) const {
-  const double probes = std::ceil(tuning_.probes.For(k));
-  return probes <= tuning_.probes.most ? static_cast<size_t>(probes) : Count();
+  const double probes = std::ceil(tuning.probes.For(k));
+  return probes <= tuning.probes.most ? static_cast<size_t>(probes) : Count();
 }
 
-std::optional<Clusters> Clusters::RenewedFor(const Context& context, const RowStore& store,
-                                             RowNumbers rows) const {
-  if (rows.size() < tuning_.rows_until_stale) return std::nullopt;
-  std::vector<uint32_t> all = store.LiveRows();
-  all.insert(all.end(), rows.begin(), rows.end());
-  const bool keeps_count = tuning_.count_asked > DefaultCount(all.size());
-  return Clusters(context, store, all, keeps_count ? tuning_.count_asked : 0, {});
+bool Clusters::IsValid() const {
+  return std::ranges::min(tuning.probes.by_depth) > 0 && tuning.probes.most <= Count() &&
+         tuning.count_asked <= FTQ_MAX_CLUSTERS;
 }
 
-std::vector<Homes> Clusters::MakeRoom(const Context& context, const RowStore& store,
-                                      RowNumbers rows) {
-  std::vector<Homes> homes = FindHomes(context, store, rows, *router_, true, {});
-  lists_.Reserve(store, Count(), homes);
-  return homes;
+void Clusters::CountAdded(size_t rows) noexcept {
+  for (uint32_t* left : {&tuning.rows_until_measured, &tuning.rows_until_stale, &rows_until_split})
+    *left -= std::min<size_t>(*left, rows);
 }
 
-void Clusters::Add(const Context& context, const RowStore& store, RowNumbers rows,
-                   std::span<const Homes> homes) noexcept {
-  lists_.Add(context.kernels, store, rows, homes);
-  for (uint32_t* left : {&tuning_.rows_until_measured, &tuning_.rows_until_stale})
-    *left -= std::min<size_t>(*left, rows.size());
+void Clusters::Measure(const Context& context, const RowTable& table) {
+  tuning.probes = MeasureProbes(context, table, *router);
+  tuning.rows_until_measured = table.Size() / 6 + 1;
 }
 
-void Clusters::Measure(const Context& context, const RowStore& store) {
-  tuning_.probes = MeasureProbes(context, store, *router_, lists_);
-  tuning_.rows_until_measured = store.Size() / 6 + 1;
+Clustering ClusterRows(const Context& context, const RowTable& table, size_t count,
+                       const Progress& progress) {
+  Clustering made;
+  made.clusters.tuning = {
+      {}, 0, static_cast<uint32_t>(table.Size() / 2 + kBlockRows), static_cast<uint32_t>(count)};
+  made.clusters.rows_until_split = RowsBetweenSplits(table.Size());
+  if (count == 0) count = DefaultCount(table.Size());
+  std::vector<uint32_t> rows = table.LiveOrdinals();
+  if (std::ranges::count_if(rows, std::not_fn(IsHeldOut)) >= static_cast<ptrdiff_t>(8 * count))
+    std::erase_if(rows, IsHeldOut);
+  made.clusters.router = RouterOf(
+      context, table, FindCentroids(context, table, rows, count, progress.Stretch(0, 0.4)));
+
+  rows = table.LiveOrdinals();
+  made.lists.resize(table.Stored());
+  AssignRows(context, table, rows, *made.clusters.router, 0, made.lists, progress.Stretch(0.4, 1));
+  made.clusters.first_sizes =
+      std::make_shared<std::vector<uint32_t>>(SizesUnder(made.lists, rows, made.clusters.Count()));
+  return made;
 }
 
-void Clusters::Tend(const Context& context, const RowStore& store, bool shrunk) {
-  if (shrunk) tuning_.rows_until_measured = 0;
-  const size_t usual = std::max(2 * store.Size() / DefaultCount(store.Size()), kBlockRows);
-  std::vector<uint32_t> outgrown;
-  for (size_t list = 0; list < Count(); ++list) {
-    // One that k-means could not make smaller, as of duplicates, must first double.
-    if (lists_.Size(list) > 2 * std::max<size_t>(first_sizes_[list], 3 * usual / 4))
-      outgrown.push_back(list);
+size_t CountAfterGrowth(const Clusters& clusters, size_t rows) {
+  return clusters.tuning.count_asked > DefaultCount(rows) ? clusters.tuning.count_asked : 0;
+}
+
+// The first part of a list takes its number. Its rows then choose again among all the lists.
+std::optional<Clustering> SplitOutgrownLists(const Context& context, const RowTable& table,
+                                             const Clusters& clusters) {
+  const size_t usual = std::max(2 * table.Size() / DefaultCount(table.Size()), kBlockRows);
+  const std::vector<uint32_t> sizes = ListSizes(table, clusters.Count());
+  std::vector<uint32_t> first_sizes = *clusters.first_sizes;
+  std::vector<uint32_t> split;
+  for (size_t list = 0; list < clusters.Count(); ++list) {
+    // A list that k-means could not make smaller, such as one of duplicates, must first double.
+    if (sizes[list] > 2 * std::max<size_t>(first_sizes[list], 3 * usual / 4)) split.push_back(list);
   }
-  if (!outgrown.empty()) Split(context, store, outgrown, usual);
-  if (tuning_.rows_until_measured == 0) Measure(context, store);
-}
+  if (split.empty()) return std::nullopt;
 
-// Each into lists of about `size` entries, the first of which takes its number. Their rows then
-// choose again among all the lists.
-void Clusters::Split(const Context& context, const RowStore& store, std::span<const uint32_t> lists,
-                     size_t size) {
-  FloatMatrix centroids = router_->Centroids();
-  RowBits moving(store.Live().size());
-  std::vector<uint32_t> rows;
-  for (const uint32_t list : lists) {
-    std::vector<uint32_t> own;
-    lists_.ForEachBlock(list, [&](uint32_t /*block*/, RowNumbers held) {
-      for (const uint32_t row : held) {
-        if (IsSet(store.Live(), row)) own.push_back(row);
-        SetBit(moving, row);
-      }
-    });
-    std::ranges::sort(own);
-    rows.insert(rows.end(), own.begin(), own.end());
-    const size_t count = std::max<size_t>(1, (own.size() + size / 2) / size);
-    // Rows that were spilled here belong to other centroids.
-    const std::vector<Homes> nearest = FindHomes(context, store, own, *router_, false, {});
-    std::vector<uint32_t> native;
-    for (size_t i = 0; i < own.size(); ++i) {
-      if (nearest[i][0] == list) native.push_back(own[i]);
-    }
-    const FloatMatrix found =
-        FindCentroids(context, store, native.size() >= 8 * count ? native : own, count, {});
+  Clustering made = {clusters, ListsOfRows(table.All())};
+  const Centroids& old = clusters.router->GetCentroids();
+  FloatMatrix centroids(old.count, old.dim);
+  std::copy(old[0], old[old.count], centroids[0]);
+  std::vector<uint32_t> moving;
+  for (const uint32_t list : split) {
+    const std::vector<uint32_t> rows = LiveRowsOfList(table, list);
+    moving.insert(moving.end(), rows.begin(), rows.end());
+    const size_t parts = std::max<size_t>(1, (rows.size() + usual / 2) / usual);
+    const FloatMatrix found = SplitList(context, table, *clusters.router, list, rows, parts);
     std::copy_n(found[0], found.stride, centroids[list]);
     centroids.values.insert(centroids.values.end(), found[1], found[found.rows]);
     centroids.rows += found.rows - 1;
   }
-  std::ranges::sort(rows);
-  rows.erase(std::ranges::unique(rows).begin(), rows.end());
-  auto router = RouterOf(context, store, std::move(centroids));
-  const std::vector<Homes> homes = FindHomes(context, store, rows, *router, true, {});
-  first_sizes_.reserve(router->Count());
-  lists_.Reserve(store, router->Count(), homes);
+  std::ranges::sort(moving);
+  moving.erase(std::ranges::unique(moving).begin(), moving.end());
+  made.clusters.router = RouterOf(context, table, std::move(centroids));
+  AssignRows(context, table, moving, *made.clusters.router, 0, made.lists, {});
 
-  lists_.Move(context.kernels, store, moving, rows, homes);
-  router_ = std::move(router);
-  for (const uint32_t list : lists) first_sizes_[list] = lists_.Size(list);
-  while (first_sizes_.size() < Count()) first_sizes_.push_back(lists_.Size(first_sizes_.size()));
+  std::vector<uint32_t> now = SizesUnder(made.lists, table.LiveOrdinals(), made.clusters.Count());
+  for (uint32_t list = 0; list < clusters.Count(); ++list) {
+    if (!std::ranges::binary_search(split, list)) now[list] = first_sizes[list];
+  }
+  made.clusters.first_sizes = std::make_shared<std::vector<uint32_t>>(std::move(now));
+  made.clusters.rows_until_split = RowsBetweenSplits(table.Size());
+  return made;
 }
 
 }  // namespace ftq::core

@@ -1,13 +1,17 @@
-// A second layout of a RowStore, in which a search reads only the lists near its query. Each row is
-// in one or two lists. A removed row stays in them until the store is compacted.
+// An inverted file (IVF) over an index's rows. The posting lists themselves lie in the segments.
+// This is what the segments share: the router, and the counts that say when upkeep is due.
+//
+// Invariant: every row of a clustered index is in the one or two lists that the router gave it,
+// when it was added or at the latest k-means or split.
 #pragma once
 
 #include "core/cluster/probes.h"
 
 namespace ftq::core {
 
-class Clusters {
- public:
+// Copies are cheap, and share the router.
+struct Clusters {
+  // These are the bytes that a file stores.
   struct Tuning {
     Probes probes;
     uint32_t rows_until_measured = 0;
@@ -15,51 +19,41 @@ class Clusters {
     uint32_t count_asked = 0;
   };
 
-  // All that there is to store; the lists follow from it.
-  struct Description {
-    Tuning tuning;
-    FloatMatrix centroids;
-    std::vector<uint32_t> first_sizes;  // of each list, when it was made
-    std::vector<Homes> homes;           // of each live row
-  };
+  std::shared_ptr<const Router> router;
+  std::shared_ptr<const std::vector<uint32_t>> first_sizes;  // of each list, when it was made
+  Tuning tuning;
+  uint32_t rows_until_split = 0;  // until the lists' sizes are looked at again
 
-  // Of these rows. 0 picks the count. Measure must follow.
-  Clusters(const Context& context, const RowStore& store, RowNumbers rows, size_t count,
-           const Progress& progress);
-  // For a store without removed rows.
-  Clusters(const Context& context, const RowStore& store, Description description);
-  [[nodiscard]] Description Describe(const RowStore& store) const;
-
-  [[nodiscard]] size_t Count() const { return router_->Count(); }
-  [[nodiscard]] const Router& GetRouter() const { return *router_; }
-  [[nodiscard]] const Lists& GetLists() const { return lists_; }
-
-  // For k results. Count() stands for a full scan.
+  [[nodiscard]] size_t Count() const { return router->Count(); }
+  // Returns the lists to read for k results. Count() stands for a full scan.
   [[nodiscard]] size_t DefaultProbes(size_t k) const;
+  // Whether the numbers from a file make sense.
+  [[nodiscard]] bool IsValid() const;
 
-  // Splits keep lists short, but find worse centroids than k-means on all the rows does. So when
-  // these new rows make it half as many again as were clustered, it starts afresh.
-  [[nodiscard]] std::optional<Clusters> RenewedFor(const Context& context, const RowStore& store,
-                                                   RowNumbers rows) const;
-
-  // Otherwise adding them takes two steps, of which only the first can fail.
-  std::vector<Homes> MakeRoom(const Context& context, const RowStore& store, RowNumbers rows);
-  void Add(const Context& context, const RowStore& store, RowNumbers rows,
-           std::span<const Homes> homes) noexcept;
-
-  void Measure(const Context& context, const RowStore& store);
-  // Splits the lists that have outgrown the rest, and measures again if the store has grown enough
-  // or has `shrunk`.
-  void Tend(const Context& context, const RowStore& store, bool shrunk);
-
- private:
-  void Split(const Context& context, const RowStore& store, std::span<const uint32_t> lists,
-             size_t size);
-
-  std::shared_ptr<const Router> router_;
-  Lists lists_;
-  std::vector<uint32_t> first_sizes_;
-  Tuning tuning_;
+  void CountAdded(size_t rows) noexcept;
+  // Sets the default probes for these rows, which must be in this router's lists.
+  void Measure(const Context& context, const RowTable& table);
 };
+
+// New clusters, and the lists of each ordinal under them. Only those of live rows are set.
+struct Clustering {
+  Clusters clusters;
+  std::vector<ListPair> lists;
+};
+
+// Runs k-means on the live rows. A count of 0 means the default. Call Measure before searching.
+Clustering ClusterRows(const Context& context, const RowTable& table, size_t count,
+                       const Progress& progress);
+
+// Splits alone find worse centroids than k-means on all the rows does, so an index that has grown
+// by half is clustered again. This returns the count for that.
+size_t CountAfterGrowth(const Clusters& clusters, size_t rows);
+
+// Splits the lists that have outgrown the rest. Returns nothing if none has.
+std::optional<Clustering> SplitOutgrownLists(const Context& context, const RowTable& table,
+                                             const Clusters& clusters);
+
+// A split copies the whole index, so this many rows must be added between two.
+inline uint32_t RowsBetweenSplits(size_t rows) { return rows / 16 + 1; }
 
 }  // namespace ftq::core

@@ -2,8 +2,8 @@
 
 #include "core/base/exact_sums.h"
 #include "core/base/split_mix.h"
-#include "core/codec/decoder.h"
 #include "core/codec/row_tiles.h"
+#include "core/rows/row_codes.h"
 
 namespace ftq::core {
 namespace {
@@ -13,18 +13,18 @@ constexpr size_t kRounds[] = {8, 8, 12, 16, 16, 24, 32, 32, 64};
 
 // Calls use(decoded rows, the position of the first).
 template <class Use>
-void ForEachDecoded(const Context& context, const RowStore& store, RowNumbers rows,
+void ForEachDecoded(const Context& context, const RowTable& table, Ordinals rows,
                     const Progress& progress, const Use& use) {
-  const size_t step = 4 * TaskRows(store.GetQuantizer().PaddedDim()) * context.ThreadsIf(true);
+  const size_t step = 4 * TaskRows(table.GetQuantizer().PaddedDim()) * context.ThreadsIf(true);
   for (size_t first = 0; first < rows.size(); first += step) {
     progress.Show(first, rows.size());
-    use(DecodeRows(context, store, rows.subspan(first, std::min(step, rows.size() - first))),
+    use(DecodeForRouting(context, table, rows.subspan(first, std::min(step, rows.size() - first))),
         first);
   }
 }
 
-// One from each of `count` equal stretches.
-std::vector<uint32_t> Draw(RowNumbers rows, size_t count, SplitMix64& random) {
+// Draws one row from each of `count` equal stretches.
+std::vector<uint32_t> Draw(Ordinals rows, size_t count, SplitMix64& random) {
   std::vector<uint32_t> drawn(std::min(count, rows.size()));
   for (size_t i = 0; i < drawn.size(); ++i) {
     const size_t first = i * rows.size() / drawn.size();
@@ -35,19 +35,9 @@ std::vector<uint32_t> Draw(RowNumbers rows, size_t count, SplitMix64& random) {
 
 }  // namespace
 
-FloatMatrix DecodeRows(const Context& context, const RowStore& store, RowNumbers rows) {
-  const Quantizer& quantizer = store.GetQuantizer();
-  const size_t size = quantizer.CodeSize();
-  std::vector<uint8_t> codes(rows.size() * size);
-  const MakeCodeSource make_source = FromPlanes(context.kernels, quantizer, store.Data(), rows);
-  ForEachRun(context, rows.size(), quantizer.RotatedDim(), kBlockRows, [&](Arena& arena) {
-    return [&, source = make_source(arena)](size_t first, size_t count) {
-      std::copy_n(source(first, count).data, count * size, &codes[first * size]);
-    };
-  });
-  FloatMatrix x(rows.size(), quantizer.Dim());
-  Decode(context, quantizer, {"codes", {codes.data(), size}, x.rows, size}, true,
-         {reinterpret_cast<uint8_t*>(x[0]), x.stride * sizeof(float)});
+FloatMatrix DecodeForRouting(const Context& context, const RowTable& table, Ordinals rows) {
+  const Quantizer& quantizer = table.GetQuantizer();
+  FloatMatrix x = DecodeRows(context, table, rows);
   ForEachRun(context, x.rows, x.stride, 1, [&](Arena& /*arena*/) {
     return [&](size_t i, size_t /*count*/) {
       const double length = Length(x[i], x.stride);
@@ -61,32 +51,32 @@ FloatMatrix DecodeRows(const Context& context, const RowStore& store, RowNumbers
   return x;
 }
 
-FloatMatrix FindCentroids(const Context& context, const RowStore& store, RowNumbers rows,
+FloatMatrix FindCentroids(const Context& context, const RowTable& table, Ordinals rows,
                           size_t count, const Progress& progress) {
-  if (rows.empty()) return {1, store.GetQuantizer().Dim()};
+  if (rows.empty()) return {1, table.GetQuantizer().Dim()};
   SplitMix64 random(rows.size());
-  FloatMatrix centroids = DecodeRows(context, store, Draw(rows, count, random));
+  FloatMatrix centroids = DecodeForRouting(context, table, Draw(rows, count, random));
   count = centroids.rows;
   for (size_t round = 0; round < std::size(kRounds); ++round) {
     progress.Show(round * round, std::size(kRounds) * std::size(kRounds));
-    const Router router(context, centroids, store.GetQuantizer().Metric());
+    const Router router(context, Centroids::Of(centroids), table.GetQuantizer().Metric());
     std::vector<uint32_t> sizes(count);
     const std::vector<uint32_t> sample = Draw(rows, kRounds[round] * count, random);
-    ForEachDecoded(context, store, sample, {}, [&](FloatMatrix x, size_t /*first*/) {
-      std::vector<Homes> homes(x.rows);
-      router.Assign(context, x, false, homes.data());
+    ForEachDecoded(context, table, sample, {}, [&](FloatMatrix x, size_t /*first*/) {
+      std::vector<uint32_t> nearest(x.rows);
+      router.FindNearest(context, x, nearest.data());
       for (size_t i = 0; i < x.rows; ++i) {
-        // A running mean, in which the old centroid counts as one row.
-        float* mean = centroids[homes[i][0]];
+        // This is a running mean, in which the old centroid counts as one row.
+        float* mean = centroids[nearest[i]];
         context.kernels.Affine(mean, x.stride, -1, x[i], x[i]);
-        context.kernels.Affine(x[i], x.stride, 1 / static_cast<float>(++sizes[homes[i][0]] + 1),
+        context.kernels.Affine(x[i], x.stride, 1 / static_cast<float>(++sizes[nearest[i]] + 1),
                                mean, mean);
       }
     });
     // A centroid that drew no rows moves to a random one, and so most likely into a large list.
     if (round + 2 >= std::size(kRounds)) continue;
     const FloatMatrix moved =
-        DecodeRows(context, store, Draw(rows, std::ranges::count(sizes, 0U), random));
+        DecodeForRouting(context, table, Draw(rows, std::ranges::count(sizes, 0U), random));
     for (size_t list = 0, next = 0; list < count; ++list) {
       if (sizes[list] == 0) std::copy_n(moved[next++], moved.stride, centroids[list]);
     }
@@ -94,13 +84,13 @@ FloatMatrix FindCentroids(const Context& context, const RowStore& store, RowNumb
   return centroids;
 }
 
-std::vector<Homes> FindHomes(const Context& context, const RowStore& store, RowNumbers rows,
-                             const Router& router, bool spill, const Progress& progress) {
-  std::vector<Homes> homes(rows.size());
-  ForEachDecoded(context, store, rows, progress, [&](const FloatMatrix& x, size_t first) {
-    router.Assign(context, x, spill, &homes[first]);
+void AssignRows(const Context& context, const RowTable& table, Ordinals rows, const Router& router,
+                size_t first, std::span<ListPair> lists, const Progress& progress) {
+  ForEachDecoded(context, table, rows, progress, [&](const FloatMatrix& x, size_t done) {
+    std::vector<ListPair> own(x.rows);
+    router.Assign(context, x, own.data());
+    for (size_t i = 0; i < x.rows; ++i) lists[rows[done + i] - first] = own[i];
   });
-  return homes;
 }
 
 }  // namespace ftq::core

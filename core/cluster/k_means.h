@@ -6,16 +6,15 @@
 
 namespace ftq::core {
 
-using RowNumbers = std::span<const uint32_t>;
+// Decodes rows as the router sees them: of length 1, unless the metric is L2.
+FloatMatrix DecodeForRouting(const Context& context, const RowTable& table, Ordinals rows);
 
-// As the router sees them: of length 1, unless the metric is L2.
-FloatMatrix DecodeRows(const Context& context, const RowStore& store, RowNumbers rows);
-
-// At least one centroid, and no more than there are rows.
-FloatMatrix FindCentroids(const Context& context, const RowStore& store, RowNumbers rows,
+// Runs k-means on these rows. It finds at least one centroid, and no more than there are rows.
+FloatMatrix FindCentroids(const Context& context, const RowTable& table, Ordinals rows,
                           size_t count, const Progress& progress);
 
-std::vector<Homes> FindHomes(const Context& context, const RowStore& store, RowNumbers rows,
-                             const Router& router, bool spill, const Progress& progress);
+// Sets lists[ordinal - first] for each of these rows.
+void AssignRows(const Context& context, const RowTable& table, Ordinals rows, const Router& router,
+                size_t first, std::span<ListPair> lists, const Progress& progress);
 
 }  // namespace ftq::core

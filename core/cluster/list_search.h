@@ -1,14 +1,15 @@
 #pragma once
 
 #include "core/cluster/clusters.h"
-#include "core/index/store_search.h"
+#include "core/scan/full_scan.h"
 
 namespace ftq::core {
 
-// Like SearchStore, on the lists nearest to each query. A query that they cannot serve, as when a
-// filter bars its nearest rows, gets a full scan.
-void SearchLists(const Context& context, const RowStore& store, const Clusters& clusters,
-                 const Vectors& queries, const RowFilter& filter, const StoreSearch& search,
+// Like ScanAll, but it reads only the `probes` lists nearest to each query, where 0 means the
+// default. A query that they cannot serve, as when a filter bars its nearest rows, gets a full
+// scan.
+void SearchLists(const Context& context, const RowTable& table, const Clusters& clusters,
+                 const Vectors& queries, const RowFilter& filter, Goal goal, size_t probes,
                  const Deliver& deliver);
 
 }  // namespace ftq::core

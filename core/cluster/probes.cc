@@ -1,7 +1,7 @@
 #include "core/cluster/probes.h"
 
 #include "core/codec/row_tiles.h"
-#include "core/index/store_search.h"
+#include "core/scan/full_scan.h"
 
 namespace ftq::core {
 namespace {
@@ -26,13 +26,12 @@ uint32_t Quantile(std::vector<uint32_t> values) {
   return std::max(*at, kFewestProbes);
 }
 
-std::vector<uint32_t> TrialRows(const RowStore& store) {
-  std::vector<uint32_t> rows = store.LiveRows();
+std::vector<uint32_t> TrialRows(const RowTable& table) {
+  std::vector<uint32_t> rows = table.LiveOrdinals();
   if (std::ranges::count_if(rows, IsHeldOut) >= 64) std::erase_if(rows, std::not_fn(IsHeldOut));
   const size_t count = std::min(kTrialQueries, rows.size());
   for (size_t i = 0; i < count; ++i) rows[i] = rows[i * rows.size() / count];
-  rows.resize(count);
-  return rows;
+  return {rows.begin(), rows.begin() + static_cast<ptrdiff_t>(count)};
 }
 
 }  // namespace
@@ -47,40 +46,52 @@ double Probes::For(size_t k) const {
   return by_depth[i - 1] + std::sqrt(way) * (static_cast<double>(by_depth[i]) - by_depth[i - 1]);
 }
 
-Probes MeasureProbes(const Context& context, const RowStore& store, const Router& router,
-                     const Lists& lists) {
-  const double budget = static_cast<double>(store.Size()) - kFixedCost -
+std::vector<uint32_t> ListSizes(const RowTable& table, size_t lists) {
+  std::vector<uint32_t> sizes(lists);
+  for (const Member& member : table.All()) {
+    for (const ListSpan& span : member.segment->Directory()) {
+      if (span.list < lists) sizes[span.list] += span.size;
+    }
+  }
+  return sizes;
+}
+
+Probes MeasureProbes(const Context& context, const RowTable& table, const Router& router) {
+  const double budget = static_cast<double>(table.Size()) - kFixedCost -
                         kRoutingCost * static_cast<double>(router.Count());
   if (budget <= 0) return {};
-  const std::vector<uint32_t> rows = TrialRows(store);
-  const FloatMatrix x = DecodeRows(context, store, rows);
+  const std::vector<uint32_t> rows = TrialRows(table);
+  const FloatMatrix x = DecodeForRouting(context, table, rows);
   const Vectors queries = x.View("rows", 0, x.rows);
   std::vector<std::vector<Hit>> neighbors(x.rows);
-  SearchStore(context, store, queries, RowFilter(store, {}), {{kDeepest + 1}, {}},
-              [&](size_t query, std::span<const Hit> hits) {
-                // A row finds itself and its duplicates too easily.
-                const auto own = std::ranges::find(hits, rows[query], &Hit::row);
-                for (const Hit& hit : hits) {
-                  if (own == hits.end() || hit.key != own->key) neighbors[query].push_back(hit);
-                }
-              });
+  const Goal goal = {kDeepest + 1};
+  ScanAll(context, table, queries, RowFilter(table, {}), goal,
+          MarginsOfFullScan(table.GetQuantizer(), goal, table.Size()),
+          [&](size_t query, std::span<const Hit> hits) {
+            // A row finds itself and its duplicates too easily.
+            const auto own = std::ranges::find(hits, rows[query], &Hit::row);
+            for (const Hit& hit : hits) {
+              if (own == hits.end() || hit.key != own->key) neighbors[query].push_back(hit);
+            }
+          });
 
-  const std::vector<Homes> homes = lists.HomesOfRows(store);
+  const std::vector<ListPair> lists = ListsOfRows(table.All());
+  const std::vector<uint32_t> sizes = ListSizes(table, router.Count());
   const size_t deepest = DivideUp(router.Count(), 4);
   std::vector<uint32_t> needs[std::size(Probes::kDepths)];  // the probes that reach each neighbour
   std::vector<size_t> entries(deepest);                     // in all the queries' ith lists
   std::vector<uint32_t> probes_to;
   const auto scratch = std::make_unique<Scratch>();  // the search above needs the stack
   Router::Ranker ranker(context.kernels, router, deepest, x.rows, *scratch);
-  ranker.ForEach(queries, 0, x.rows, [&](size_t query, std::span<const Hit> nearest) {
+  ranker.ForEach(queries, 0, x.rows, [&](size_t query) {
     dispatch::CheckInterrupt();
     probes_to.assign(router.Count() + 1, router.Count());
-    for (size_t i = 0; const Hit& list : nearest) {
-      entries[i] += lists.Size(list.row);
+    for (size_t i = 0; const Hit& list : ranker.Nearest(deepest)) {
+      entries[i] += sizes[list.row];
       probes_to[list.row] = ++i;
     }
     for (size_t i = 0; const Hit& hit : neighbors[query]) {
-      const auto [first, second] = homes[hit.row];
+      const auto [first, second] = lists[hit.row];
       const uint32_t need =
           std::min(probes_to[first], probes_to[std::min<size_t>(second, router.Count())]);
       for (size_t depth = 0; depth < std::size(needs); ++depth) {

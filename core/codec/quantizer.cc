@@ -2,6 +2,8 @@
 
 #include <cmath>
 
+#include <array>
+
 #include "core/base/error.h"
 #include "core/base/exact_sums.h"
 #include "dispatch/isa.h"
@@ -31,6 +33,15 @@ ftq_quantizer_options Checked(const ftq_quantizer_options& options) {
 }  // namespace
 
 const Codebook& CodebookOf(size_t bits) { return kCodebooks[bits - 1]; }
+
+const Prefix* PrefixOf(size_t bits) {
+  using kernels::kPrefixes;
+  static constexpr auto kAll = []<size_t... kIndex>(std::index_sequence<kIndex...> /*all*/) {
+    return std::array{Prefix{Codebook(kPrefixes[kIndex].levels), kPrefixes[kIndex].gain,
+                             kPrefixes[kIndex].spread}...};
+  }(std::make_index_sequence<std::size(kPrefixes)>());
+  return bits < kPrefixes[0].whole_bits ? nullptr : &kAll[bits - kPrefixes[0].whole_bits];
+}
 
 void CheckMetric(ftq_metric metric) {
   Require(metric >= FTQ_METRIC_IP && metric <= FTQ_METRIC_L2, "unknown metric ", metric);

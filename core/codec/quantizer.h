@@ -28,6 +28,15 @@ struct Part {
 
 const kernels::Codebook& CodebookOf(size_t bits);
 
+// The top bits of a code as a code of their own. See kernels::PrefixLevels.
+struct Prefix {
+  kernels::Codebook codebook;
+  float gain;
+  float spread;
+};
+// Returns null for a width that has none.
+const Prefix* PrefixOf(size_t bits);
+
 void CheckMetric(ftq_metric metric);
 
 class Quantizer {

@@ -1,171 +1,138 @@
 #include "core/index/index.h"
 
+#include <numeric>
+#include <utility>
+
 #include "core/base/error.h"
-#include "core/cluster/list_search.h"
-#include "core/search/candidates.h"
-#include "dispatch/parallel.h"
 
 namespace ftq::core {
 namespace {
 
-using Hold = SharedStore::Hold;
-constexpr auto kRead = SharedStore::Access::kRead;
-constexpr auto kWrite = SharedStore::Access::kWrite;
-
-void SearchContents(const Context& context, const Contents& contents, const Vectors& queries,
-                    const StoreSearch& search, const Deliver& deliver) {
-  const RowFilter filter(contents.rows, search.filter);
-  if (contents.clusters && !search.exhaustive) {
-    SearchLists(context, contents.rows, *contents.clusters, queries, filter, search, deliver);
-  } else {
-    SearchStore(context, contents.rows, queries, filter, search, deliver);
+void CheckNewIds(const RowTable& table, Array<int64_t> ids, bool replace) {
+  Require(ids.size <= FTQ_MAX_INDEX_ROWS - table.Stored(), "an index holds at most ",
+          FTQ_MAX_INDEX_ROWS, " rows");
+  Require(ids.data != nullptr || table.NextId() <= uint64_t{INT64_MAX} - (ids.size - 1),
+          "ids: there are none left above the highest id; give them explicitly");
+  for (size_t i = 0; ids.data != nullptr && i < ids.size; ++i) {
+    Require(ids[i] >= 0, "ids: ", ids[i], " is negative");
+    Require(replace || !table.Find(ids[i]), "ids: ", ids[i], " is already in the index");
   }
+}
+
+// Readers see the marks only once a snapshot has called SeeRemovals. Returns how many it made.
+size_t MarkRemoved(const RowTable& table, Array<int64_t> ids) noexcept {
+  size_t marked = 0;
+  for (size_t i = 0; i < ids.size; ++i) {
+    const std::optional<Location> found = table.Find(ids[i]);
+    if (found && found->member->tombstones->Mark(found->row)) ++marked;
+  }
+  return marked;
+}
+
+Member Routed(const Context& context, const Member& flat, const Router& router,
+              const Allocate& allocate) {
+  RowTable table(flat.segment->GetQuantizer());
+  table.Append(flat);
+  return Rewrite::Routed(context, table, 0, 1, router, allocate).Result()[0];
+}
+
+void Publish(const Versions::Writer& writer, const Member& added, Array<int64_t> ids,
+             bool replace) {
+  int64_t* own = added.segment->ByRow().ids;
+  if (ids.data == nullptr) std::iota(own, own + ids.size, writer->rows.NextId());
+  const int64_t highest =
+      added.segment->Ids().IsHashed() ? *std::max_element(own, own + ids.size) : own[ids.size - 1];
+  if (replace) {
+    writer.Publish([](Snapshot& latest) { latest.rows.Reserve(); });  // marks cannot be undone
+    MarkRemoved(writer->rows, {own, ids.size});
+  }
+  writer.Publish([&](Snapshot& latest) {
+    latest.rows.Append(added);
+    if (replace) latest.rows.SeeRemovals();
+    latest.rows.RaiseNextId(static_cast<uint64_t>(highest) + 1);
+    if (latest.clusters) latest.clusters->CountAdded(ids.size);
+    ++latest.revision;
+  });
 }
 
 }  // namespace
 
-Index::Index(Quantizer quantizer)
-    : Index(std::move(quantizer), [](const Quantizer& own) { return Contents{RowStore(own)}; }) {}
+void Index::RequireWritable() const {
+  Require(writable_, "the index was opened read-only; open it as writable to change it");
+}
 
-Index::Index(Quantizer quantizer, const std::function<Contents(const Quantizer&)>& make_store)
-    : quantizer_(std::move(quantizer)), store_(make_store(quantizer_)) {}
-
-void Index::Append(const Context& context, const NewRows& rows) {
-  const Hold store(store_, kWrite);
-  const size_t first = store->rows.Stored();
-  store->Append(context, rows);
-  if (!store.Displaced()) {
-    store->Tidy(context);
-    return;
+// Encoding and routing take no lock, so the index may change meanwhile. Whatever they relied on is
+// checked again before the rows are published.
+void Index::Add(const Context& context, const MakeCodeSource& codes, Array<int64_t> ids,
+                bool replace) {
+  RequireWritable();
+  std::shared_ptr<const Router> router;
+  uint64_t checked = 0;
+  {
+    const Versions::Writer writer(versions_);
+    if (ids.size == 0) return;
+    CheckNewIds(writer->rows, ids, replace);
+    checked = writer->revision;
+    router = writer->SharedRouter();
   }
-
-  // The interrupt hook has used the index meanwhile. The new rows follow what it did.
-  const dispatch::Uninterrupted uninterrupted;
-  const Hold current(store_, kWrite);
-  const std::vector<uint32_t> added = store->rows.LiveRows(first);
-  current->Append(context, {rows.ids, rows.replace,
-                            FromPlanes(context.kernels, quantizer_, store->rows.Data(), added)});
-  current->Tidy(context);
-}
-
-void Index::Add(const Context& context, const Vectors& x, const void* ids, bool replace) {
-  Append(context, {{ids, x.rows}, replace, FromVectors(context.kernels, quantizer_, x)});
-}
-
-void Index::AddCodes(const Context& context, const Codes& codes, const void* ids, bool replace) {
-  Append(context, {{ids, codes.rows}, replace, FromCodes(quantizer_, codes)});
+  const Member flat = Member::Of(NewSegment(context, quantizer_, ids, codes, allocate_));
+  bool is_due = false;
+  while (true) {
+    const Member added = router != nullptr ? Routed(context, flat, *router, allocate_) : flat;
+    const Versions::Writer writer(versions_);
+    if (std::exchange(router, writer->SharedRouter()) != writer->SharedRouter()) continue;
+    if (writer->revision != checked) CheckNewIds(writer->rows, ids, replace);
+    Publish(writer, added, ids, replace);
+    upkeep_.MergeSmall(context, writer);
+    is_due = Upkeep::IsDue(*writer);
+    break;
+  }
+  if (is_due && maintains_itself_) upkeep_.RunIfIdle(context);
 }
 
 size_t Index::Remove(const Context& context, Array<int64_t> ids) {
-  const Hold store(store_, kWrite);
-  const size_t removed = store->rows.Remove(ids);
-  store->Tidy(context);
+  RequireWritable();
+  size_t removed = 0;
+  bool is_due = false;
+  {
+    const Versions::Writer writer(versions_);
+    removed = MarkRemoved(writer->rows, ids);
+    if (removed == 0) return 0;
+    writer.Publish([](Snapshot& latest) {
+      latest.rows.SeeRemovals();
+      ++latest.revision;
+    });
+    is_due = Upkeep::IsDue(*writer);
+  }
+  if (is_due && maintains_itself_) upkeep_.RunIfIdle(context);
   return removed;
 }
 
 void Index::Cluster(const Context& context, size_t count, const Progress& progress) {
-  const Hold store(store_, kWrite);
-  store->Cluster(context, count, progress);
-  if (!store.Displaced()) return;
-
-  // The interrupt hook has used the index meanwhile, and may have changed it.
-  const dispatch::Uninterrupted uninterrupted;
-  Hold(store_, kWrite)->Cluster(context, count, {});
+  RequireWritable();
+  upkeep_.Cluster(context, count, progress);
+  progress.Finish();
 }
 
-Index::Layout Index::GetLayout() const {
-  const Hold store(store_, kRead);
-  if (!store->clusters) return {};
-  return {store->clusters->Count(), store->clusters->DefaultProbes(10)};
+void Index::Maintain(const Context& context, const Progress& progress) {
+  RequireWritable();
+  upkeep_.Run(context, progress);
+  progress.Finish();
 }
 
-std::vector<int64_t> Index::Ids() const {
-  const Hold store(store_, kRead);
-  return store->rows.IdsOf(store->rows.LiveRows());
+void Index::Reset(Snapshot snapshot) {
+  Versions::Writer(versions_).Publish([&](Snapshot& latest) { std::swap(latest, snapshot); });
 }
 
-void Index::Contains(Array<int64_t> ids, uint8_t* out) const {
-  const Hold store(store_, kRead);
-  for (size_t i = 0; i < ids.size; ++i) out[i] = store->rows.Find(ids[i]) ? 1 : 0;
+void Index::Close() {
+  if (!closed_.exchange(true)) Reset({.rows = RowTable(quantizer_), .closed = true});
 }
 
-void Index::GetCodes(const Context& context, Array<int64_t> ids, MutableRows out) const {
-  const Hold store(store_, kRead);
-  Scratch scratch;
-  const Planes::Converter converter(context.kernels, store->rows.Data(), scratch);
-  for (size_t i = 0; i < ids.size; ++i) {
-    if (i % 4096 == 4095) dispatch::CheckInterrupt();
-    const std::optional<size_t> row = store->rows.Find(ids[i]);
-    if (!row) Fail(FTQ_ERROR_ARGUMENT, "ids: ", ids[i], " is not in the index");
-    converter.Get(*row, out[i]);
-  }
-}
-
-void Index::Search(const Context& context, const Vectors& queries, const StoreSearch& search,
-                   const Results& results) const {
-  const Hold store(store_, kRead);
-  SearchContents(context, *store, queries, search, [&](size_t query, std::span<const Hit> hits) {
-    results.Write(query, hits, store->rows.Data().Ids());
-  });
-}
-
-void Index::SearchAndRerank(const Context& context, const Vectors& queries,
-                            const StoreSearch& search, const Vectors& originals,
-                            const Results& results) const {
-  const Hold store(store_, kRead);
-  StoreSearch wider = search;
-  const size_t count = wider.goal.k = std::clamp<size_t>(store->rows.Size(), 1, search.goal.k);
-  std::vector<int64_t> candidates(queries.rows * count, -1);
-  SearchContents(context, *store, queries, wider, [&](size_t query, std::span<const Hit> hits) {
-    for (size_t i = 0; i < hits.size(); ++i)
-      candidates[query * count + i] = store->rows.Data().Ids()[hits[i].row];
-  });
-  Rerank(context, quantizer_.Metric(), queries, originals, {candidates.data(), candidates.size()},
-         count, results);
-
-  constexpr size_t kMostChecked = 32;
-  Scratch scratch;
-  const Planes::Converter converter(context.kernels, store->rows.Data(), scratch);
-  auto* code = scratch.Take<uint8_t>(quantizer_.CodeSize());
-  for (size_t query = 0; query < std::min(queries.rows, kMostChecked); ++query) {
-    const std::optional<size_t> row = store->rows.Find(candidates[query * count]);
-    if (!row) continue;
-    converter.Get(*row, code);
-    WarnIf(!IsCodeOf(context, quantizer_, code, originals, candidates[query * count]),
-           "rerank: its rows are not those of the index, or are in another order; row i must be "
-           "the vector that has id i");
-  }
-}
-
-Matches Index::SearchRange(const Context& context, const Vectors& queries,
-                           const StoreSearch& search) const {
-  const Hold store(store_, kRead);
-  std::vector<std::vector<Hit>> found(queries.rows);
-  SearchContents(context, *store, queries, search, [&](size_t query, std::span<const Hit> hits) {
-    found[query].assign(hits.begin(), hits.end());
-  });
-  Matches matches = {{0}, {}, {}};
-  for (const auto& hits : found)
-    matches.offsets.push_back(matches.offsets.back() + std::ssize(hits));
-  matches.scores.resize(matches.offsets.back());
-  matches.ids.resize(matches.offsets.back());
-  for (size_t query = 0; query < queries.rows; ++query) {
-    const size_t at = matches.offsets[query];
-    const Results own = {MeasureOf(quantizer_.Metric()), found[query].size(),
-                         matches.scores.data() + at, matches.ids.data() + at};
-    own.Write(0, found[query], store->rows.Data().Ids());
-  }
-  return matches;
-}
-
-void Index::WithCompactStore(const Context& context,
-                             const std::function<void(const Contents&)>& use) const {
-  const Hold store(store_, kRead);
-  if (store->rows.Size() == store->rows.Stored()) {
-    use(*store);
-  } else {
-    use(store->Compacted(context));
-  }
+void Index::Substitute(const Member& copy) {
+  std::vector<SegmentPtr> old = {copy.segment};
+  Versions::Writer(versions_).Publish(
+      [&](Snapshot& latest) { latest.rows.Swap(*copy.tombstones, old[0]); });
+  if (old[0] != copy.segment) Retire(std::move(old));
 }
 
 }  // namespace ftq::core

@@ -1,60 +1,52 @@
+// An index: a quantizer, and rows that any threads may search and change at once, also from within
+// an interrupt hook. docs/architecture.md follows a query and a write through these classes.
 #pragma once
 
-#include "core/index/shared_store.h"
-#include "core/index/store_search.h"
+#include "core/index/upkeep.h"
+#include "core/rows/new_rows.h"
 
 namespace ftq::core {
 
-// The hits of a range search, query after query.
-struct Matches {
-  std::vector<int64_t> offsets;
-  std::vector<float> scores;
-  std::vector<int64_t> ids;
-};
-
-// A quantizer and its rows. Any thread may call it, also from within an interrupt hook.
+// A change that throws leaves the index as it was.
 class Index {
  public:
-  explicit Index(Quantizer quantizer);
-  // `make_store` is given the index's own quantizer.
-  Index(Quantizer quantizer, const std::function<Contents(const Quantizer&)>& make_store);
+  explicit Index(Quantizer quantizer) : quantizer_(std::move(quantizer)) {}
 
   [[nodiscard]] const Quantizer& GetQuantizer() const { return quantizer_; }
-  [[nodiscard]] size_t Size() const { return store_.Size(); }
+  [[nodiscard]] size_t Size() const { return versions_.Size(); }
+  [[nodiscard]] SnapshotPtr Read() const { return versions_.Read(); }
 
-  // `ids` is null or has one for each row.
-  void Add(const Context& context, const Vectors& x, const void* ids, bool replace);
-  void AddCodes(const Context& context, const Codes& codes, const void* ids, bool replace);
+  // With null data, the ids count on from the highest. With `replace` an id may be present, and its
+  // old row then goes.
+  void Add(const Context& context, const MakeCodeSource& codes, Array<int64_t> ids, bool replace);
+  // It needs no memory.
   size_t Remove(const Context& context, Array<int64_t> ids);
+
   void Cluster(const Context& context, size_t count, const Progress& progress);
+  void Maintain(const Context& context, const Progress& progress);
+  [[nodiscard]] bool MaintainsItself() const { return maintains_itself_; }
+  void SetMaintainsItself(bool on) { maintains_itself_ = on; }
 
-  // Both 0 without clusters. The probes are those of a default search for ten rows.
-  struct Layout {
-    size_t clusters;
-    size_t probes;
-  };
-  [[nodiscard]] Layout GetLayout() const;
-
-  [[nodiscard]] std::vector<int64_t> Ids() const;
-  void Contains(Array<int64_t> ids, uint8_t* out) const;
-  void GetCodes(const Context& context, Array<int64_t> ids, MutableRows out) const;
-  void Search(const Context& context, const Vectors& queries, const StoreSearch& search,
-              const Results& results) const;
-  // Scores the rows that `search` finds against `originals`, and keeps the best.
-  void SearchAndRerank(const Context& context, const Vectors& queries, const StoreSearch& search,
-                       const Vectors& originals, const Results& results) const;
-  [[nodiscard]] Matches SearchRange(const Context& context, const Vectors& queries,
-                                    const StoreSearch& search) const;
-
-  // Calls `use` with the rows as they are now, none of them removed.
-  void WithCompactStore(const Context& context,
-                        const std::function<void(const Contents&)>& use) const;
+  // The rest is for an index's file. These two are set before other threads can see the index.
+  void RefuseChanges() { writable_ = false; }
+  void AllocateWith(Allocate allocate) { allocate_ = std::move(allocate); }
+  // Puts other contents in place of all of its own.
+  void Reset(Snapshot snapshot);
+  // Frees its contents, after which every call but this is an error.
+  void Close();
+  // Puts a copy of a member's segment in its place, unless that member has gone.
+  void Substitute(const Member& copy);
 
  private:
-  void Append(const Context& context, const NewRows& rows);
+  void RequireWritable() const;
 
   Quantizer quantizer_;
-  SharedStore store_;
+  Allocate allocate_ = AllocateOnHeap;
+  Versions versions_{quantizer_};
+  Upkeep upkeep_{versions_, allocate_};
+  std::atomic<bool> maintains_itself_ = true;
+  std::atomic<bool> closed_ = false;
+  bool writable_ = true;
 };
 
 }  // namespace ftq::core

@@ -51,6 +51,12 @@ QueryBatch QueryBatch::OfSigns(size_t coordinates, size_t capacity, Arena& arena
   return {coordinates, {&signs, 1}, false, capacity, arena};
 }
 
+QueryBatch QueryBatch::OfPlanes(size_t coordinates, const Codebook& codebook, size_t capacity,
+                                Arena& arena) {
+  const Part levels = {&codebook, 0, false};
+  return {coordinates, {&levels, 1}, true, capacity, arena};
+}
+
 size_t QueryBatch::BytesPerQuery(size_t coordinates, size_t bits) {
   if (bits == 1) return coordinates / 8 * kernels::kTableBytes;
   return RoundUp(coordinates, kernels::kPieceBits) * (bits <= kernels::kNarrowBits ? 1 : 2);
@@ -154,16 +160,18 @@ void QueryRotator::PrepareScore(const QueryBatch& batch, size_t slot) const {
 }
 
 // A level is sign_gain × its sign, plus an error that the rotation has made nearly independent of
-// the query. So ⟨q, levels⟩ is sign_gain × ⟨q, signs⟩ give or take sign_spread × ‖q‖.
+// the query. So ⟨q, levels⟩ is sign_gain × ⟨q, signs⟩ give or take sign_spread × ‖q‖. The same
+// holds for a prefix, with its own gain and spread.
 void QueryRotator::PrepareBound(const QueryBatch& batch, size_t slot, double margin) const {
   const Codebook& levels = *quantizer_.Parts().front().codebook;
+  const Prefix* prefix = batch.codebooks[0]->bits > 1 ? PrefixOf(levels.bits) : nullptr;
+  const float spread = prefix != nullptr ? prefix->spread : levels.sign_spread;
   kernels::QueryTerms& terms = batch.terms[slot] = terms_;
-  batch.Round(kernels_, slot, 0, rotated_, levels.sign_gain);
+  batch.Round(kernels_, slot, 0, rotated_, prefix != nullptr ? prefix->gain : levels.sign_gain);
   const double step = terms.step[0];
   if (step != 0)
-    terms.shift[0] +=
-        static_cast<float>(margin * levels.sign_spread *
-                           std::sqrt(DotWith(kernels_, rotated_, batch.length, nullptr)) / step);
+    terms.shift[0] += static_cast<float>(
+        margin * spread * std::sqrt(DotWith(kernels_, rotated_, batch.length, nullptr)) / step);
   terms.step[0] = static_cast<float>(step * unit_);
 }
 

@@ -22,6 +22,9 @@ struct QueryBatch {
 
   // One part of `coordinates` sign bits.
   static QueryBatch OfSigns(size_t coordinates, size_t capacity, Arena& arena);
+  // One part of these levels, stored as bit planes.
+  static QueryBatch OfPlanes(size_t coordinates, const kernels::Codebook& codebook, size_t capacity,
+                             Arena& arena);
 
   static size_t BytesPerQuery(size_t coordinates, size_t bits);
 
@@ -53,8 +56,8 @@ class QueryRotator {
   // For scoring whole codes.
   void PrepareScore(const QueryBatch& batch, size_t slot) const;
 
-  // For scoring only the signs of `scaled` codes, with `margin` standard deviations of that
-  // estimate's error added.
+  // For scoring only the signs of `scaled` codes, or their Prefix, whichever the batch is for. It
+  // adds `margin` standard deviations of that estimate's error.
   void PrepareBound(const QueryBatch& batch, size_t slot, double margin) const;
 
  private:

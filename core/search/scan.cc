@@ -70,8 +70,8 @@ struct Task {
 // A large k would admit rows in great numbers until its threshold had risen. So it starts from a
 // floor that a sample says a little over k rows will reach. Of two samples it believes the lower,
 // since rows sorted by topic may put most of a query's neighbours into one.
-void GuessFloors(Scanner<Rankings>& scanner, const Task& task, std::span<TopK> tops, size_t k,
-                 std::span<float> floors) {
+void SampleThresholds(Scanner<Rankings>& scanner, const Task& task, std::span<TopK> tops, size_t k,
+                      std::span<float> floors) {
   constexpr size_t kFewestWanted = 64;
   constexpr size_t kOneTileIn = 32;
   const size_t rows = task.end - task.begin;
@@ -124,7 +124,7 @@ void ScanToHits(const Context& context, const ScanShape& shape, const MakeScanne
                 Goal goal, const Deliver& deliver) {
   if (shape.queries == 0) return;
   const size_t k = std::min(goal.k, shape.rows);
-  const Plan plan(context, shape, goal.k == SIZE_MAX ? 0 : k * sizeof(Hit));
+  const Plan plan(context, shape, goal.IsRange() ? 0 : k * sizeof(Hit));
   std::mutex mutex;
   std::vector<TopK> merged(plan.shards > 1 ? shape.queries : 0);
   for (TopK& top : merged) top.Reset(k);
@@ -151,7 +151,7 @@ void ScanToHits(const Context& context, const ScanShape& shape, const MakeScanne
       };
       scanner->Prepare(task.first_query, task.queries, {tops});
       std::fill_n(floors, task.queries, goal.floor);
-      GuessFloors(*scanner, task, tops, k, {floors, task.queries});
+      SampleThresholds(*scanner, task, tops, k, {floors, task.queries});
       for (size_t i = 0; i < tops.size(); ++i) tops[i].Reset(k, floors[i]);
       task.ScanRows(*scanner, pause);
 

@@ -63,6 +63,7 @@ struct Goal {
   float floor = -INFINITY;
   size_t most_hits = SIZE_MAX;  // for all the queries together; more are an error
 
+  [[nodiscard]] bool IsRange() const { return k == SIZE_MAX; }
   void CheckHits(size_t hits) const;
 };
 

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <span>
 #include <vector>
 
@@ -46,6 +47,9 @@ class TopK {
     }
     threshold_ = heap_.front().rank;
   }
+
+  // Returns the hits so far, in no order.
+  [[nodiscard]] std::span<const Hit> Unsorted() const { return heap_; }
 
   // Best first. Only Reset may follow.
   std::span<const Hit> Sorted() {
@@ -103,13 +107,13 @@ struct Results {
   void* scores;
   void* ids;
 
-  // Without `id_of_row`, rows are their own ids.
-  void Write(size_t query, std::span<const Hit> hits, const int64_t* id_of_row = nullptr) const {
+  // By default, rows are their own ids.
+  template <class IdOfRow = std::identity>
+  void Write(size_t query, std::span<const Hit> hits, const IdOfRow& id_of_row = {}) const {
     for (size_t i = 0; i < k; ++i) {
       const Hit hit = i < hits.size() ? hits[i] : Hit{-INFINITY, -INFINITY, -1};
       StoreKey(measure, hit.key, scores, query * k + i);
-      StoreAt(ids, query * k + i,
-              id_of_row != nullptr && hit.row >= 0 ? id_of_row[hit.row] : hit.row);
+      StoreAt<int64_t>(ids, query * k + i, i < hits.size() ? id_of_row(hit.row) : -1);
     }
   }
 };

@@ -12,8 +12,8 @@
 extern "C" {
 #endif
 
-/* Codes with ids, laid out for scanning. Any threads may call it at once: reads run side by side,
- * and an add or a remove runs alone, so a search sees all of it or none. */
+/* Codes with ids, laid out for scanning. Any threads may call it at once. A search never waits
+ * for a change, and sees each change whole or not at all. */
 typedef struct ftq_index ftq_index;
 
 /* An empty index with its own copy of the quantizer. The caller frees the result. */
@@ -67,14 +67,33 @@ typedef struct ftq_cluster_options {
 #define FTQ_CLUSTER_OPTIONS_INIT {sizeof(ftq_cluster_options), 0, NULL, NULL}
 
 /* Sorts the rows into lists, from their codes, so that a search reads only the lists near its
- * query. No score changes. The lists follow later changes, and are split as they grow. Other calls
- * on the index wait until it ends; if it fails, the index is as it was. `options` may be NULL. */
+ * query. No score changes. The lists follow later changes, and are split as they grow. Searches and
+ * changes go on meanwhile; if it fails, the index is as it was. `options` may be NULL. */
 FTQ_API ftq_status ftq_index_cluster(ftq_index* index, const ftq_cluster_options* options,
                                      int32_t threads);
 
 /* The number of lists, and how many a search for 10 rows reads by default: all of them where a full
  * scan is as fast. Both are 0 for an index that has not been clustered. */
 FTQ_API ftq_status ftq_index_get_clusters(const ftq_index* index, int64_t* count, int64_t* probes);
+
+/* An index that changes needs upkeep: merging its segments, dropping removed rows, splitting lists,
+ * and clustering again once it has grown by half. By default the add or remove that makes it due
+ * then does it, before it returns. With `on` 0, they never take long, and upkeep waits for
+ * _maintain. */
+FTQ_API ftq_status ftq_index_set_auto_maintain(ftq_index* index, int32_t on);
+/* Does the upkeep that is due. It may run on any thread, while searches and changes go on. */
+FTQ_API ftq_status ftq_index_maintain(ftq_index* index, int32_t threads);
+
+typedef struct ftq_index_state {
+  size_t size;
+  int64_t bytes; /* all that the index holds, mapped or not */
+  int64_t segments;
+  int32_t auto_maintain;
+  int32_t needs_maintenance;
+} ftq_index_state;
+#define FTQ_INDEX_STATE_INIT {sizeof(ftq_index_state), 0, 0, 0, 0}
+
+FTQ_API ftq_status ftq_index_get_state(const ftq_index* index, ftq_index_state* state);
 
 /* Ids to filter searches by, prepared once. It never changes, so any threads and indexes may share
  * it, and it stays valid while they change. It takes 8 bytes for each id, and a bit for each row of
@@ -140,20 +159,50 @@ FTQ_API ftq_status ftq_index_search_range(const ftq_index* index, ftq_vectors qu
 FTQ_API void ftq_matches_free(ftq_matches* matches);
 
 /* Replaces the file atomically and durably: after any failure or crash, `path` is whole, old or
- * new. It keeps the file's permissions and, if this user may, its owner; it follows links. */
+ * new. It keeps the file's permissions and, if this user may, its owner; it follows links. It fails
+ * with EBUSY if an index has that file open for writing. */
 FTQ_API ftq_status ftq_index_save(const ftq_index* index, const char* path);
 
 enum { FTQ_LOAD_MMAP = 1 };
 
 /* Verifies the whole file and opens it; `flags` is 0 or FTQ_LOAD_MMAP, which maps the file instead
- * of copying it. Changing a mapped index never changes the file: an add first copies the rows to
- * memory. A mapped file may be replaced, as ftq_index_save does, but not rewritten in place. */
+ * of copying it. Changing a loaded index never changes the file. A mapped file may be replaced, as
+ * ftq_index_save does, but not rewritten in place. */
 FTQ_API ftq_status ftq_index_load(const char* path, uint32_t flags, ftq_index** index);
 
 /* The file's bytes in memory; see ftq_quantizer_to_bytes. */
 FTQ_API ftq_status ftq_index_to_bytes(const ftq_index* index, void* out, int64_t capacity,
                                       int64_t* size);
 FTQ_API ftq_status ftq_index_from_bytes(const void* data, int64_t size, ftq_index** index);
+
+enum { FTQ_OPEN_WRITABLE = 1 };
+
+/* Maps a file, and keeps it open. It reads only the file's table of contents, so it is ready at
+ * once; but a file of version 1 or 2 is first verified, as by ftq_index_load. `flags` is 0, which
+ * refuses all changes, or FTQ_OPEN_WRITABLE. A file has one writer at a time, and a second gets
+ * FTQ_ERROR_IO with EBUSY. `quantizer` may be NULL. Otherwise it must equal the file's, and a
+ * writer creates a missing file with it. The caller frees the result. */
+FTQ_API ftq_status ftq_index_open(const char* path, const ftq_quantizer* quantizer, uint32_t flags,
+                                  ftq_index** index);
+
+/* Makes all the changes since the last commit durable, as one. After a crash or a failure the file
+ * opens at the last commit or at this one, and after a failure the index keeps its changes. It
+ * turns a file of version 1 or 2 into version 3. Searches and changes go on meanwhile. It cannot be
+ * interrupted. */
+FTQ_API ftq_status ftq_index_commit(ftq_index* index);
+
+/* Moves a read-only index to the file's latest commit. `changed`, unless NULL, gets 1 if there was
+ * a newer one. A writer is always up to date. */
+FTQ_API ftq_status ftq_index_refresh(ftq_index* index, int32_t* changed);
+
+/* Reads the last commit of an open file, and checks every checksum and invariant. Without a file,
+ * it checks the invariants in memory. */
+FTQ_API ftq_status ftq_index_verify(const ftq_index* index);
+
+/* Gives up the file, its lock and the rows, and warns if changes were not committed. Unlike _free,
+ * it may run beside other calls. Later calls fail, apart from _close, _free, _quantizer and _size.
+ */
+FTQ_API ftq_status ftq_index_close(ftq_index* index);
 
 #ifdef __cplusplus
 }

@@ -43,6 +43,11 @@ struct ClusterOptions {
   int threads = 0;
 };
 
+struct OpenOptions {
+  const Quantizer* quantizer = nullptr;
+  bool writable = false;
+};
+
 struct Clusters {
   int64_t count = 0;
   int64_t probes = 0;
@@ -58,15 +63,15 @@ struct Matches {
 class Index {
  public:
   explicit Index(const Quantizer& quantizer)
-      : Index(open([&](ftq_index** out) { return ftq_index_create(quantizer.get(), out); })) {}
+      : Index(make([&](ftq_index** out) { return ftq_index_create(quantizer.get(), out); })) {}
 
   static Index load(const std::filesystem::path& path, bool mmap = false) {
-    return open([&](ftq_index** out) {
+    return make([&](ftq_index** out) {
       return ftq_index_load(detail::utf8(path).c_str(), mmap ? FTQ_LOAD_MMAP : 0, out);
     });
   }
   static Index from_bytes(std::span<const uint8_t> data) {
-    return open(
+    return make(
         [&](ftq_index** out) { return ftq_index_from_bytes(data.data(), std::ssize(data), out); });
   }
   void save(const std::filesystem::path& path) const {
@@ -74,6 +79,34 @@ class Index {
   }
   [[nodiscard]] std::vector<uint8_t> to_bytes() const {
     return detail::sized<uint8_t>([&](auto... out) { return ftq_index_to_bytes(get(), out...); });
+  }
+
+  static Index open(const std::filesystem::path& path, OpenOptions options = {}) {
+    return make([&](ftq_index** out) {
+      return ftq_index_open(detail::utf8(path).c_str(),
+                            options.quantizer != nullptr ? options.quantizer->get() : nullptr,
+                            options.writable ? FTQ_OPEN_WRITABLE : 0, out);
+    });
+  }
+  void commit() { check(ftq_index_commit(get())); }
+  // Returns whether there was a newer commit.
+  bool refresh() {
+    int32_t changed = 0;
+    check(ftq_index_refresh(get(), &changed));
+    return changed != 0;
+  }
+  void verify() const { check(ftq_index_verify(get())); }
+  void close() { check(ftq_index_close(get())); }
+
+  void set_auto_maintain(bool on) { check(ftq_index_set_auto_maintain(get(), on ? 1 : 0)); }
+  [[nodiscard]] bool auto_maintain() const { return state().auto_maintain != 0; }
+  [[nodiscard]] bool needs_maintenance() const { return state().needs_maintenance != 0; }
+  void maintain(int threads = 0) { check(ftq_index_maintain(get(), threads)); }
+  [[nodiscard]] int64_t nbytes() const { return state().bytes; }
+  [[nodiscard]] ftq_index_state state() const {
+    ftq_index_state out = FTQ_INDEX_STATE_INIT;
+    check(ftq_index_get_state(get(), &out));
+    return out;
   }
 
   [[nodiscard]] ftq_index* get() noexcept { return handle_.get(); }
@@ -177,8 +210,8 @@ class Index {
 
   explicit Index(ftq_index* handle) : handle_(handle) {}
 
-  template <class Open>
-  static Index open(const Open& function) {
+  template <class Make>
+  static Index make(const Make& function) {
     ftq_index* handle = nullptr;
     check(function(&handle));
     return Index(handle);

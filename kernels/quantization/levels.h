@@ -24,4 +24,12 @@ struct Levels {
   int16_t magnitudes[kMaxMagnitudes];
 };
 
+// The top bits of a wider code are a narrow code of their own, which is cheaper to score.
+struct PrefixLevels {
+  size_t whole_bits;
+  float gain;    // a whole code's level is about gain × that of its prefix...
+  float spread;  // ...with this root-mean-square error
+  Levels levels;
+};
+
 }  // namespace ftq::kernels

@@ -16,24 +16,27 @@ _Filter = IdsLike | IdSet | None
 
 
 class Index:
-    """Codes with 64-bit ids, laid out for scanning. Threads may share it.
+    """Codes with 64-bit ids, laid out for scanning. Threads may share it, and a search never waits
+    for a change.
 
     A change is all or nothing, and one that fails leaves it as it was. So does one that Ctrl-C
     stops, but a signal that comes too late to stop it is raised after it has taken effect; `len`
     or `in` tells which. A signal handler may call any method.
     """
 
-    __slots__ = ("_native", "_quantizer")
+    __slots__ = ("_commits_at_exit", "_native", "_quantizer")
 
     def __init__(self, quantizer: Quantizer) -> None:
         check_quantizer("quantizer", quantizer)
         self._native = _native.Index.create(quantizer._native)
         self._quantizer = quantizer
+        self._commits_at_exit = False
 
     @classmethod
     def _wrap(cls, native: _native.Index) -> "Index":
         index = cls.__new__(cls)
         index._native = native
+        index._commits_at_exit = False
         index._quantizer = Quantizer.from_bytes(
             args.fetch(native.quantizer().to_bytes, np.uint8).data
         )
@@ -84,8 +87,8 @@ class Index:
     ) -> None:
         """Sort the rows into lists, so that a search reads only those near its query.
 
-        No score changes. The lists follow later changes, and are split as they grow. Other threads'
-        calls on this index wait until it ends.
+        No score changes. The lists follow later changes, and are split as they grow. Searches and
+        changes go on meanwhile.
 
         Args:
             count: of lists; by default about four times the square root of the rows.
@@ -104,6 +107,34 @@ class Index:
     def probes(self) -> int:
         """How many lists a search for 10 rows reads by default: all, where that is as fast."""
         return self._native.clusters()[1]
+
+    @property
+    def auto_maintain(self) -> bool:
+        """Whether an add or a remove does the upkeep that it makes due, which is the default.
+
+        Turn it off to keep every change quick, and call `maintain` instead.
+        """
+        return self._native.state()[1]
+
+    @auto_maintain.setter
+    def auto_maintain(self, on: bool) -> None:
+        self._native.set_auto_maintain(bool(on))
+
+    @property
+    def needs_maintenance(self) -> bool:
+        return self._native.state()[2]
+
+    def maintain(self, *, threads: int = 0) -> None:
+        """Do the upkeep that is due, on any thread, while searches and changes go on.
+
+        That merges segments, drops removed rows, splits lists, and clusters a grown index again.
+        """
+        self._native.maintain(args.thread_count(threads))
+
+    @property
+    def nbytes(self) -> int:
+        """All the bytes that it holds, mapped or not."""
+        return self._native.state()[0]
 
     def ids(self) -> Ids:
         """The ids, in the order they were added."""
@@ -183,13 +214,62 @@ class Index:
         found.copy(offsets, scores, ids)
         return offsets, scores, ids
 
+    @classmethod
+    def open(
+        cls, path: PathLike, quantizer: Quantizer | None = None, writable: bool = False
+    ) -> "Index":
+        """Map a file and keep it open, without reading its rows.
+
+        In a `with` block, a writable index commits at the end unless the block raises.
+
+        Args:
+            quantizer: must equal the file's. With `writable`, a missing file is created with it.
+            writable: allow changes. A file has one writer at a time; a second gets an OSError.
+        """
+        if quantizer is not None:
+            check_quantizer("quantizer", quantizer)
+        given = None if quantizer is None else quantizer._native
+        index = cls._wrap(_native.Index.open(args.path_bytes(path), given, bool(writable)))
+        index._commits_at_exit = bool(writable)
+        return index
+
+    def commit(self) -> None:
+        """Make all the changes since the last commit durable, as one."""
+        self._native.commit()
+
+    def refresh(self) -> bool:
+        """Move to the file's latest commit, and return whether there was a newer one."""
+        return self._native.refresh()
+
+    def verify(self) -> None:
+        """Read the whole last commit, and raise ValueError if any of it is damaged."""
+        self._native.verify()
+        args.warn(_native.last_warning())
+
+    def close(self) -> None:
+        """Give up the file and the rows. Changes that were not committed are lost."""
+        self._commits_at_exit = False
+        self._native.close()
+        args.warn(_native.last_warning())
+
+    def __enter__(self) -> "Index":
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
+        try:
+            if error is None and self._commits_at_exit:
+                self.commit()
+        finally:
+            self._commits_at_exit = False
+            self._native.close()
+
     def save(self, path: PathLike) -> None:
         """Replace the file atomically and durably."""
         self._native.save(args.path_bytes(path))
 
     @classmethod
     def load(cls, path: PathLike, mmap: bool = False) -> "Index":
-        """Verify and open a file. With `mmap` it is mapped, and copied only by the first add."""
+        """Verify and read a file. With `mmap` it is mapped. No change ever reaches the file."""
         return cls._wrap(_native.Index.load(args.path_bytes(path), bool(mmap)))
 
     def to_bytes(self) -> bytes:

@@ -76,6 +76,34 @@ void BindIndex(Scope& module) {
                 [](const In& data) {
                   return New(ftq_index_free, ftq_index_from_bytes, data.buf, Length(data));
                 })
+      .Function("open",
+                [](const char* path, PyObject* quantizer, bool writable) {
+                  const ftq_quantizer* given =
+                      quantizer != Py_None ? From<Quantizer>(quantizer).Get() : nullptr;
+                  return New(ftq_index_free, ftq_index_open, path, given,
+                             writable ? FTQ_OPEN_WRITABLE : 0);
+                })
+      .Method("commit", [](const Index& index) { Call(ftq_index_commit, index.Get()); })
+      .Method("refresh",
+              [](const Index& index) {
+                int32_t changed = 0;
+                Call(ftq_index_refresh, index.Get(), &changed);
+                return changed != 0;
+              })
+      .Method("verify", [](const Index& index) { Call(ftq_index_verify, index.Get()); })
+      .Method("close", [](const Index& index) { Call(ftq_index_close, index.Get()); })
+      .Method("set_auto_maintain",
+              [](const Index& index, bool on) {
+                Call(ftq_index_set_auto_maintain, index.Get(), on ? 1 : 0);
+              })
+      .Method("maintain", [](const Index& index,
+                             int threads) { Call(ftq_index_maintain, index.Get(), threads); })
+      .Method("state",
+              [](const Index& index) {
+                ftq_index_state state = FTQ_INDEX_STATE_INIT;
+                Call(ftq_index_get_state, index.Get(), &state);
+                return TupleOf(state.bytes, state.auto_maintain != 0, state.needs_maintenance != 0);
+              })
       .Method("save",
               [](const Index& index, const char* path) { Call(ftq_index_save, index.Get(), path); })
       .Method("to_bytes", Sized<ftq_index, void, ftq_index_to_bytes>())

@@ -19,11 +19,6 @@ Index SmallIndex(int64_t rows) {
   return index;
 }
 
-void WriteFile(const std::filesystem::path& path, std::span<const uint8_t> bytes) {
-  std::ofstream(path, std::ios::binary)
-      .write(reinterpret_cast<const char*>(bytes.data()), std::ssize(bytes));
-}
-
 TEST(IndexFile, EveryCutAndEveryFlippedByteIsRefusedByName) {
   const TemporaryFolder folder;
   Bytes file = SmallIndex(5).to_bytes();

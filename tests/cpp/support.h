@@ -11,6 +11,7 @@
 #include <algorithm>
 #include <cmath>
 #include <cstring>
+#include <fstream>
 #include <ftq/ftq.hpp>
 #include <numeric>
 #include <random>
@@ -252,6 +253,18 @@ inline QuantizerOptions RandomOptions(Random& random, int64_t dim, Floats& cente
           random.OneOf({Metric::ip, Metric::cosine, Metric::l2}),
           center,
           static_cast<uint64_t>(random.Below(1000))};
+}
+
+inline void WriteFile(const std::filesystem::path& path, std::span<const uint8_t> bytes) {
+  std::ofstream(path, std::ios::binary)
+      .write(reinterpret_cast<const char*>(bytes.data()), std::ssize(bytes));
+}
+
+inline Bytes ReadFile(const std::filesystem::path& path) {
+  Bytes bytes(file_size(path));
+  std::ifstream(path, std::ios::binary)
+      .read(reinterpret_cast<char*>(bytes.data()), std::ssize(bytes));
+  return bytes;
 }
 
 // A folder that is removed with all that it holds.

@@ -127,6 +127,84 @@ TEST(Threads, TheInterruptHookMayCallAnythingOnTheIndex) {
   EXPECT_EQ(index.size(), expected.size());
 }
 
+// The writer stops inside each slow call, until another thread has searched and changed the index.
+TEST(Threads, SearchesAndChangesGoOnDuringSlowCalls) {
+  const int64_t dim = 32;
+  Random random(6);
+  const Floats x = Topical(random, 9000, dim);
+  const ftq_vectors few = {x.data(), 300, dim, 0, FTQ_F32};
+  const TemporaryFolder folder;
+  Index index(Quantizer({.dim = dim, .bits = 2, .metric = Metric::l2}));
+  index.set_auto_maintain(false);
+  index.add(vectors(x, dim));
+  int64_t removed = 0;
+  const auto meanwhile = [&] {
+    std::jthread([&] {
+      std::ignore = index.search(few, 3, {.threads = 1});
+      index.add(few, {}, 1);
+      removed += index.remove(Sequence(removed, 100));
+    });
+  };
+  Interrupting([&] { index.cluster({.count = 20, .threads = 1}); }, meanwhile);
+  Interrupting([&] { index.add(vectors(x, dim), {}, 1); }, meanwhile);
+  Interrupting([&] { index.maintain(1); }, meanwhile);
+  Interrupting([&] { index.save(folder / "index"); }, meanwhile);
+  Interrupting([&] { index.cluster({.count = 30, .threads = 1}); },
+               [&] { index.cluster({.count = 5, .threads = 1}); });
+  EXPECT_EQ(index.clusters().count, 30);
+  EXPECT_EQ(index.ids(), Sequence(400, 18800));
+  index.verify();
+}
+
+// Each change replaces a group of five rows by five copies of one vector, so a whole index has five
+// of each of its nearest scores.
+TEST(Threads, CommitsUpkeepAndRefreshesRunBesideChanges) {
+  const int64_t dim = 32;
+  const TemporaryFolder folder;
+  const Quantizer q({.dim = dim, .bits = 2, .metric = Metric::l2});
+  Index index = Index::open(folder / "index", {&q, true});
+  Index reader = Index::open(folder / "index");
+  index.set_auto_maintain(false);
+  index.cluster({.threads = 1});
+  std::atomic<bool> done = false;
+  std::atomic<int> torn = 0;
+  const auto check_whole = [&](const Index& some) {
+    const Floats scores =
+        some.search(vectors(Floats(dim), dim), 10, {.threads = 1, .probes = 2}).scores;
+    torn += scores[0] != scores[4] || scores[5] != scores[9] ? 1 : 0;
+  };
+  const auto repeat = [&](auto work) {
+    return std::jthread([&done, work] {
+      while (!done) work();
+    });
+  };
+  std::jthread others[] = {repeat([&] { index.maintain(1); }), repeat([&] { index.commit(); }),
+                           repeat([&] { check_whole(index); }), repeat([&] {
+                             reader.refresh();
+                             check_whole(reader);
+                           })};
+  const auto write = [&](int64_t first_id) {
+    Random random(first_id);
+    for (int step = 0; step < 150; ++step) {
+      const Floats row = Topical(random, 1, dim);
+      Floats copies;
+      for (int i = 0; i < 5; ++i) copies.insert(copies.end(), row.begin(), row.end());
+      index.replace(vectors(copies, dim), Sequence(first_id + 5 * (step % 60), 5), 1);
+    }
+  };
+  std::jthread second(write, 300);
+  write(0);
+  second.join();
+  done = true;
+  for (std::jthread& thread : others) thread.join();
+  index.commit();
+  reader.refresh();
+  reader.verify();
+  EXPECT_EQ(torn, 0);
+  EXPECT_EQ(index.size(), 600);
+  EXPECT_EQ(reader.to_bytes(), index.to_bytes());
+}
+
 TEST(Threads, TheCallersRoundingModeChangesNothingAndIsKept) {
   const int64_t dim = 100;
   const Floats x = Random(5).Normal(5000 * dim);

@@ -1,0 +1,34 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <span>
+
+namespace ftq::core {
+
+// Finds the row of a segment that has an id. Where the ids ascend, as they do by default, that is a
+// binary search and needs no slots. Otherwise the slots are a hash table of row numbers.
+struct IdTable {
+  static constexpr uint32_t kEmpty = UINT32_MAX;
+
+  std::span<const int64_t> ids;
+  std::span<uint32_t> slots;
+
+  static size_t SlotsFor(size_t rows) { return rows + rows / 4 + 1; }
+  [[nodiscard]] bool IsHashed() const { return !slots.empty(); }
+
+  [[nodiscard]] std::optional<size_t> Find(int64_t id) const;
+
+  // Enters a row in the hash table, and returns whether its id is new.
+  [[nodiscard]] bool Insert(size_t row) const;
+
+ private:
+  // Returns the slot that holds `id`, or the empty one where it belongs, or null in a damaged
+  // table.
+  [[nodiscard]] uint32_t* SlotOf(int64_t id) const;
+};
+
+// Whether each id is above the one before.
+bool Ascends(std::span<const int64_t> ids);
+
+}  // namespace ftq::core
