@@ -139,6 +139,7 @@ ftq_status ftq_index_get_state(const ftq_index* index, ftq_index_state* state) {
         now->rows.ByteSize() + (now->clusters ? now->clusters->router->ByteSize() : 0);
     StoreAt(state, 0,
             ftq_index_state{size, static_cast<int64_t>(bytes), std::ssize(now->rows.All()),
+                            static_cast<int64_t>(std::min<uint64_t>(now->rows.NextId(), INT64_MAX)),
                             self.MaintainsItself() ? 1 : 0, Upkeep::IsDue(*now) ? 1 : 0});
   });
 }

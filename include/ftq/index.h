@@ -88,10 +88,11 @@ typedef struct ftq_index_state {
   size_t size;
   int64_t bytes; /* all that the index holds, mapped or not */
   int64_t segments;
+  int64_t next_id; /* that a row without an id of its own would get */
   int32_t auto_maintain;
   int32_t needs_maintenance;
 } ftq_index_state;
-#define FTQ_INDEX_STATE_INIT {sizeof(ftq_index_state), 0, 0, 0, 0}
+#define FTQ_INDEX_STATE_INIT {sizeof(ftq_index_state), 0, 0, 0, 0, 0}
 
 FTQ_API ftq_status ftq_index_get_state(const ftq_index* index, ftq_index_state* state);
 

@@ -2,9 +2,11 @@
 // stop nearly every mutation at the door, so each input is also tried with its checksums made
 // right.
 #define XXH_INLINE_ALL
+#include <unistd.h>
 #include <xxhash.h>
 
 #include <cstring>
+#include <fstream>
 #include <ftq/ftq.hpp>
 
 #include "edge/ftq_edge.h"
@@ -24,8 +26,40 @@ void SealBlob(Bytes& bytes, size_t first, size_t size) {
     Seal(bytes, first, first + size - 8, first + size - 8);
 }
 
+uint64_t WordAt(const Bytes& bytes, uint64_t at) {
+  uint64_t word = 0;
+  if (at < bytes.size() - 7) std::memcpy(&word, &bytes[at], sizeof word);
+  return word;
+}
+
+// An extent is an offset, a size and a checksum.
+void SealExtent(Bytes& bytes, uint64_t at) {
+  const uint64_t first = WordAt(bytes, at);
+  const uint64_t size = WordAt(bytes, at + 8);
+  if (at < bytes.size() - 23 && first <= bytes.size() && size <= bytes.size() - first)
+    Seal(bytes, first, first + size, at + 16);
+}
+
+// This is for version 3. The second header becomes a copy of the first.
+void SealCommit(Bytes& bytes) {
+  constexpr size_t kHeadBytes = 136;
+  constexpr size_t kRecordBytes = 112;
+  const uint64_t manifest = WordAt(bytes, 24);
+  SealBlob(bytes, WordAt(bytes, manifest + 16) % bytes.size(),
+           WordAt(bytes, manifest + 24) % bytes.size());
+  for (const size_t at : {16, 48, 72}) SealExtent(bytes, manifest + at);
+  for (size_t i = 0; i < std::min<uint64_t>(WordAt(bytes, manifest + 8), 64); ++i) {
+    for (const size_t at : {32, 56, 80})
+      SealExtent(bytes, manifest + kHeadBytes + i * kRecordBytes + at);
+  }
+  SealExtent(bytes, 24);
+  Seal(bytes, 0, 56, 56);
+  std::copy_n(bytes.begin(), 64, bytes.begin() + 4096);
+}
+
 void SealIndex(Bytes& bytes) {
   if (bytes.size() < 64) return;
+  if (bytes[8] == 3 && bytes.size() > 8192) return SealCommit(bytes);
   uint32_t blob_bytes = 0;
   std::memcpy(&blob_bytes, &bytes[12], sizeof blob_bytes);
   SealBlob(bytes, 64, blob_bytes);
@@ -40,17 +74,32 @@ void UseQuantizer(const Bytes& bytes) {
   std::ignore = q.decode(ftq::codes(q.encode(ftq::vectors(x, q.dim())), q.code_size()));
 }
 
-void UseIndex(const Bytes& bytes) {
-  auto index = ftq::Index::from_bytes(bytes);
+void SearchAndChange(ftq::Index index) {
   const std::vector<float> x(index.quantizer().dim(), 1);
   const ftq_vectors row = ftq::vectors(x, std::ssize(x));
   const std::vector<int64_t> ids = index.ids();
-  std::ignore = index.codes(ids);
-  if (index.remove(std::span(ids).first(ids.size() / 2)) != std::ssize(ids) / 2) std::abort();
+  const int64_t removed = index.remove(std::span(ids).first(ids.size() / 2));
   std::ignore = index.search(row, 3);
+  std::ignore = index.search(row, 3, {.allow = std::span(ids).last(ids.size() / 3)});
   std::ignore = index.search(row, 3, {.probes = 1});
+  std::ignore = index.codes(std::span(ids).subspan(ids.size() / 2));
+  index.verify();
+  if (removed != std::ssize(ids) / 2) std::abort();
   index.add(row);
   if (ftq::Index::from_bytes(index.to_bytes()).ids() != index.ids()) std::abort();
+}
+
+void UseIndex(const Bytes& bytes) { SearchAndChange(ftq::Index::from_bytes(bytes)); }
+
+// Unlike loading, opening leaves the rows unchecked.
+void UseOpenIndex(const Bytes& bytes) {
+  static const std::filesystem::path kPath =
+      std::filesystem::temp_directory_path() / ("ftq-fuzz-" + std::to_string(getpid()));
+  std::ofstream(kPath, std::ios::binary)
+      .write(reinterpret_cast<const char*>(bytes.data()), std::ssize(bytes));
+  const std::shared_ptr<void> remover(nullptr,
+                                      [](void* /*none*/) { std::filesystem::remove(kPath); });
+  SearchAndChange(ftq::Index::open(kPath, {.writable = true}));
 }
 
 void UseCache(const Bytes& bytes) {
@@ -108,5 +157,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t* data, size_t size) {
   Try(use, bytes);
   use == UseIndex ? SealIndex(bytes) : SealBlob(bytes, 0, size);
   Try(use, bytes);
+  if (use == UseIndex && size > 8192) Try(UseOpenIndex, bytes);
   return 0;
 }

@@ -8,6 +8,7 @@ import numpy as np
 from xxhash import xxh3_64_intdigest as checksum
 
 SPECIFICATION = (Path(__file__).parents[2] / "docs/formats.md").read_text()
+MANIFEST_HEAD = 136
 LEVELS = {
     int(bits): (float(unit), float(distortion), np.array(magnitudes.split(), int))
     for bits, unit, distortion, magnitudes in re.findall(
@@ -117,13 +118,90 @@ def read_index(data):
     ids, factors, blocks, rest, _ = np.split(
         planes, room * np.cumsum([8, 4 * decoder.factors, n // 8, (decoder.bits - 1) * n // 8])
     )
-    signs = blocks.reshape(-1, n // 8, 32, 2).transpose(0, 3, 2, 1).reshape(room, -1)
-    packed = np.hstack([rest.reshape(room, -1), signs])
-    if not decoder.qjl:
-        stream = bits_of(packed).reshape(room, decoder.bits, n).swapaxes(1, 2).reshape(room, -1)
-        packed = np.packbits(stream, axis=1, bitorder="little")
     floats = factors.reshape(decoder.factors, room, 4).swapaxes(0, 1).reshape(room, -1)
-    return decoder, ids.view("<i8")[:rows], np.hstack([packed, floats])[:rows]
+    codes = join_planes(decoder, unblock(blocks, n), rest.reshape(room, -1), floats)
+    return decoder, ids.view("<i8")[:rows], codes[:rows]
+
+
+def unblock(blocks, n):
+    return blocks.reshape(-1, n // 8, 32, 2).transpose(0, 3, 2, 1).reshape(-1, n // 8)
+
+
+def join_planes(decoder, signs, rest, floats):
+    packed = np.hstack([rest, signs])
+    if not decoder.qjl:
+        stream = bits_of(packed).reshape(-1, decoder.bits, decoder.n).swapaxes(1, 2)
+        packed = np.packbits(stream.reshape(len(packed), -1), axis=1, bitorder="little")
+    return np.hstack([packed, floats])
+
+
+def extent(data, at):
+    """The bytes that the extent at the start of `at` names."""
+    offset, size, expected = struct.unpack_from("<3Q", at)
+    assert size == 0 or checksum(data[offset : offset + size]) == expected
+    return data[offset : offset + size]
+
+
+def arrays(part, *sizes):
+    """Each starts at a multiple of 64 bytes."""
+    starts = np.cumsum([0, *(-(-size // 64) * 64 for size in sizes)])
+    assert starts[-1] == len(part)
+    return [
+        np.frombuffer(part, "u1", size, start) for size, start in zip(sizes, starts, strict=False)
+    ]
+
+
+def read_segment(data, decoder, record):
+    rows, slots, blocks, lists = struct.unpack_from("<4Q", record)
+    n, clustered = decoder.n, lists > 0
+    rescaled = decoder.blob[11] == 1 and decoder.blob[9] != 2 and decoder.blob[7:9] == bytes(2)
+    ids, _, scales, rest = arrays(
+        extent(data, record[32:]),
+        8 * rows,
+        4 * slots,
+        4 * rows * rescaled,
+        rows * (decoder.bits - 1) * n // 8,
+    )
+    block_size = 64 * (n // 8 + 4 * decoder.factors + 4 * clustered)
+    _, _, places, entries = arrays(
+        extent(data, record[56:]),
+        16 * lists,
+        8 * blocks * clustered,
+        4 * rows * clustered,
+        blocks * block_size,
+    )
+    places = places.view("<u4") if clustered else np.arange(rows)
+    entries = entries.reshape(blocks, -1)
+    signs = unblock(entries[:, : 8 * n], n)[places]
+    floats = entries[:, 8 * n :].reshape(blocks, -1, 64, 4)[
+        places // 64, : decoder.factors, places % 64
+    ]
+    if rescaled:
+        floats[:, 0] = scales.reshape(rows, 4)
+    return ids.view("<i8"), join_planes(
+        decoder, signs, rest.reshape(rows, -1), floats.reshape(rows, -1)
+    )
+
+
+def read_commit(data):
+    """The ids and the codes of the live rows in a file of version 3."""
+    headers = [data[at : at + 64] for at in (0, 4096)]
+    whole = [h for h in headers if struct.unpack("<Q", h[56:])[0] == checksum(h[:56])]
+    header = max(whole, key=lambda h: struct.unpack_from("<Q", h, 16))
+    assert header[:12] == b"FTQINDEX\3\0\0\0"
+    manifest = extent(data, header[24:])
+    (count,) = struct.unpack_from("<Q", manifest, 8)
+    decoder = Decoder(extent(data, manifest[16:]))
+    decoder.blob = extent(data, manifest[16:])
+    listed = np.frombuffer(manifest, "<u4", offset=MANIFEST_HEAD + 112 * count)
+    parts = []
+    for record in (manifest[MANIFEST_HEAD + 112 * i :] for i in range(count)):
+        ids, codes = read_segment(data, decoder, record)
+        bitmap = np.frombuffer(extent(data, record[80:]), "u1")
+        own, listed = np.split(listed, struct.unpack_from("<Q", record, 104))
+        removed = [*np.flatnonzero(np.unpackbits(bitmap, bitorder="little")), *own]
+        parts.append((np.delete(ids, removed), np.delete(codes, removed, axis=0)))
+    return tuple(map(np.concatenate, zip(*parts, strict=True)))
 
 
 def read_clusters(data):

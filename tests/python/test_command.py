@@ -226,6 +226,47 @@ def test_build_reports_its_recall_and_gives_advice_that_works():
     assert (json.loads(high.stdout)["sample_recall"] >= 0.93, high.stderr) == (True, "")
 
 
+def test_add_and_remove():
+    def command(*arguments):
+        return json.loads(run(FTQ, *arguments, "--json").stdout)
+
+    run(FTQ, "build", "x.npy", "x.ftq", "--bits", 3, "--cluster", "--clusters", 2)
+    added = command("add", "x.ftq", "x.npy")
+    assert (added["rows"], added["added"], added["first_id"]) == (100, 50, 50)
+    write("ids", b"7\n200\n")
+    np.save("two.npy", X[:2])
+    before = Path("x.ftq").read_bytes()
+    for arguments, words in [
+        (["two.npy", "--ids", "ids"], "7 is already in the index"),
+        (["x.npy", "--ids", "ids"], "'ids' has 2 ids, but 'x.npy' has 50 rows"),
+        ([npy(X[:, :5])], "has dimension 5"),
+    ]:
+        assert words in run(FTQ, "add", "x.ftq", *arguments, check=False).stderr
+    assert Path("x.ftq").read_bytes() == before
+    assert command("add", "x.ftq", "two.npy", "--ids", "ids", "--replace")["rows"] == 101
+    with ftq.Index.open("x.ftq", writable=True) as index:
+        assert_array_equal(index.codes([7, 200]), index.quantizer.encode(X[:2]))
+        assert "locked by another writer" in run(FTQ, "remove", "x.ftq", 1, check=False).stderr
+    assert command("remove", "x.ftq", 3, "ids", 999)["removed"] == 3
+    assert "none of the ids" in run(FTQ, "remove", "x.ftq", 3).stderr
+    assert command("info", "x.ftq")["rows"] == 98
+
+
+def test_labels_stay_text_in_their_own_cell():
+    run(FTQ, "build", "x.npy", "x.ftq", "--bits", 8, "--metric", "l2")
+    labels = [f"é\t{i}\n\\" for i in range(50)]
+    write("labels.jsonl", "".join(json.dumps(label) + "\n" for label in labels).encode())
+    write("labels.txt", b"".join(b"row %d\r\n" % i for i in range(49)))
+    search = [FTQ, "search", "x.ftq", "x.npy", "-k", 1, "--labels"]
+    found = json.loads(run(*search, "labels.jsonl", "--json").stdout)["results"]
+    assert [result["labels"] for result in found] == [[label] for label in labels]
+    table = [line.split("\t") for line in run(*search, "labels.jsonl").stdout.splitlines()]
+    assert (len(table), table[0][4], table[3][4]) == (51, "label", "é\\t2\\n\\\\")
+    assert "no label for id 49" in run(*search, "labels.txt", check=False).stderr
+    write("deny", b"49")
+    assert run(*search, "labels.txt", "--deny", "deny").stdout.split("\n")[1].endswith("\trow 0")
+
+
 def test_outputs_keep_a_log_a_mode_and_a_link():
     run(FTQ, "build", "x.npy", "x.ftq")
     expected = run(FTQ, "search", "x.ftq", "x.npy").stdout

@@ -13,6 +13,10 @@ struct Arguments {
   std::string output;
   std::string allow;
   std::string deny;
+  std::string labels;
+  std::string ids;
+  std::vector<std::string> ids_or_files;
+  bool replace = false;
   std::string file;  // of any kind
   std::string format;
   std::string name = "ftq_image";
@@ -37,6 +41,8 @@ struct Arguments {
 };
 
 void Build(const Arguments& arguments);
+void Add(const Arguments& arguments);
+void Remove(const Arguments& arguments);
 void Search(const Arguments& arguments);
 void Info(const Arguments& arguments);
 void Eval(const Arguments& arguments);

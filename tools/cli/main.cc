@@ -99,6 +99,19 @@ void Define(CLI::App& app, Arguments& a) {
       ->needs(cluster)
       ->default_str("auto");
 
+  CLI::App& append = add("add", "Add vectors to an index, in one commit", Add);
+  append.add_option("index", a.index, "An index file")->required();
+  append.add_option("vectors", a.vectors, kVectorsHelp)->required();
+  CLI::Option* ids =
+      append.add_option("--ids", a.ids, "A file with an id for each row; by default they count on");
+  append.add_flag("--replace", a.replace, "Let an id be present already; its old row then goes")
+      ->needs(ids);
+
+  CLI::App& remove = add("remove", "Remove rows from an index, in one commit", Remove);
+  remove.add_option("index", a.index, "An index file")->required();
+  remove.add_option("ids,--ids", a.ids_or_files, "Ids, or files of ids: text, CSV or .npy")
+      ->required();
+
   CLI::App& search = add("search", "Print each query's best rows, as tab-separated text", Search);
   search.add_option("index", a.index, "An index file")->required();
   search.add_option("queries", a.queries, kVectorsHelp)->required();
@@ -115,6 +128,8 @@ void Define(CLI::App& app, Arguments& a) {
       ->needs(rerank)
       ->default_str("10k");
   search.add_option("--allow", a.allow, "Return only the ids in this file: text, CSV or .npy");
+  search.add_option("--labels", a.labels,
+                    "Also print each row's label, from the file that ftq-convert wrote");
   search.add_option("--deny", a.deny, "Never return the ids in this file");
   CLI::Option* threshold =
       search
@@ -163,11 +178,11 @@ void Define(CLI::App& app, Arguments& a) {
   for (CLI::App* command : {&search, &eval})
     AddInteger(*command, "-k,--k", a.k, 1, FTQ_MAX_K, "Results for each query");
   threshold->excludes("-k");
-  for (CLI::App* command : {&build, &search, &eval}) {
+  for (CLI::App* command : {&build, &append, &remove, &search, &eval}) {
     AddInteger(*command, "-t,--threads", a.threads, 0, INT32_MAX,
                "0 is all processors, or OMP_NUM_THREADS");
   }
-  for (CLI::App* command : {&build, &search, &info, &eval})
+  for (CLI::App* command : {&build, &append, &remove, &search, &info, &eval})
     command->add_flag("--json", a.json, "Print JSON");
 
   app.require_subcommand(0, 1);

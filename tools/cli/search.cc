@@ -1,7 +1,7 @@
 #include <charconv>
 #include <nlohmann/json.hpp>
 
-#include "tools/cli/common.h"
+#include "tools/cli/labels.h"
 #include "tools/cli/output.h"
 #include "tools/io/id_file.h"
 
@@ -14,18 +14,24 @@ std::string Decimal(float value) {
   return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value).ptr};
 }
 
-void Write(const Matches& results, bool json, std::ostream& out) {
-  out << (json ? "{\"results\":[" : "query\trank\tid\tscore\n");
+void Write(const Matches& results, const std::optional<Labels>& labels, bool json,
+           std::ostream& out) {
+  out << (json     ? "{\"results\":["
+          : labels ? "query\trank\tid\tscore\tlabel\n"
+                   : "query\trank\tid\tscore\n");
   for (int64_t query = 0; query + 1 < std::ssize(results.offsets); ++query) {
     Json entry = {{"query", query}, {"ids", Json::array()}, {"scores", Json::array()}};
+    if (labels) entry["labels"] = Json::array();
     for (int64_t rank = 0, at = results.offsets[query]; at < results.offsets[query + 1];
          ++rank, ++at) {
       const std::string score = Decimal(results.scores[at]);
       if (json) {
         entry["ids"].push_back(results.ids[at]);
         entry["scores"].push_back(std::stod(score));
+        if (labels) entry["labels"].push_back(labels->AsJson(results.ids[at]));
       } else {
-        out << query << '\t' << rank + 1 << '\t' << results.ids[at] << '\t' << score << '\n';
+        out << query << '\t' << rank + 1 << '\t' << results.ids[at] << '\t' << score
+            << (labels ? '\t' + labels->AsCell(results.ids[at]) : "") << '\n';
       }
     }
     if (json) out << (query == 0 ? "\n" : ",\n") << Dump(entry);
@@ -88,12 +94,12 @@ void Append(Matches& all, const Matches& found) {
 }  // namespace
 
 void Search(const Arguments& arguments) {
-  const Index index = Index::load(PathOf(arguments.index), true);
+  const Index index = Index::open(PathOf(arguments.index));
   const Quantizer quantizer = index.quantizer();
   io::VectorFile queries(PathOf(arguments.queries));
   RequireDim(queries, arguments.queries, quantizer.dim(), arguments.index);
-  for (const std::string& input :
-       {arguments.index, arguments.queries, arguments.vectors, arguments.allow, arguments.deny}) {
+  for (const std::string& input : {arguments.index, arguments.queries, arguments.vectors,
+                                   arguments.allow, arguments.deny, arguments.labels}) {
     RequireDistinct(arguments.output, input);
   }
   if (arguments.probes > 0 && index.clusters().count == 0)
@@ -136,7 +142,10 @@ void Search(const Arguments& arguments) {
     ForEachChunk(queries, "searching", search_chunk);
   }
   if (!warning.empty()) Warn(warning);
-  WriteOutput(arguments.output, [&](std::ostream& out) { Write(all, arguments.json, out); });
+  std::optional<Labels> labels;
+  if (!arguments.labels.empty()) labels.emplace(arguments.labels, all.ids);
+  WriteOutput(arguments.output,
+              [&](std::ostream& out) { Write(all, labels, arguments.json, out); });
 }
 
 }  // namespace ftq::cli

@@ -1,0 +1,265 @@
+"""What a service sees of an index that stays open and changes, beside release 0.2."""
+
+import argparse
+import importlib.util
+import os
+import statistics
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import ftq
+import numpy as np
+
+from . import data, paths, report, words
+from .data import Floats
+from .meters import io_bytes, memory, seconds
+
+BITS = 4
+K = 10
+Line = tuple[str, str]
+
+
+def import_release(folder: Path) -> ModuleType:
+    """Imports the released package under another name, so that both can take turns."""
+    spec = importlib.util.spec_from_file_location("released", folder / "ftq/__init__.py")
+    assert spec is not None and spec.loader is not None
+    sys.modules["released"] = module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+def in_turns(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
+    return list(np.median([[seconds(call) for call in calls] for _ in range(rounds)], axis=0))
+
+
+def each(call: Callable[[Floats, object], None], x: Floats, index: object) -> None:
+    for row in x:
+        call(row, index)
+
+
+def evict(path: Path) -> None:
+    with path.open("rb") as file:
+        os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
+@contextmanager
+def beside(work: Callable[[], object]) -> Iterator[None]:
+    """Repeats `work` on another thread meanwhile."""
+    done = threading.Event()
+
+    def repeat() -> None:
+        while not done.is_set():
+            work()
+
+    (thread := threading.Thread(target=repeat)).start()
+    try:
+        yield
+    finally:
+        done.set()
+        thread.join()
+
+
+class Service:
+    """The rows, clustered, in a file of this version and in one that 0.2 reads."""
+
+    def __init__(self, rows: int, folder: Path, released: ModuleType) -> None:
+        self.x, self.queries = words.embeddings(rows)
+        self.folder, self.released = folder, released
+        self.quantizer = ftq.Quantizer(self.x.shape[1], BITS, center=ftq.center(self.x))
+        self.path, self.saved = folder / "committed.ftq", folder / "saved.ftq"
+        with ftq.Index.open(self.path, self.quantizer, writable=True) as index:
+            index.add(self.x)
+            index.save(folder / "flat.ftq")
+            self.cluster_seconds = seconds(partial(index.cluster, progress=False, threads=1))
+            index.save(self.saved)
+
+    def writer(self) -> ftq.Index:
+        (copy := self.folder / "copy.ftq").write_bytes(self.path.read_bytes())
+        os.sync()
+        return ftq.Index.open(copy, writable=True)
+
+    def new_rows(self, step: int, count: int) -> Floats:
+        """Returns blends of rows, which are like the rows but no copies of them."""
+        first = step * count % (len(self.x) - count)
+        return data.normalized(self.x[first : first + count] + 0.3 * self.x[first + 1 :][:count])
+
+    def opening(self) -> Iterator[Line]:
+        def first_search(index: Any) -> object:  # noqa: ANN401
+            index.search(self.queries[0], K)
+            return index
+
+        ours, theirs = in_turns(
+            lambda: first_search(ftq.Index.open(self.path)),
+            lambda: first_search(self.released.Index.load(self.saved, mmap=True)),
+        )
+        yield (
+            "open and first search",
+            f"{ours * 1e3:.1f} ms, {ours / theirs:.1%} of 0.2's mapped load",
+        )
+        before = memory("RssAnon")
+        _index = first_search(ftq.Index.open(self.path))
+        share = (memory("RssAnon") - before) / self.path.stat().st_size
+        yield "private memory then", f"{share:.1%} of the file"
+
+    def sizes(self) -> Iterator[Line]:
+        def resident(path: Path) -> int:
+            before = memory("VmRSS")
+            _index = ftq.Index.load(path)
+            return memory("VmRSS") - before
+
+        ratio = resident(self.saved) / resident(self.folder / "flat.ftq")
+        yield "memory, clustered / flat", f"{ratio:.2f}"
+
+    def cold_query(self) -> Iterator[Line]:
+        ratios, totals = [], []
+        for query in self.queries[:21]:
+            evict(self.path)
+            start = io_bytes("read_bytes")
+            with ftq.Index.open(self.path) as index:
+                opened = io_bytes("read_bytes")
+                index.search(query, K, probes=index.probes)
+                # An entry is a row's signs, two floats and its number. Each row has two.
+                entry = self.quantizer.rotated_dim // 8 + 12
+                lists = index.probes * 2 * len(index) / index.clusters * entry
+                ratios.append((io_bytes("read_bytes") - opened) / lists)
+                totals.append(io_bytes("read_bytes") - start)
+        yield (
+            "read by a query after eviction",
+            f"{statistics.median(ratios):.1f}× its lists at their mean size; "
+            f"{statistics.median(totals) / 1e6:.1f} MB with the opening",
+        )
+
+    def commits(self) -> Iterator[Line]:
+        def written(index: ftq.Index, rows: Floats) -> int:
+            before = io_bytes("write_bytes")
+            index.add(rows)
+            index.commit()
+            return io_bytes("write_bytes") - before
+
+        with self.writer() as index:
+            small = [written(index, self.new_rows(step, 100)) for step in range(101)]
+        yield "written by a commit of 100 rows, median", f"{statistics.median(small) / 1e3:.0f} kB"
+        with self.writer() as index:
+            total = sum(written(index, self.new_rows(i, 1000)) for i in range(len(self.x) // 1000))
+        ratio = total / (len(self.x) * (self.quantizer.code_size + 8))
+        yield "written over a doubling, in commits of 1,000", f"{ratio:.1f}× the rows' own bytes"
+
+    def latency(self) -> Iterator[Line]:
+        def slowest(index: ftq.Index, work: Callable[[], object]) -> float:
+            times, end = [], time.monotonic() + 1.3 * self.cluster_seconds
+            with beside(work):
+                while time.monotonic() < end:
+                    for query in self.queries:
+                        times.append(seconds(partial(index.search, query, K, probes=32, threads=1)))
+            return float(np.quantile(times, 0.999))
+
+        def write() -> None:
+            for step in range(20):
+                index.add(self.new_rows(step, 100), threads=1)
+                index.commit()
+            index.cluster(progress=False, threads=1)
+            index.commit()
+
+        with self.writer() as index:
+            busy = slowest(index, partial(self.quantizer.encode, self.x[:20_000], threads=1))
+            writing = slowest(index, write)
+        yield (
+            "a search's 99.9th percentile beside a writer",
+            f"{writing * 1e6:.0f} µs, {writing / busy:.1f}× that beside a busy thread",
+        )
+
+    def slowest_add(self) -> Iterator[Line]:
+        with self.writer() as index:
+            index.auto_maintain = False
+            index.add(self.new_rows(0, len(self.x) // 2 - 20_000))
+            rows = self.new_rows(1, min(40_000, len(self.x) // 2))
+            slowest = max(seconds(partial(index.add, row)) for row in rows)
+        yield (
+            "the slowest add of one row, without auto_maintain",
+            f"{slowest * 1e3:.1f} ms, {slowest / self.cluster_seconds:.3%} of cluster()",
+        )
+
+    def speeds(self) -> Iterator[Line]:
+        def search(queries: Floats, index: Any) -> None:  # noqa: ANN401
+            index.search(queries, K, probes=32, threads=1)
+
+        def add(rows: Floats, index: Any) -> None:  # noqa: ANN401
+            index.add(rows, threads=1)
+
+        for layout, path in (("flat", self.folder / "flat.ftq"), ("clustered", self.saved)):
+            pair = [module.Index.load(path) for module in (ftq, self.released)]
+            queries = self.queries[: 40 if layout == "flat" else None]
+            works: dict[str, Callable[[Any], None]] = {
+                "one query": partial(each, search, queries),
+                "a batch of queries": partial(search, queries),
+                "adding a batch": partial(add, self.new_rows(0, len(self.x) // 200)),
+                "adding one row": partial(each, add, self.new_rows(1, 300)),
+                "one query after those adds": partial(each, search, queries),
+            }
+            for what, work in works.items():
+                ours, theirs = in_turns(*(partial(work, index) for index in pair), rounds=15)
+                yield f"{layout}: {what}, time / 0.2's", f"{ours / theirs:.2f}"
+
+    def ten_times_the_rows(self) -> Iterator[Line]:
+        draw, path, rows = data.embedding_source(256), self.folder / "large.ftq", 10 * len(self.x)
+        before, sizes = memory("RssAnon"), [0]
+
+        def watch() -> None:
+            sizes.append(memory("RssAnon", trim=False) - before)
+            time.sleep(0.01)
+
+        quantizer = ftq.Quantizer(256, BITS, center=ftq.center(draw(10_000)))
+        with beside(watch), ftq.Index.open(path, quantizer, writable=True) as index:
+            while len(index) < rows:
+                index.add(draw(20_000))
+            index.cluster(progress=False)
+            index.commit()
+            index.search(draw(100), K)
+        yield (
+            f"peak private memory for {rows:,} synthetic rows",
+            f"{max(sizes) / 1e6:.0f} MB, {max(sizes) / path.stat().st_size:.0%} of the file",
+        )
+
+
+PARTS = [
+    "opening",
+    "sizes",
+    "cold_query",
+    "commits",
+    "latency",
+    "slowest_add",
+    "speeds",
+    "ten_times_the_rows",
+]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("./run bench service", description=__doc__)
+    parser.add_argument("--released", type=Path, required=True, help=argparse.SUPPRESS)
+    parser.add_argument("--rows", type=int, default=words.ROWS, help="from 100000 to 1000000")
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    options = parser.parse_args()
+    if not 100_000 <= options.rows <= words.ROWS:
+        parser.error("--rows must be from 100000 to 1000000")
+    lines: list[Line] = []
+    data.CACHE.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=data.CACHE) as folder:
+        service = Service(options.rows, Path(folder), import_release(options.released))
+        for part in options.only:
+            for line in getattr(service, part)():
+                print(*line, sep=": ", file=sys.stderr)
+                lines.append(line)
+    print(f"CPU: {paths.cpu_name()}. {options.rows:,} word rows of {BITS} bits.\n")
+    print(report.table(["", "measured"], lines))
+
+
+if __name__ == "__main__":
+    main()
