@@ -25,6 +25,15 @@ foreach(program ftq_tests ftq_allocation_tests ftq_crash_tests)
   target_compile_options(${program} PRIVATE -O1 -ffp-contract=off)
 endforeach()
 
+# It calls the kernels directly, which only the static library lets it do.
+file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cc)
+add_executable(ftq_kernel_tests ${kernel_sources})
+ftq_unite_folders(ftq_kernel_tests)
+target_include_directories(ftq_kernel_tests PRIVATE ${PROJECT_SOURCE_DIR})
+target_link_libraries(ftq_kernel_tests PRIVATE ftq::static GTest::gtest)
+target_compile_options(ftq_kernel_tests PRIVATE -O1 -ffp-contract=off)
+add_test(NAME kernels COMMAND ftq_kernel_tests --gtest_brief=1)
+
 # In two halves, for two processors. Emulators and sanitizers leave out the suite called Slow.
 if(CMAKE_CROSSCOMPILING OR CMAKE_CXX_FLAGS MATCHES sanitize)
   set(left_out :Slow.*)

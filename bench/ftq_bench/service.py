@@ -3,6 +3,7 @@
 import argparse
 import importlib.util
 import os
+import shutil
 import statistics
 import sys
 import tempfile
@@ -82,7 +83,10 @@ class Service:
             index.save(self.saved)
 
     def writer(self) -> ftq.Index:
-        (copy := self.folder / "copy.ftq").write_bytes(self.path.read_bytes())
+        # Linux caches one large write in pages of 2 MB, and then counts a whole page as written
+        # whenever a byte of it changes.
+        with self.path.open("rb") as source, (copy := self.folder / "copy.ftq").open("wb") as out:
+            shutil.copyfileobj(source, out, 1 << 16)
         os.sync()
         return ftq.Index.open(copy, writable=True)
 

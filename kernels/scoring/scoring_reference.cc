@@ -44,10 +44,12 @@ void DotsOfRow(const Codebook& codebook, const CodeRows& in, size_t row, size_t 
 }
 
 void CopyToSlot(const uint8_t* block, size_t bytes, size_t row, size_t slot, uint8_t* pieces) {
-  for (size_t i = 0; i < bytes; ++i) {
-    const size_t piece = i / kPieceBytes;
-    pieces[piece * kPieceStride + slot * kPieceBytes + i - PieceStart(piece, bytes)] =
-        block[BlockedOffset(row, bytes) + i * kBlockRows];
+  for (size_t piece = 0; piece * kPieceBytes < bytes; ++piece) {
+    for (size_t i = 0; i < kPieceBytes; ++i) {
+      const ptrdiff_t byte = PieceStart(piece, bytes) + static_cast<ptrdiff_t>(i);
+      pieces[piece * kPieceStride + slot * kPieceBytes + i] =
+          byte < 0 ? 0 : block[BlockedOffset(row, bytes) + byte * kBlockRows];
+    }
   }
 }
 

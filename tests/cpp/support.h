@@ -80,21 +80,26 @@ class Random {
   std::mt19937_64 engine_;
 };
 
-// Memory that ends at a page no one may touch. Pages that are never written cost nothing.
+// Memory between two pages that no one may touch, which starts or ends right at one of them. Pages
+// that are never written cost nothing.
 class Guarded {
  public:
-  explicit Guarded(size_t bytes) : mapped_((bytes / kPage + 2) * kPage) {
+  enum class Touches : uint8_t { kStart, kEnd };
+
+  explicit Guarded(size_t bytes, Touches touches = Touches::kEnd)
+      : mapped_((bytes / kPage + 3) * kPage) {
 #ifdef _WIN32
     base_ = static_cast<uint8_t*>(VirtualAlloc(nullptr, mapped_, MEM_RESERVE, PAGE_NOACCESS));
-    if (VirtualAlloc(base_, mapped_ - kPage, MEM_COMMIT, PAGE_READWRITE) == nullptr)
+    if (VirtualAlloc(base_ + kPage, mapped_ - 2 * kPage, MEM_COMMIT, PAGE_READWRITE) == nullptr)
       throw std::bad_alloc();
 #else
     base_ = static_cast<uint8_t*>(mmap(nullptr, mapped_, PROT_READ | PROT_WRITE,
                                        MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0));
     if (base_ == MAP_FAILED) throw std::bad_alloc();
+    mprotect(base_, kPage, PROT_NONE);
     mprotect(base_ + mapped_ - kPage, kPage, PROT_NONE);
 #endif
-    data_ = base_ + mapped_ - kPage - bytes;
+    data_ = touches == Touches::kStart ? base_ + kPage : base_ + mapped_ - kPage - bytes;
   }
   Guarded(const Guarded&) = delete;
   Guarded& operator=(const Guarded&) = delete;

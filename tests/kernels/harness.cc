@@ -1,0 +1,67 @@
+#include "harness.h"
+
+#include "dispatch/isa.h"
+
+namespace ftq::test {
+namespace {
+
+#define FTQ_NAME(name) #name,
+constexpr const char* kKernels[] = {FTQ_KERNELS(FTQ_NAME)};
+#undef FTQ_NAME
+static_assert(std::size(kKernels) == sizeof(KernelTable) / sizeof(void (*)()));
+
+testing::AssertionResult Agree(const Trial::Output& found, const Trial::Output& expected) {
+  if (found.bytes.size() != expected.bytes.size()) return testing::AssertionFailure() << "its size";
+  if (expected.tolerance == 0) {
+    const auto differs = std::ranges::mismatch(found.bytes, expected.bytes).in1;
+    if (differs == found.bytes.end()) return testing::AssertionSuccess();
+    return testing::AssertionFailure()
+           << "byte " << differs - found.bytes.begin() << " of " << found.bytes.size();
+  }
+  const size_t count = expected.bytes.size() / sizeof(float);
+  const auto at = [](const Trial::Output& output, size_t i) {
+    return kernels::LoadAt<float>(output.bytes.data(), i);
+  };
+  float largest = 0;
+  for (size_t i = 0; i < count; ++i) largest = std::max(largest, std::abs(at(expected, i)));
+  for (size_t i = 0; i < count; ++i) {
+    if (!(std::abs(at(found, i) - at(expected, i)) <= expected.tolerance * largest))
+      return testing::AssertionFailure()
+             << "float " << i << " is " << at(found, i) << ", not " << at(expected, i);
+  }
+  return testing::AssertionSuccess();
+}
+
+uint64_t trials = 200;  // seeds for each kernel; --trials=N sets it
+
+using Kernel = testing::TestWithParam<const char*>;
+INSTANTIATE_TEST_SUITE_P(Each, Kernel, testing::ValuesIn(kKernels),
+                         [](const auto& named) { return named.param; });
+
+TEST_P(Kernel, MatchesItsReferenceOnEveryIsa) {
+  ASSERT_TRUE(Cases().contains(GetParam()))
+      << "the table has this kernel, and the harness has no case";
+  const std::span<const dispatch::Isa> isas = dispatch::SupportedIsas();
+  for (uint64_t seed = 0; seed < trials; ++seed) {
+    Trial reference(*isas.front().kernels, seed);
+    Cases().at(GetParam())(reference);
+    ASSERT_FALSE(reference.outputs.empty());
+    for (const dispatch::Isa& isa : isas.subspan(1)) {
+      Trial trial(*isa.kernels, seed);
+      Cases().at(GetParam())(trial);
+      for (size_t i = 0; i < reference.outputs.size(); ++i)
+        ASSERT_TRUE(Agree(trial.outputs.at(i), reference.outputs[i]))
+            << isa.name << ", seed " << seed << ", output " << i;
+    }
+  }
+}
+
+}  // namespace
+}  // namespace ftq::test
+
+int main(int argc, char** argv) {
+  testing::InitGoogleTest(&argc, argv);
+  if (argc > 1 && std::string_view(argv[1]).starts_with("--trials="))
+    ftq::test::trials = std::stoul(argv[1] + 9);
+  return RUN_ALL_TESTS();
+}
