@@ -57,6 +57,7 @@ struct KernelTable {
 #define FTQ_MEMBER(name) decltype(&kernels::FTQ_TARGET::name) name;  // NOLINT(*-macro-parentheses)
   FTQ_KERNELS(FTQ_MEMBER)
 #undef FTQ_MEMBER
+  size_t most_picked;
 };
 
 }  // namespace ftq::dispatch

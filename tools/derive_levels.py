@@ -19,7 +19,8 @@ NORMAL = NormalDist()
 NARROW_BITS = 4  # up to here the levels are odd and fit a byte
 NARROW_LIMIT = 127
 # For each width that a search rescores in two stages, the top bits that the first stage reads.
-PREFIX_BITS = {4: 2, 5: 3, 6: 3, 7: 3, 8: 3}
+# A first stage of 2 bits costs 4-bit codes more than it saves, since both unpack alike.
+PREFIX_BITS = {5: 3, 6: 3, 7: 3, 8: 3}
 WIDE_LIMIT = 4095
 
 
@@ -79,7 +80,7 @@ def stand_in(table: Table, rough: Floats) -> tuple[float, float]:
     """The gain that makes `rough` an unbiased stand-in for the magnitudes, and its RMS error."""
     mass, _ = cell_moments(table.magnitudes * table.unit)
     each = rough.repeat(len(mass) // len(rough))
-    gain = (mass @ table.magnitudes**2) / (mass @ (table.magnitudes * each))
+    gain = float(mass @ table.magnitudes**2) / float(mass @ (table.magnitudes * each))
     return gain, math.sqrt(mass @ (table.magnitudes - gain * each) ** 2)
 
 

@@ -1,4 +1,7 @@
-"""The rows of `./run bench ratios` that need a peer or a fit, on one thread and synthetic data."""
+"""The rows of `./run bench ratios` that need a peer or a fit, on one thread.
+
+The data is synthetic, unless a row names the definitions.
+"""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,7 +11,7 @@ import ftq
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from . import data, race, report
+from . import data, definitions, race, report
 from .contestants import K, contestants, missing, peer
 from .meters import seconds
 
@@ -69,6 +72,42 @@ def fitted_rows(dataset: data.Dataset) -> list[list[str]]:
     ]
 
 
+def one_bit_rows(dataset: data.Dataset) -> list[list[str]]:
+    truth = data.true_neighbors(dataset, K)
+    starters = contestants(dataset.rows.shape[1], 1)
+    ours, *others = race.race(dataset, truth, starters, "RaBitQfs", search_only=True)
+    return [
+        row(
+            f"1 bit, {label}: {entry.contestant.family} / ftq",
+            *(e.median(measure) / len(dataset.rows) for e in (entry, ours)),
+        )
+        for entry in others
+        for measure, label in (("single", "one query"), ("batch", "batch"))
+        if not entry.contestant.ours
+    ]
+
+
+def list_rows() -> list[list[str]]:
+    """On the real definitions at 8 bits. An entry's time is what 60 more probes add."""
+    x, queries, _ = definitions.embeddings(definitions.ROWS)
+    index = ftq.Index(ftq.Quantizer(x.shape[1], 8, center=ftq.center(x)))
+    index.add(x)
+    flat = ftq.Index.from_bytes(index.to_bytes())
+    index.cluster(progress=False)
+
+    def each(some: ftq.Index, count: int, k: int, probes: int | None = None) -> float:
+        search = partial(some.search, k=k, probes=probes, threads=1)
+        return seconds(lambda: list(map(search, queries[:count]))) / count
+
+    works = (index, 300, 10, 20), (index, 300, 100, 20), (index, 300, 10, 80), (flat, 20, 10)
+    few, deep, wide, full = np.median([[each(*work) for work in works] for _ in range(15)], axis=0)
+    entry = (wide - few) / (60 * 2 * len(x) / index.clusters)
+    return [
+        row("definitions, 8 bits, 20 probes: k 100 / k 10", deep, few),
+        row("the same: an entry of a list / a row of a flat scan", entry, full / len(x)),
+    ]
+
+
 def training_rows(sample: data.Floats) -> list[list[str]]:
     """At 1 bit. OPQ's 50 rounds take half an hour, so it stops early and the ratio is a floor."""
     if not (faiss := peer("faiss")):
@@ -94,6 +133,7 @@ def main() -> None:
         for bits in (2, 4):
             rows += search_rows(dataset, bits, {"single": f"Gaussian rows, {bits} bits, one query"})
         dataset = data.embedding_like(100_000, 1536, race.BATCH)
+        rows += one_bit_rows(dataset) + list_rows()
         rows += fitted_rows(dataset) + training_rows(dataset.rows[:20_000])
     print(f"\nAgainst peers. ISA: {ftq.isa()}.\n")
     print(report.table(["A / B", "A, ns", "B, ns", "ratio"], rows))

@@ -79,13 +79,16 @@ void CompareLengths(Ratios& ratios) {
 }
 
 void CompareShortlists(Ratios& ratios) {
+  for (const int64_t rows : {5000, 20000, 50000, 100000, 400000}) {
+    const auto k = Time({{IndexSearch({.bits = 4, .k = 1000, .rows = rows, .repeats = 4})},
+                         {IndexSearch({.bits = 4, .rows = rows, .repeats = 4})}});
+    ratios.Add("index, 4 bits, " + to_string(rows) + " rows: k 1000 / k 10", k[0], k[1]);
+  }
   const auto t = Time({{IndexSearch({.bits = 4, .repeats = 4})},
-                       {IndexSearch({.bits = 4, .k = 1000, .repeats = 4})},
                        {IndexSearch({.bits = 4, .gaussian = true, .repeats = 4})},
                        {IndexSearch({.bits = 4}, true)}});
-  ratios.Add("index, 4 bits: k 1000 / k 10", t[1], t[0]);
-  ratios.Add("index, 4 bits: Gaussian rows / embedding-like", t[2], t[0]);
-  ratios.Add("index, 4 bits: exhaustive / shortlist", t[3], t[0]);
+  ratios.Add("index, 4 bits: Gaussian rows / embedding-like", t[1], t[0]);
+  ratios.Add("index, 4 bits: exhaustive / shortlist", t[2], t[0]);
 
   const auto s = Time({{RotateOneByOne()},
                        {IndexSearch({.rows = 64, .repeats = 200})},

@@ -3,16 +3,13 @@
 #include <array>
 #include <utility>
 
+#include "core/base/prefetch.h"
+
 namespace ftq::core {
 namespace {
 
 using kernels::kPieceBytes;
 using kernels::kPieceStride;
-
-// Transposing a whole block costs about as much as this many calls of PickSigns, each for up to
-// kRowsInAPick rows.
-constexpr size_t kPicksPerBlock = 2;
-constexpr size_t kRowsInAPick = 16;
 
 constexpr auto kSlots = [] {
   std::array<uint32_t, kBlockRows> slots = {};
@@ -27,10 +24,15 @@ size_t RoomFor(const Quantizer& quantizer) {
 
 void PrefetchFloats(const Block& block) {
   const BlockPlanes& planes = block.member->segment->ByBlock();
-  for (const MutableRows& plane : {planes.floats[0], planes.floats[1], planes.row_numbers}) {
-    for (size_t i = 0; plane.data != nullptr && i < 4 * kBlockRows; i += kernels::kCacheLine)
-      __builtin_prefetch(plane[block.number] + i, 0, 2);
-  }
+  const auto prefetch = [&](const MutableRows& plane) {
+    if (plane.data == nullptr) return;
+#pragma GCC unroll 4
+    for (size_t i = 0; i < 4 * kBlockRows; i += kernels::kCacheLine)
+      Prefetch(plane[block.number] + i);
+  };
+  prefetch(planes.floats[0]);
+  prefetch(planes.floats[1]);
+  prefetch(planes.row_numbers);
 }
 
 }  // namespace
@@ -117,8 +119,9 @@ void BlockTiles::Unblock(size_t block) {
 
 void BlockTiles::Pick(size_t block, uint64_t lanes) {
   const Lookahead ahead = {next_signs_[block], picked_[block] == 0 ? kBlockRows * bytes_ / 4 : 0};
-  picked_[block] += DivideUp(CountRows(lanes), kRowsInAPick);
-  if (picked_[block] > kPicksPerBlock) Unblock(block);
+  // A call costs at least half as much as transposing the block, however few rows it picks.
+  picked_[block] += std::max(CountRows(lanes), kernels_.most_picked / 2);
+  if (picked_[block] > kernels_.most_picked) Unblock(block);
   if (!unblocked_[block])
     kernels_.PickSigns(tile_.signs[0][block], bytes_, lanes, Room(block), ahead);
 }

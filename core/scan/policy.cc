@@ -13,8 +13,9 @@ constexpr double kPrefixMarginOverSigns = 0.8;
 double SignMargin(const Quantizer& quantizer, Goal goal, size_t rows) {
   // The bound counts on rotated rows being Gaussian, which one round does not give sparse ones.
   if (!SplitsCodes(quantizer) || quantizer.Options().rotation != FTQ_ROTATION_COMPACT) return 0;
-  // The signs would rule out too few rows, or there is too little work to save.
-  if ((!goal.IsRange() && rows < 64 * goal.k) || rows * quantizer.RotatedDim() < size_t{1} << 17)
+  // The signs would rule out too few rows, or there is too little work to save. Above these sizes
+  // the scanner chooses for each tile, by cost, whether to use the bounds.
+  if ((!goal.IsRange() && rows < 6 * goal.k) || rows * quantizer.RotatedDim() < size_t{1} << 17)
     return 0;
   // Every row of a range may lie at its edge.
   if (goal.IsRange()) return 5;

@@ -1,5 +1,7 @@
 #include "core/scan/rescore_queue.h"
 
+#include "core/base/prefetch.h"
+
 namespace ftq::core {
 
 using kernels::kPieceBytes;
@@ -26,10 +28,10 @@ void RescoreQueue::Switch(const Member* member, Rankings rankings) {
   rest_ = member->segment->ByRow().rest.From(0, skipped_bits_ * batch_.length / 8);
 }
 
-void RescoreQueue::Prefetch(size_t row) const {
+void RescoreQueue::PrefetchRow(size_t row) const {
   const size_t bytes = (batch_.codebooks[0]->bits - 1) * batch_.length / 8;
   for (size_t i = 0; i < bytes + kernels::kCacheLine - 1; i += kernels::kCacheLine)
-    __builtin_prefetch(rest_[row] + std::min(i, bytes - 1), 0, 2);
+    Prefetch(rest_[row] + std::min(i, bytes - 1));
 }
 
 void RescoreQueue::Score(size_t count, Rankings rankings) {

@@ -31,13 +31,13 @@ class RescoreQueue {
 
   // copy_signs(pieces) must write the row's signs there, kPieceStride apart.
   template <class CopySigns>
-  void Add(const Candidate& candidate, Rankings rankings, const CopySigns& copy_signs) {
+  FTQ_INLINE void Add(const Candidate candidate, Rankings rankings, const CopySigns& copy_signs) {
     if (candidate.member != member_) Switch(candidate.member, rankings);
     const size_t slot = (first_ + waiting_) % (2 * kHalf);
     candidates_[slot] = candidate;
     rows_[slot] = rows_[slot + 2 * kHalf] = candidate.row;
     queries_[slot] = candidate.query;
-    if (waiting_ < kHalf) Prefetch(candidate.row);  // the kernel prefetches later ones
+    if (waiting_ < kHalf) PrefetchRow(candidate.row);  // the kernel prefetches later ones
     copy_signs(pieces_ + slot * kernels::kPieceBytes);
     if (++waiting_ == 2 * kHalf) Score(kHalf, rankings);
   }
@@ -50,7 +50,7 @@ class RescoreQueue {
 
   // The kernels take rows of one segment at a time.
   void Switch(const Member* member, Rankings rankings);
-  void Prefetch(size_t row) const;
+  void PrefetchRow(size_t row) const;
   void Score(size_t count, Rankings rankings);
 
   const KernelTable& kernels_;

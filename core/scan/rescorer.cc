@@ -49,40 +49,37 @@ bool Rescorer::PrefersPicks(size_t picks, size_t queries) const {
   return PicksAreCheaper(first_stage_.Batch(), picks, tiles_.Signs().blocks, queries);
 }
 
-inline std::optional<Candidate> Rescorer::Admit(size_t query, size_t lane, float bound) {
-  const Block& block = tiles_.BlockAt(lane / kBlockRows);
+inline bool Rescorer::Admits(const Block& block, size_t row) {
+  return block.member->IsLive(row) && (!met_ || met_->Insert(block.member->first + row));
+}
+
+inline Candidate Rescorer::CandidateAt(size_t query, size_t lane, size_t row, float bound) const {
   const kernels::RowTerms& terms = tiles_.Signs().terms[lane / kBlockRows];
-  lane %= kBlockRows;
-  const auto row = static_cast<uint32_t>(block.RowAt(lane));
-  if (!block.member->IsLive(row) || (met_ && !met_->Insert(block.member->first + row)))
-    return std::nullopt;
-  return Candidate{block.member,
-                   row,
-                   static_cast<uint32_t>(query),
-                   bound,
-                   terms.scales[0][lane],
-                   terms.offsets != nullptr ? terms.offsets[lane] : 0};
+  return {tiles_.BlockAt(lane / kBlockRows).member,
+          static_cast<uint32_t>(row),
+          static_cast<uint32_t>(query),
+          bound,
+          terms.scales[0][lane % kBlockRows],
+          terms.offsets != nullptr ? terms.offsets[lane % kBlockRows] : 0};
 }
 
 void Rescorer::Pick(size_t query, const uint64_t* lanes, const float* bounds) {
   const Tile& tile = tiles_.Signs();
   for (size_t block = 0; block < tile.blocks; ++block) {
-    Candidate candidates[kBlockRows];
+    uint32_t rows[kBlockRows];
     uint64_t admitted = 0;
-    size_t turn = 0;
     ForEachBit(lanes[block] & tile.masks[block], [&](size_t lane) {
-      const size_t at = block * kBlockRows + lane;
-      if (const auto candidate = Admit(query, at, bounds != nullptr ? bounds[at] : INFINITY)) {
-        candidates[turn++] = *candidate;
-        admitted |= uint64_t{1} << lane;
-      }
+      rows[lane] = tiles_.BlockAt(block).RowAt(lane);
+      if (Admits(tiles_.BlockAt(block), rows[lane])) admitted |= uint64_t{1} << lane;
     });
     if (admitted == 0) continue;
     tiles_.Pick(block, admitted);
-    turn = 0;
+    size_t turn = 0;
     ForEachBit(admitted, [&](size_t lane) {
-      first_stage_.Add(candidates[turn], rankings_,
-                       [&](uint8_t* pieces) { tiles_.CopySigns(block, lane, turn, pieces); });
+      const size_t at = block * kBlockRows + lane;
+      first_stage_.Add(
+          CandidateAt(query, at, rows[lane], bounds != nullptr ? bounds[at] : INFINITY), rankings_,
+          [&](uint8_t* pieces) { tiles_.CopySigns(block, lane, turn, pieces); });
       ++turn;
     });
   }
@@ -105,12 +102,13 @@ size_t Rescorer::ScoreTile(size_t first, size_t count, Bounds bounds, bool prefe
       const float by_signs = !shortlists              ? INFINITY
                              : bounds.data != nullptr ? bounds[query - first][lane]
                                                       : SignBound(query, lane);
-      const std::optional<Candidate> hit = Admit(query, lane, std::min(keys[lane], by_signs));
-      if (!hit || hit->bound < top.Threshold()) return;
+      const float bound = std::min(keys[lane], by_signs);
+      const Block& block = tiles_.BlockAt(lane / kBlockRows);
+      const size_t row = block.RowAt(lane % kBlockRows);
+      if (!Admits(block, row) || bound < top.Threshold()) return;
       if (!prefix_stage_)
-        return top.Push(
-            {hit->bound, keys[lane], static_cast<int64_t>(hit->member->first + hit->row)});
-      last_stage_.Add(*hit, rankings_, [&](uint8_t* pieces) {
+        return top.Push({bound, keys[lane], static_cast<int64_t>(block.member->first + row)});
+      last_stage_.Add(CandidateAt(query, lane, row, bound), rankings_, [&](uint8_t* pieces) {
         tiles_.CopySigns(lane / kBlockRows, lane % kBlockRows, 0, pieces);
       });
     });

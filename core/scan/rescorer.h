@@ -55,8 +55,9 @@ class Rescorer {
   void Flush() { first_stage_.Flush(rankings_); }
 
  private:
-  // Returns nothing for a row that has been removed, or met before.
-  std::optional<Candidate> Admit(size_t query, size_t lane, float bound);
+  // Returns false for a row that has been removed, or met before.
+  bool Admits(const Block& block, size_t row);
+  [[nodiscard]] Candidate CandidateAt(size_t query, size_t lane, size_t row, float bound) const;
   void KeepBest(const float* keys, size_t k, uint64_t* lanes) const;
   [[nodiscard]] float SignBound(size_t query, size_t lane) const;
 

@@ -1,5 +1,6 @@
 #include "core/search/hamming.h"
 
+#include <bit>
 #include <numbers>
 
 #include "core/base/error.h"
@@ -71,24 +72,17 @@ class SliceScanner final : public Scanner<Sink> {
         codes_(codes),
         list_length_(kernels::SliceCount(codes.size)),
         offsets_(arena.Take<uint32_t>(capacity * list_length_)),
-        ones_(arena.Take<size_t>(capacity)),
+        lists_(arena.Take<kernels::SliceList>(capacity)),
         blocks_(arena.TakeZeroed<uint8_t>(kSliceRows * codes.size)),
         slices_(arena.TakeZeroed<uint8_t>(list_length_ * kSliceBytes)),
         empty_keys_(arena.Take<float>(kSliceRows)),
         keys_{arena.Take<float>(kSlicedQueries * kSliceRows), kSliceRows} {}
 
   void Prepare(size_t first, size_t count, Sink sink) override {
-    const size_t bits = 8 * codes_.size;
+    const Rows group = queries_.data.From(first);
     for (size_t query = 0; query < count; ++query) {
-      const uint8_t* code = queries_.data[first + query];
-      uint32_t* list = offsets_ + query * list_length_;
-      size_t ones = 0;
-      for (size_t bit = 0; bit < bits; ++bit) {
-        list[ones] = 8 * bit;
-        ones += code[bit / 8] >> bit % 8 & 1;
-      }
-      std::fill(list + ones, list + RoundUp(ones, kSliceRun), 8 * bits);
-      ones_[query] = ones;
+      const uint8_t* partner = (query ^ 1) < count ? group[query ^ 1] : nullptr;
+      lists_[query] = ListOnes(group[query], partner, offsets_ + query * list_length_);
     }
     group_size_ = count;
     sink_ = sink;
@@ -100,15 +94,43 @@ class SliceScanner final : public Scanner<Sink> {
   }
 
  private:
+  // Lists the ones of a query's code, starting with whole runs of those that its partner has too.
+  kernels::SliceList ListOnes(const uint8_t* code, const uint8_t* partner, uint32_t* list) const {
+    // Calls visit(first bit, its ones, those that are common) for each word of the code.
+    const auto for_each_word = [&](const auto& visit) {
+      for (size_t at = 0; at < codes_.size; at += 8) {
+        uint64_t words[2] = {};
+        std::memcpy(&words[0], code + at, std::min<size_t>(8, codes_.size - at));
+        if (partner != nullptr)
+          std::memcpy(&words[1], partner + at, std::min<size_t>(8, codes_.size - at));
+        visit(8 * at, words[0], words[0] & words[1]);
+      }
+    };
+    size_t shared = 0;
+    for_each_word([&](size_t, uint64_t, uint64_t common) { shared += std::popcount(common); });
+    shared -= shared % kSliceRun;
+    size_t ones = shared;
+    size_t taken = 0;
+    for_each_word([&](size_t first, uint64_t own, uint64_t common) {
+      for (; common != 0 && taken < shared; common &= common - 1) {
+        own ^= common & -common;
+        list[taken++] = 8 * (first + std::countr_zero(common));
+      }
+      for (; own != 0; own &= own - 1) list[ones++] = 8 * (first + std::countr_zero(own));
+    });
+    std::fill(list + ones, list + RoundUp(ones, kSliceRun), 64 * codes_.size);
+    return {ones, shared};
+  }
+
   void ScanSlices(size_t first, size_t rows) {
     Lookahead ahead = RowsAhead(codes_.data, first + rows, kSliceRows, codes_.rows, codes_.size);
     kernels_.BlockSigns(codes_.data.From(first), rows, codes_.size, blocks_, TakeShare(ahead, 2));
     kernels_.SliceBlocks(blocks_, codes_.size, slices_, empty_keys_, ahead);
-    const Rows lists = kernels::RowsOf(offsets_, list_length_);
+    const Rows offsets = kernels::RowsOf(offsets_, list_length_);
     Tile tile;
     for (size_t query = 0; query < group_size_; query += kSlicedQueries) {
       const size_t queries = std::min(kSlicedQueries, group_size_ - query);
-      kernels_.SlicedHamming(slices_, codes_.size, empty_keys_, lists.From(query), ones_ + query,
+      kernels_.SlicedHamming(slices_, codes_.size, empty_keys_, offsets.From(query), lists_ + query,
                              queries, keys_);
       for (size_t row = 0; row < rows; row += kTileRows) {
         tile.Cover(std::min(kTileRows, rows - row));
@@ -123,7 +145,7 @@ class SliceScanner final : public Scanner<Sink> {
   const Codes& codes_;
   size_t list_length_;  // and the number of slices, whose last ones stay zero
   uint32_t* offsets_;
-  size_t* ones_;
+  kernels::SliceList* lists_;
   uint8_t* blocks_;
   uint8_t* slices_;
   float* empty_keys_;

@@ -91,7 +91,7 @@ void IndexFile::Commit(const Context& context) {
   Require(file_->IsWriter(), "a forked child cannot commit to its parent's file");
   if (!Trying("write", name_, [&] { return file.Get().IsAt(path_); }))
     FailOn(name_, "write",
-           "it has been replaced or deleted since it was opened; save the index instead", ESTALE);
+           "it has been replaced or deleted since it was opened; save the index instead", ENOENT);
   SnapshotPtr snapshot = index_->Read();
   const bool is_older = catalog_.header.generation == 0;
   if (!is_older && snapshot->revision == committed_revision_) return;

@@ -10,9 +10,12 @@
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-// The heads whose sums take half of the registers.
-template <size_t kBits>
-constexpr size_t kMaxHeads = kCanShufflePairs<kBits> ? 4 : kRegisters / 8 / WordProducts::kVectors;
+// A column is kVectorBytes coordinates of every token, and each head has this many sums for it.
+constexpr size_t kSums = 4;
+// A pass over a column serves the heads whose sums take half of the registers.
+constexpr size_t kPassHeads = kRegisters / 2 / kSums / WordProducts::kVectors;
+// This many heads share the unpacking of a column.
+constexpr size_t kSharingHeads = 8;
 
 struct RoundedWeights {
   alignas(kCacheLine) int16_t values[kMaxTokens];
@@ -41,17 +44,16 @@ struct RoundedWeights {
 };
 
 // Adds the first `count` sums of one head's column to `out`, in their own order and unbiased.
-template <class Pairs>
 HWY_NOINLINE void Flush(const int32_t* spilled, const RoundedWeights& weights, size_t count,
                         float* out) {
-  Vector<int32_t> sums[2 * Pairs::kVectors];
+  Vector<int32_t> sums[kSums];
   FTQ_UNROLL
-  for (size_t i = 0; i < 2 * Pairs::kVectors; i += 2) {
+  for (size_t i = 0; i < kSums; i += 2) {
     sums[i + 1] = hn::Load(kI32, spilled + (i + 1) * kLanes);
     sums[i] = hn::Sub(hn::Load(kI32, spilled + i * kLanes), hn::ShiftLeft<8>(sums[i + 1]));
   }
   alignas(kCacheLine) int32_t ordered[kVectorBytes];
-  Pairs::Order(sums, ordered);
+  OrderPairSums(sums, ordered);
   for (size_t i = 0; i < count; i += kLanes) {
     const auto biased = hn::Load(kI32, ordered + i);
     const auto sum = hn::Sub(hn::Add(biased, biased), hn::Set(kI32, kNarrowLimit * weights.sum));
@@ -94,64 +96,109 @@ class Column {
   uint8_t copied_[8][kLoaded] = {};
 };
 
-// A column is Pairs::kCoordinates codes of every token, of which `count` are used.
-template <class Pairs, size_t kHeads>
-HWY_NOINLINE Prefetcher AddColumn(const Codebook& codebook, const Column& column, size_t count,
-                                  const RoundedWeights* weights, const Sums out,
-                                  Prefetcher prefetcher) {
-  constexpr size_t kSums = 2 * Pairs::kVectors;
-  const auto table = hn::LoadDup128(kU8, codebook.biased_bytes);
-  WordProducts sums[kHeads][kSums];
-  FTQ_UNROLL
-  for (size_t i = 0; i < kHeads * kSums; ++i) sums[i / kSums][i % kSums].Clear();
+// The words that one pair of tokens adds to the sums, before their weights.
+using Terms = Vector<uint16_t>[kSums];
 
+// The sums of a few heads, in registers.
+template <size_t kHeads>
+class HeadSums {
+ public:
+  FTQ_INLINE explicit HeadSums(const RoundedWeights* weights) : weights_(weights) {
+    FTQ_UNROLL
+    for (size_t i = 0; i < kHeads * kSums; ++i) sums_[i / kSums][i % kSums].Clear();
+  }
+
+  FTQ_INLINE void Add(size_t pair, const Terms& terms) {
+    Vector<int16_t> both[kHeads];
+    FTQ_UNROLL
+    for (size_t head = 0; head < kHeads; ++head)
+      both[head] = hn::BitCast(kI16, hn::Set(kI32, LoadAt<int32_t>(weights_[head].values, pair)));
+    FTQ_UNROLL
+    for (size_t i = 0; i < kSums * kHeads; ++i)
+      sums_[i % kHeads][i / kHeads].Add(hn::BitCast(kI16, terms[i / kHeads]), both[i % kHeads]);
+  }
+
+  // Only the first `count` coordinates of the column are used.
+  FTQ_INLINE void AddTo(Sums out, size_t count) const {
+    alignas(kCacheLine) int32_t spilled[kHeads][kSums * kLanes];
+    FTQ_UNROLL
+    for (size_t i = 0; i < kHeads * kSums; ++i)
+      hn::Store(sums_[i / kSums][i % kSums].Sums(), kI32, spilled[i / kSums] + i % kSums * kLanes);
+    for (size_t head = 0; head < kHeads; ++head)
+      Flush(spilled[head], weights_[head], count, out[head]);
+  }
+
+ private:
+  const RoundedWeights* weights_;
+  WordProducts sums_[kHeads][kSums];
+};
+
+// The two vectors of levels of each pair of tokens in a column.
+using KeptLevels = Vector<uint16_t>[kMaxTokens / 2][2];
+
+// The first pass unpacks the codes. With kKeeps it leaves their levels for the later passes.
+template <size_t kBits, size_t kHeads, bool kKeeps>
+HWY_NOINLINE Prefetcher FirstPass(const Codebook& codebook, const Column& column, size_t count,
+                                  const RoundedWeights* weights, const Sums out, KeptLevels& kept,
+                                  Prefetcher prefetcher) {
+  const auto table = hn::LoadDup128(kU8, codebook.biased_bytes);
+  HeadSums<kHeads> sums(weights);
   column.ForEachRun([&](const Rows codes, size_t first, size_t end) FTQ_INLINE_LAMBDA {
     const uint8_t* row = codes.data;
     for (size_t pair = first; pair < end; ++pair, row += 2 * codes.stride) {
-      Vector<uint16_t> pairs[Pairs::kVectors];
-      Pairs::Load(table, row, row + codes.stride, pairs);
+      Vector<uint16_t> v[2];
+      PackedPairs<kBits>::Load(table, row, row + codes.stride, v);
       prefetcher.Step();
       // From L2: the loop is too long for its loads to run ahead.
       PrefetchNear(row, 16 * codes.stride);
       PrefetchNear(row, 17 * codes.stride);
-      FTQ_UNROLL
-      for (size_t head = 0; head < kHeads; ++head) {
-        const auto both =
-            hn::BitCast(kI16, hn::Set(kI32, LoadAt<int32_t>(weights[head].values, pair)));
-        FTQ_UNROLL
-        for (size_t i = 0; i < kSums; ++i) {
-          const auto words = i % 2 == 0 ? pairs[i / 2] : hn::ShiftRight<8>(pairs[i / 2]);
-          sums[head][i].Add(hn::BitCast(kI16, words), both);
-        }
+      if constexpr (kKeeps) {
+        kept[pair][0] = v[0];
+        kept[pair][1] = v[1];
       }
+      sums.Add(pair, {v[0], hn::ShiftRight<8>(v[0]), v[1], hn::ShiftRight<8>(v[1])});
     }
   });
-  alignas(kCacheLine) int32_t spilled[kHeads][kSums * kLanes];
-  FTQ_UNROLL
-  for (size_t i = 0; i < kHeads * kSums; ++i)
-    hn::Store(sums[i / kSums][i % kSums].Sums(), kI32, spilled[i / kSums] + i % kSums * kLanes);
-  for (size_t head = 0; head < kHeads; ++head)
-    Flush<Pairs>(spilled[head], weights[head], count, out[head]);
+  sums.AddTo(out, count);
   return prefetcher;
 }
 
-template <size_t kBits, size_t kHeads>
-using PairsFor = std::conditional_t<kCanShufflePairs<kBits> && (kHeads > 2), ShuffledPairs<kBits>,
-                                    PackedPairs<kBits>>;
+template <size_t kHeads>
+HWY_NOINLINE void LaterPass(const KeptLevels& kept, size_t pairs, size_t count,
+                            const RoundedWeights* weights, const Sums out) {
+  HeadSums<kHeads> sums(weights);
+  FTQ_UNROLL_BY_4
+  for (size_t pair = 0; pair < pairs; ++pair) {
+    const auto& v = kept[pair];
+    sums.Add(pair, {v[0], hn::ShiftRight<8>(v[0]), v[1], hn::ShiftRight<8>(v[1])});
+  }
+  sums.AddTo(out, count);
+}
 
-template <size_t kBits, size_t kHeads>
+template <size_t kBits>
 void AddColumns(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
-                float* out, Lookahead ahead) {
-  using Pairs = PairsFor<kBits, kHeads>;
-  RoundedWeights rounded[kHeads];
-  for (size_t head = 0; head < kHeads; ++head) rounded[head].Round(weights[head], tokens);
-  Prefetcher prefetcher(ahead, DivideUp(length, Pairs::kCoordinates) * DivideUp(tokens, 2));
-  for (size_t start = 0; start < length; start += Pairs::kCoordinates) {
+                size_t heads, float* out, Lookahead ahead) {
+  RoundedWeights rounded[kSharingHeads];
+  for (size_t head = 0; head < heads; ++head) rounded[head].Round(weights[head], tokens);
+  auto first_pass = FirstPass<kBits, kPassHeads, true>;
+  if (heads <= kPassHeads)
+    WithConstant<1, kPassHeads>(heads,
+                                [&](auto few) { first_pass = FirstPass<kBits, few, false>; });
+
+  const size_t pairs = DivideUp(tokens, 2);
+  Prefetcher prefetcher(ahead, DivideUp(length, kVectorBytes) * pairs);
+  KeptLevels kept;
+  for (size_t start = 0; start < length; start += kVectorBytes) {
     const Column column(codes.From(0, start / 8 * kBits), tokens,
                         (length - start) / 8 * kBits + sizeof(float));
-    prefetcher =
-        AddColumn<Pairs, kHeads>(codebook, column, HWY_MIN(Pairs::kCoordinates, length - start),
-                                 rounded, {out + start, length}, prefetcher);
+    const size_t count = HWY_MIN(kVectorBytes, length - start);
+    const Sums sums = {out + start, length};
+    prefetcher = first_pass(codebook, column, count, rounded, sums, kept, prefetcher);
+    for (size_t head = kPassHeads; head < heads; head += kPassHeads) {
+      WithConstant<1, kPassHeads>(HWY_MIN(kPassHeads, heads - head), [&](auto few) {
+        LaterPass<few>(kept, pairs, count, rounded + head, {sums[head], length});
+      });
+    }
   }
 }
 
@@ -160,14 +207,10 @@ void AddColumns(const Codebook& codebook, Rows codes, size_t tokens, size_t leng
 void AddNarrowValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length,
                      Sums weights, size_t heads, float* out, Lookahead ahead) {
   WithConstant<1, kNarrowBits>(codebook.bits, [&](auto bits) {
-    constexpr size_t kMost = kMaxHeads<bits>;
-    // The first pass over the tokens does all the prefetching.
-    for (size_t head = 0; head < heads; head += kMost, ahead = {}) {
-      WithConstant<1, kMost>(HWY_MIN(kMost, heads - head), [&](auto count) {
-        AddColumns<decltype(bits)::value, count>(codebook, codes, tokens, length,
-                                                 {weights[head], weights.stride},
-                                                 out + head * length, ahead);
-      });
+    // The first heads do all the prefetching.
+    for (size_t head = 0; head < heads; head += kSharingHeads, ahead = {}) {
+      AddColumns<bits>(codebook, codes, tokens, length, {weights[head], weights.stride},
+                       HWY_MIN(kSharingHeads, heads - head), out + head * length, ahead);
     }
   });
 }

@@ -117,13 +117,6 @@ FTQ_INLINE void ForEachCodeVector(size_t length, const Visit& visit) {
   }
 }
 
-// The levels of wide codes: those of the even ones, then those of the odd ones.
-template <size_t kBits>
-FTQ_INLINE void WideLevels(const Codebook& codebook, Vector<uint8_t> codes, Vector<int16_t>* out) {
-  LookUpSignedWords<size_t{1} << (kBits - 1)>(codes, codebook.magnitudes, codebook.low_bytes,
-                                              codebook.high_bytes, out);
-}
-
 template <size_t kBits>
 inline constexpr size_t kLevelBytes = kBits <= kNarrowBits ? 1 : 2;
 

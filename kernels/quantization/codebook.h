@@ -102,6 +102,38 @@ struct GuessTable {
   }
 };
 
+// For wide codes, where a shuffle looks up only 16 bytes. Magnitude i is exactly 32 × coarse +
+// fine, with both in a signed byte. Only `fine` needs an entry for every i. The magnitudes rise so
+// evenly that `coarse` is i, plus an entry for each of 16 runs of indices, plus an entry for each
+// of the last 16 indices, where they rise faster.
+struct SplitTable {
+  static constexpr int kStep = 32;
+  // An entry in the upper half holds its exclusive or with that in the lower half.
+  alignas(kCacheLine) uint8_t fine[kMaxMagnitudes] = {};
+  uint8_t by_run[16] = {};
+  uint8_t by_tail[16] = {};
+  bool sound = true;
+
+  consteval explicit SplitTable(const Levels& levels) {
+    const int count = 1 << (levels.bits - 1);
+    const int run = count / 16;
+    const int tail = count - 16;
+    const auto beyond_index = [&](int i) { return levels.magnitudes[i] / kStep - i; };
+    for (int i = 0; i < count; ++i) {
+      const int first = i / run * run;
+      const int offset = i < tail ? (beyond_index(first) + beyond_index(first + run - 1)) / 2 : 0;
+      by_run[i / run] = static_cast<uint8_t>(offset);
+      if (i >= tail) by_tail[i - tail] = static_cast<uint8_t>(beyond_index(i));
+      const int rest = levels.magnitudes[i] - kStep * (i + (i < tail ? offset : beyond_index(i)));
+      sound = sound && rest >= -INT8_MAX && rest <= INT8_MAX;
+      fine[i] =
+          static_cast<uint8_t>(count > 16 && i >= count / 2 ? rest ^ fine[i - count / 2] : rest);
+    }
+  }
+};
+
+template <size_t kBits>
+inline constexpr SplitTable kSplits(kLevels[kBits - 1]);
 template <size_t kBits>
 inline constexpr GuessTable kGuesses(kLevels[kBits - 1]);
 template <size_t kBits>

@@ -50,9 +50,6 @@ inline constexpr Levels kLevels[] = {
 };
 
 inline constexpr PrefixLevels kPrefixes[] = {
-    {4, 6.25786e-01F, 1.38614e+01F, {2, 1.43168e-02F, 1.19566e-01F, 7.93046e+01F, 4.15141e+01F, {
-      35, 113,
-    }}},
     {5, 2.57598e+01F, 2.31491e+02F, {3, 2.00805e-02F, 3.54068e-02F, 6.11000e+01F, 3.58943e+01F, {
       13, 41, 73, 115,
     }}},

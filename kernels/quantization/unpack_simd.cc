@@ -1,6 +1,6 @@
 #include "kernels/quantization/bit_stream.h"
 #include "kernels/quantization/unpack.h"
-#include "kernels/simd/look_ups.h"
+#include "kernels/quantization/wide_levels.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
@@ -12,8 +12,7 @@ FTQ_INLINE void StoreLevels(const Codebook& codebook, V byte_levels, V codes, ui
     StoreTo(hn::TableLookupBytes(byte_levels, codes), out);
   } else {
     Vector<int16_t> levels[2];
-    WideLevels<kBits>(codebook, ToFullWidth(codes), levels);
-    InterleaveWords(levels);
+    WideLevelsInOrder<kBits>(codebook, ToFullWidth(codes), levels);
     StoreTo(levels[0], out);
     if (sizeof(V) == kVectorBytes) StoreTo(levels[1], out + kVectorBytes);
   }

@@ -46,8 +46,8 @@ FTQ_INLINE Vector<int32_t> DistancesByBlock(const uint8_t* query, Rows in, size_
 
 FTQ_INLINE Bytes CountBitsOfThree(Bytes a, Bytes b, Bytes c) {
   if constexpr (kCountsBits) return hn::Add(hn::Add(CountBits(a), CountBits(b)), CountBits(c));
-  const Bytes twos = CountBits(CarrySave(a, b, c));
-  return hn::Add(hn::Add(twos, twos), CountBits(a));
+  const Bytes twos = CarrySave(a, b, c);
+  return hn::Add(WeighBits<2>(twos), WeighBits<1>(a));
 }
 
 // The distances of kStreamRows rows from each of four streams, `quarter` rows apart. The rows have
@@ -74,6 +74,12 @@ FTQ_INLINE Vector<int32_t> Distances(const uint8_t* query, Rows in, size_t quart
     }
   };
   size_t at = 0;
+  // With half a line to a vector, six of them make whole lines, and need no prefetch twice.
+  for (; kVectorBytes == 32 && at + 6 * kVectorBytes <= bytes; at += 6 * kVectorBytes) {
+    add_column(at, 6 * kVectorBytes, [](const auto& v) {
+      return hn::Add(CountBitsOfThree(v(0), v(1), v(2)), CountBitsOfThree(v(3), v(4), v(5)));
+    });
+  }
   for (; at + 3 * kVectorBytes <= bytes; at += 3 * kVectorBytes) {
     add_column(at, 3 * kVectorBytes,
                [](const auto& v) { return CountBitsOfThree(v(0), v(1), v(2)); });

@@ -4,9 +4,9 @@
 #pragma once
 
 #include "kernels/quantization/bit_stream.h"
+#include "kernels/quantization/wide_levels.h"
 #include "kernels/scoring/scoring.h"
 #include "kernels/simd/bit_matrix.h"
-#include "kernels/simd/look_ups.h"
 #include "kernels/simd/prefetcher.h"
 
 namespace ftq::kernels::FTQ_TARGET {
@@ -98,7 +98,7 @@ FTQ_INLINE Vector<uint16_t> PairUpTriples(Vector<uint8_t> packed) {
   auto factors = hn::BitCast(kU16, hn::Set(kU32, 0x00010010));
   KeepInRegister(factors);
   const auto top = hn::Mul(words, factors);
-  return SelectBits(hn::Set(kU16, 0xFF), hn::ShiftRight<4>(top), hn::ShiftRight<2>(top));
+  return SelectLowBytes(hn::ShiftRight<4>(top), hn::ShiftRight<2>(top));
 }
 
 // The granule of packed codes at byte `at`, whose levels start at `byte` of a query.

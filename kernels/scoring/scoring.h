@@ -43,6 +43,13 @@ inline constexpr size_t kSliceBytes = kSliceRows / 8;
 inline constexpr size_t kSliceRun = 64;
 inline constexpr size_t kSlicedQueries = 16;
 
+// The length of a query's list of slices. Queries 2i and 2i + 1 start theirs with the same `shared`
+// entries, a multiple of kSliceRun, which are then counted once. That saves a quarter of the work.
+struct SliceList {
+  size_t ones;
+  size_t shared;
+};
+
 // The slices of rows of `bytes` bytes, and at least one of zeros to fill a run.
 FTQ_INLINE constexpr size_t SliceCount(size_t bytes) { return RoundUp(8 * bytes + 1, kSliceRun); }
 
@@ -162,7 +169,7 @@ void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* em
 // Hamming on slices, for up to kSlicedQueries queries. Each lists, as uint32_t, 8 × the number of
 // each slice where it has a one; that of a slice of zeros pads it to a multiple of kSliceRun.
 void SlicedHamming(const uint8_t* slices, size_t bytes, const float* empty_keys, Rows offsets,
-                   const size_t* ones, size_t queries, Sums keys);
+                   const SliceList* lists, size_t queries, Sums keys);
 
 // Rows of `bytes` bytes to whole blocks, with zeros after the last row.
 void BlockSigns(Rows in, size_t rows, size_t bytes, uint8_t* blocks, Lookahead ahead);
@@ -173,6 +180,13 @@ void UnblockSigns(const uint8_t* block, size_t bytes, uint8_t* pieces, Lookahead
 // The same for the rows whose bits are set in `rows`, which take the first slots in their own
 // order. The other slots get anything.
 void PickSigns(const uint8_t* block, size_t bytes, uint64_t rows, uint8_t* pieces, Lookahead ahead);
+
+// PickSigns takes as long for more rows than this as UnblockSigns does for the whole block.
+#ifdef __AVX512F__
+inline constexpr size_t kMostPicked = 32;
+#else
+inline constexpr size_t kMostPicked = 8;
+#endif
 
 // For each query's tables, SumEntries for every row of `count` blocks. `bytes` is even. Blocks that
 // come from memory name the kTileBlocks that will follow them in `next`; otherwise that is null.

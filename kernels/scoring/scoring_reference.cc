@@ -79,11 +79,11 @@ void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* em
 }
 
 void SlicedHamming(const uint8_t* slices, size_t /*bytes*/, const float* empty_keys, Rows offsets,
-                   const size_t* ones, size_t queries, Sums keys) {
+                   const SliceList* lists, size_t queries, Sums keys) {
   for (size_t query = 0; query < queries; ++query) {
     for (size_t index = 0; index < kSliceRows; ++index) {
       int closer = 0;
-      for (size_t i = 0; i < ones[query]; ++i)
+      for (size_t i = 0; i < lists[query].ones; ++i)
         closer +=
             ReadCode(slices + LoadAt<uint32_t>(offsets[query], i) / 8 * kSliceBytes, 1, index) == 1
                 ? 1

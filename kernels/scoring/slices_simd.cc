@@ -18,11 +18,46 @@ constexpr size_t kRunDigits = __builtin_ctz(kSliceRun);
 constexpr size_t kTurn = (sizeof(Bits) == 64 ? 2 : 4) * kSliceRun;
 constexpr size_t kMostCounted = ((size_t{1} << kDigits) - 1) / kTurn * kTurn;
 
+// Two bits of equal weight, as the first and whether they differ.
+struct BitPair {
+  Bits first;
+  Bits differ;
+};
+
+// Adds two pairs to `sum`, and returns the pair of their carries. That takes 8 operations where two
+// full adders take 10 (Demenkov, Kojevnikov, Kulikov and Yaroslavtsev, 2010).
+FTQ_INLINE BitPair AddPairs(Bits& sum, BitPair a, BitPair b) {
+  const Bits mixed = hn::Or(a.differ, hn::Xor(a.first, sum));
+  const Bits between = hn::Xor(sum, a.differ);
+  sum = hn::Xor(between, b.differ);
+  return {hn::Xor(mixed, between), hn::Xor(mixed, hn::AndNot(b.differ, hn::Xor(b.first, between)))};
+}
+
+// Adds 2^(kDigit + 1) slices to the digits below kDigit, and returns their two carries into it.
+template <size_t kDigit, class Slice>
+FTQ_INLINE BitPair PairedCarries(Bits* digits, const Slice& slice, size_t first) {
+  if constexpr (kDigit == 0) {
+    const Bits a = slice(first);
+    return {a, hn::Xor(a, slice(first + 1))};
+  } else {
+    const BitPair a = PairedCarries<kDigit - 1>(digits, slice, first);
+    const BitPair b = PairedCarries<kDigit - 1>(digits, slice, first + (size_t{1} << kDigit));
+    const BitPair carries = AddPairs(digits[kDigit - 1], a, b);
+    KeepInRegister(digits[kDigit - 1]);
+    return carries;
+  }
+}
+
 // Adds 2^kDigit slices to the digits below kDigit, and returns what they carry into it.
 template <size_t kDigit, class Slice>
 FTQ_INLINE Bits Carries(Bits* digits, const Slice& slice, size_t first) {
   if constexpr (kDigit == 0) {
     return slice(first);
+  } else if constexpr (!kSelectsBits && kDigit <= 4) {
+    const BitPair pair = PairedCarries<kDigit - 1>(digits, slice, first);
+    const Bits carries = SelectBits(pair.differ, digits[kDigit - 1], pair.first);
+    digits[kDigit - 1] = hn::Xor(digits[kDigit - 1], pair.differ);
+    return carries;
   } else {
     const Bits a = Carries<kDigit - 1>(digits, slice, first);
     const Bits b = Carries<kDigit - 1>(digits, slice, first + (size_t{1} << (kDigit - 1)));
@@ -83,25 +118,37 @@ HWY_NOINLINE void AddCounts(const Bits* digits, size_t at, const float* start, f
 // is slice offset(list, i) / 8.
 template <class Offset, class Bias>
 FTQ_INLINE void AddLists(const uint8_t* slices, size_t bytes, const Offset& offset,
-                         const size_t* lengths, size_t lists, const float* start, const Bias& bias,
-                         float gain, Sums out) {
+                         const SliceList* lengths, size_t lists, const float* start,
+                         const Bias& bias, float gain, Sums out) {
   size_t longest = 1;
-  for (size_t list = 0; list < lists; ++list) longest = HWY_MAX(longest, lengths[list]);
+  for (size_t list = 0; list < lists; ++list) longest = HWY_MAX(longest, lengths[list].ones);
   for (size_t first = 0; first < longest; first += kMostCounted) {
-    const size_t count = HWY_MIN(kMostCounted, longest - first);
+    const size_t last = HWY_MIN(first + kMostCounted, longest);
     for (size_t at = 0; at < kSliceBytes; at += sizeof(Bits)) {
       const uint8_t* own = slices + at * SliceCount(bytes);
       Bits digits[kSlicedQueries][kDigits];
       for (size_t i = 0; i < lists * kDigits; ++i)
         digits[i / kDigits][i % kDigits] = hn::Zero(kBits);
-      for (size_t done = 0; done < count; done += kTurn) {
-        for (size_t list = 0; list < lists; ++list) {
-          const auto slice = [&](size_t i) FTQ_INLINE_LAMBDA {
-            return LoadFrom(kBits, own + size_t{offset(list, i)} * (sizeof(Bits) / 8));
-          };
-          const size_t end = HWY_MIN(lengths[list], first + done + kTurn);
-          Count(slice, first + done, end, 64 - __builtin_clzll(done + kTurn), digits[list]);
+      // First the even lists count what they share with the odd ones, and then each its own.
+      for (const bool sharing : {true, false}) {
+        for (size_t done = 0, more = 1; more != 0; done += kTurn) {
+          more = 0;
+          for (size_t list = 0; list < lists; list += sharing ? 2 : 1) {
+            const auto slice = [&](size_t i) FTQ_INLINE_LAMBDA {
+              return LoadFrom(kBits, own + size_t{offset(list, i)} * (sizeof(Bits) / 8));
+            };
+            const auto [ones, shared] = lengths[list];
+            const size_t begin = (sharing ? first : HWY_MAX(first, shared)) + done;
+            const size_t end = HWY_MIN(last, sharing ? shared : ones);
+            if (begin >= end) continue;
+            more += begin + kTurn < end ? 1 : 0;
+            const size_t most = HWY_MIN(kMostCounted, begin + kTurn - first);
+            Count(slice, begin, HWY_MIN(end, begin + kTurn), 64 - __builtin_clzll(most),
+                  digits[list]);
+          }
         }
+        for (size_t list = 1; sharing && list < lists; list += 2)
+          std::memcpy(digits[list], digits[list - 1], sizeof digits[list]);
       }
       for (size_t list = 0; list < lists; ++list) {
         AddCounts(digits[list], at, first == 0 ? start : out[list], first == 0 ? bias(list) : 0,
@@ -131,7 +178,7 @@ void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* em
     }
   }
   std::memset(empty_keys, 0, kSliceRows * sizeof(float));
-  const size_t all = 8 * bytes;
+  const SliceList all = {8 * bytes, 0};
   AddLists(
       slices, bytes, [](size_t /*list*/, size_t i) { return 8 * i; }, &all, 1, empty_keys,
       [](size_t /*list*/) { return 0.0F; }, -1, {empty_keys, 0});
@@ -139,11 +186,11 @@ void SliceBlocks(const uint8_t* blocks, size_t bytes, uint8_t* slices, float* em
 
 // Each one of a query adds 1 to the distance where the row has a zero, and takes 1 off otherwise.
 void SlicedHamming(const uint8_t* slices, size_t bytes, const float* empty_keys, Rows offsets,
-                   const size_t* ones, size_t queries, Sums keys) {
+                   const SliceList* lists, size_t queries, Sums keys) {
   AddLists(
       slices, bytes, [=](size_t query, size_t i) { return LoadAt<uint32_t>(offsets[query], i); },
-      ones, queries, empty_keys, [=](size_t query) { return -static_cast<float>(ones[query]); }, 2,
-      keys);
+      lists, queries, empty_keys,
+      [=](size_t query) { return -static_cast<float>(lists[query].ones); }, 2, keys);
 }
 
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -109,6 +109,14 @@ FTQ_INLINE Vector<uint8_t> LoadPairedBlocks(const uint8_t* a, const uint8_t* b) 
                                           k2 + 16, k2 + 17, k3, k3 + 1, k3 + 16, k3 + 17);
   return {_mm512_permutex2var_epi32(half(a), order, half(b))};
 #else
+#ifdef __AVX2__
+  if constexpr (kStep == 8) {
+    const auto both = [](const uint8_t* at) {
+      return _mm256_castsi256_pd(hn::LoadDup128(kU8, at).raw);
+    };
+    return {_mm256_castpd_si256(_mm256_shuffle_pd(both(a), both(b), 0b1100))};
+  }
+#endif
   const auto words = [](const uint8_t* at) {
     return BlocksOfWords([&](size_t i) { return LoadAt<uint64_t>(at + i * kStep / 4 * 4); });
   };
@@ -130,6 +138,9 @@ FTQ_INLINE V SwapLanes(V v) {
   }
 }
 
+// Whether SelectBits takes one instruction.
+inline constexpr bool kSelectsBits = kVectorBytes != 32;
+
 // The bits of `yes` where `mask` is set, and those of `no` elsewhere.
 template <class V>
 FTQ_INLINE V SelectBits(V mask, V yes, V no) {
@@ -143,6 +154,15 @@ FTQ_INLINE V SelectBits(V mask, V yes, V no) {
   return hn::BitCast(d, Vector<uint8_t>(vbslq_u8(bytes(mask), bytes(yes), bytes(no))));
 #endif
   return hn::Xor(no, hn::And(hn::Xor(yes, no), mask));
+}
+
+// Each word's low byte from `low`, and its high byte from `high`.
+FTQ_INLINE Vector<uint16_t> SelectLowBytes(Vector<uint16_t> low, Vector<uint16_t> high) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  return {_mm256_blendv_epi8(high.raw, low.raw, _mm256_set1_epi16(0xFF))};
+#else
+  return SelectBits(hn::Set(kU16, 0xFF), low, high);
+#endif
 }
 
 // (a | b) & mask
@@ -257,6 +277,19 @@ FTQ_INLINE Vector<uint8_t> CountBits(Vector<uint8_t> bits) {
 #else
   return hn::PopulationCount(bits);
 #endif
+}
+
+// The same times kWeight, by a table of nibbles.
+template <uint8_t kWeight>
+FTQ_INLINE Vector<uint8_t> WeighBits(Vector<uint8_t> bits) {
+  constexpr uint8_t w = kWeight;
+  alignas(16) static constexpr uint8_t kTable[] = {
+      0, w, w, 2 * w, w, 2 * w, 2 * w, 3 * w, w, 2 * w, 2 * w, 3 * w, 2 * w, 3 * w, 3 * w, 4 * w};
+  const auto look_up = [](auto v) {
+    return hn::TableLookupBytes(hn::LoadDup128(kU8, kTable),
+                                hn::And(hn::BitCast(kU8, v), hn::Set(kU8, 15)));
+  };
+  return hn::Add(look_up(bits), look_up(hn::ShiftRight<4>(hn::BitCast(kU16, bits))));
 }
 
 // Adds bytes to the lanes of `sum`, in any grouping.

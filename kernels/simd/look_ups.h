@@ -52,6 +52,42 @@ FTQ_INLINE V LookUpBytes(const uint8_t* table, V index) {
   }
 }
 
+// Shifts bit kBit of each byte to the top. The bits below it then hold anything.
+template <size_t kBit>
+FTQ_INLINE Vector<uint8_t> ToTopOfBytes(Vector<uint8_t> bytes) {
+  if constexpr (kBit == 7) return bytes;
+  return hn::BitCast(kU8, hn::ShiftLeft<7 - kBit>(hn::BitCast(kU16, bytes)));
+}
+
+#if defined(__AVX2__) && !defined(__AVX512F__)
+// Each byte comes from choice(index / 16 % kChoices).
+template <size_t kChoices, class Choice>
+FTQ_INLINE Vector<uint8_t> SelectByIndexBits(Vector<uint8_t> index, const Choice& choice,
+                                             size_t first = 0) {
+  if constexpr (kChoices == 1) {
+    return choice(first);
+  } else {
+    constexpr size_t kHalf = kChoices / 2;
+    return {_mm256_blendv_epi8(SelectByIndexBits<kHalf>(index, choice, first).raw,
+                               SelectByIndexBits<kHalf>(index, choice, first + kHalf).raw,
+                               ToTopOfBytes<4 + __builtin_ctz(kHalf)>(index).raw)};
+  }
+}
+
+// Negates the bytes where `signs`, which has no zero byte, is negative.
+FTQ_INLINE Vector<uint8_t> TimesSign(Vector<uint8_t> bytes, Vector<uint8_t> signs) {
+  return {_mm256_sign_epi8(bytes.raw, signs.raw)};
+}
+
+// The words kStep × a + b of signed bytes: of each block's lower half, and then of its upper half.
+template <int kStep>
+FTQ_INLINE void CombineBytes(Vector<uint8_t> a, Vector<uint8_t> b, Vector<int16_t>* out) {
+  const __m256i factors = _mm256_set1_epi16(256 + kStep);
+  out[0] = {_mm256_maddubs_epi16(factors, _mm256_unpacklo_epi8(a.raw, b.raw))};
+  out[1] = {_mm256_maddubs_epi16(factors, _mm256_unpackhi_epi8(a.raw, b.raw))};
+}
+#endif
+
 // The words that the even bytes of `low` and `high` make, and then those of the odd ones.
 FTQ_INLINE void JoinBytes(Vector<uint8_t> low, Vector<uint8_t> high, Vector<int16_t>* out) {
   const auto a = hn::BitCast(kU16, low);
@@ -132,7 +168,6 @@ FTQ_INLINE void InterleaveWords(Vector<int16_t>* v) {
 #else
   v[0] = lower;
   v[1] = upper;
-  if constexpr (kVectorBytes == 32) DeinterleaveBlocks(v[0], v[1]);
 #endif
 }
 

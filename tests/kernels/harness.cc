@@ -8,7 +8,8 @@ namespace {
 #define FTQ_NAME(name) #name,
 constexpr const char* kKernels[] = {FTQ_KERNELS(FTQ_NAME)};
 #undef FTQ_NAME
-static_assert(std::size(kKernels) == sizeof(KernelTable) / sizeof(void (*)()));
+static_assert(std::size(kKernels) ==
+              (sizeof(KernelTable) - sizeof(KernelTable::most_picked)) / sizeof(void (*)()));
 
 testing::AssertionResult Agree(const Trial::Output& found, const Trial::Output& expected) {
   if (found.bytes.size() != expected.bytes.size()) return testing::AssertionFailure() << "its size";

@@ -85,16 +85,23 @@ void CheckSlices(Trial& t, decltype(KernelTable::SliceBlocks) slice,
 
   const size_t room = kernels::SliceCount(bytes);
   auto* offsets = t.Zeros<uint32_t>(queries * room);
-  auto* ones = t.Zeros<size_t>(queries);
+  auto* lists = t.Zeros<kernels::SliceList>(queries);
   std::fill_n(offsets, queries * room, 64 * bytes);
   for (size_t query = 0; query < queries; ++query) {
+    uint32_t* list = offsets + query * room;
+    auto& [ones, shared] = lists[query];
+    if (query % 2 == 1) {
+      shared = t.Size(0, lists[query - 1].ones / kernels::kSliceRun) * kernels::kSliceRun;
+      ones = lists[query - 1].shared = shared;
+      std::copy_n(list - room, shared, list);
+    }
     const int64_t share = t.OneOf({0, 1, 1, 2});
-    for (size_t bit = 0; bit < 8 * bytes; ++bit) {
-      if (t.Below(2) < share) offsets[query * room + ones[query]++] = 8 * bit;
+    for (size_t bit = shared; bit < 8 * bytes; ++bit) {
+      if (t.Below(2) < share) list[ones++] = 8 * bit;
     }
   }
   auto* keys = t.Zeros<float>(queries * kSliceRows);
-  count(slices, bytes, empty_keys, kernels::RowsOf(offsets, room), ones, queries,
+  count(slices, bytes, empty_keys, kernels::RowsOf(offsets, room), lists, queries,
         {keys, kSliceRows});
   t.KeepNumbers(empty_keys, kSliceRows);
   t.KeepNumbers(keys, queries * kSliceRows);
