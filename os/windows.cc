@@ -129,11 +129,12 @@ uint64_t File::Size() const {
   return size.QuadPart;
 }
 
+// The volume is left out, since it is the folder's, and Wine forgets that of a renamed file.
 bool File::IsAt(const std::filesystem::path& path) const try {
   const auto identity = [](const File& file) {
     BY_HANDLE_FILE_INFORMATION about;
     CheckWindows(GetFileInformationByHandle(HandleOf(file.number_), &about));
-    return std::tuple(about.dwVolumeSerialNumber, about.nFileIndexHigh, about.nFileIndexLow);
+    return std::pair(about.nFileIndexHigh, about.nFileIndexLow);
   };
   return identity(*this) == identity(ForReading(path));
 } catch (const std::system_error&) {
@@ -214,7 +215,8 @@ void Rename(const std::filesystem::path& from, const std::filesystem::path& to) 
   const bool moved = MoveFileExW(from.c_str(), to.c_str(), kDurably);
   const DWORD cause = GetLastError();
   if (moved) {
-    CloseHandle(CreateFileW(aside.c_str(), DELETE, FILE_SHARE_READ | FILE_SHARE_DELETE, nullptr,
+    CloseHandle(CreateFileW(aside.c_str(), DELETE,
+                            FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE, nullptr,
                             OPEN_EXISTING, FILE_FLAG_DELETE_ON_CLOSE, nullptr));
   } else {
     MoveFileExW(aside.c_str(), to.c_str(), kDurably);

@@ -83,7 +83,10 @@ ftq_status ftq_index_refresh(ftq_index* index, int32_t* changed) {
 ftq_status ftq_index_verify(const ftq_index* index) {
   return Guard([&] {
     const IndexHandle& handle = HandleOf(index);
-    if (handle.file != nullptr) return handle.file->Verify(AnyContext());
+    if (handle.file != nullptr) {
+      handle.file->Verify(AnyContext());
+      return;
+    }
     const SnapshotPtr now = handle.index.Read();
     for (const Member& member : now->rows.All()) {
       if (!IsWellFormed(*member.segment)) Fail(FTQ_ERROR_FORMAT, "the index is damaged in memory");

@@ -20,7 +20,8 @@ size_t FirstToMerge(Members members, size_t from, size_t most_bytes) {
   size_t bytes = 0;
   for (size_t i = members.size(); i-- > from;) {
     const Segment& segment = *members[i].segment;
-    if ((bytes += segment.ByteSize()) > most_bytes) break;
+    bytes += segment.ByteSize();
+    if (bytes > most_bytes) break;
     const size_t rows = segment.Size();
     if (segment.IsClustered() ? 3 * later_rows > rows : later_rows >= 7 * rows) first = i;
     later_rows += rows;

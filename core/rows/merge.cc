@@ -164,7 +164,10 @@ class EntryCopier {
       const size_t old_row = member.first - request_.sources.front().first + source.RowAt(from);
       if (!request_.numbers.Keeps(old_row)) return;
       const size_t row = request_.numbers[old_row];
-      if (layout_ == nullptr) return CopyEntry(source, from, row);
+      if (layout_ == nullptr) {
+        CopyEntry(source, from, row);
+        return;
+      }
       for (size_t which = 0; which < 2 && request_.lists[old_row][which] != kNoList; ++which) {
         const size_t to = layout_->NextPlace(request_.lists[old_row][which], which);
         CopyEntry(source, from, to);
@@ -183,8 +186,11 @@ class EntryCopier {
 
   void MarkPrimary(size_t row, uint64_t place) const {
     out_.primary_masks[place / kBlockRows] |= uint64_t{1} << place % kBlockRows;
-    if (target_.Shape().PlaceBytes() == 4) return StoreAt<uint32_t>(out_.places, row, place);
-    StoreAt(out_.places, row, place);
+    if (target_.Shape().PlaceBytes() == 4) {
+      StoreAt<uint32_t>(out_.places, row, place);
+    } else {
+      StoreAt(out_.places, row, place);
+    }
   }
 
   const KernelTable& kernels_;

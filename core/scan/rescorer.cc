@@ -106,8 +106,10 @@ size_t Rescorer::ScoreTile(size_t first, size_t count, Bounds bounds, bool prefe
       const Block& block = tiles_.BlockAt(lane / kBlockRows);
       const size_t row = block.RowAt(lane % kBlockRows);
       if (!Admits(block, row) || bound < top.Threshold()) return;
-      if (!prefix_stage_)
-        return top.Push({bound, keys[lane], static_cast<int64_t>(block.member->first + row)});
+      if (!prefix_stage_) {
+        top.Push({bound, keys[lane], static_cast<int64_t>(block.member->first + row)});
+        return;
+      }
       last_stage_.Add(CandidateAt(query, lane, row, bound), rankings_, [&](uint8_t* pieces) {
         tiles_.CopySigns(lane / kBlockRows, lane % kBlockRows, 0, pieces);
       });

@@ -66,7 +66,10 @@ Quantizer IndexFile::QuantizerFor(const Quantizer* expected) const {
 void IndexFile::Attach(const Context& context, Index& index) {
   index_ = &index;
   writable_ ? index.AllocateWith(allocate_) : index.RefuseChanges();
-  if (!IsNew()) return ReadLatest(context, File(), {});
+  if (!IsNew()) {
+    ReadLatest(context, File(), {});
+    return;
+  }
   const dispatch::Uninterrupted uninterrupted;
   WriteAnew(context, *index.Read());
 }

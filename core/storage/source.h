@@ -26,8 +26,11 @@ class Source {
 
   // The bytes that these take must exist.
   void Read(size_t offset, std::span<uint8_t> out) const {
-    if (file_ != nullptr) return file_->Read(offset, out);
-    std::ranges::copy(bytes_.subspan(offset, out.size()), out.begin());
+    if (file_ != nullptr) {
+      file_->Read(offset, out);
+    } else {
+      std::ranges::copy(bytes_.subspan(offset, out.size()), out.begin());
+    }
   }
   [[nodiscard]] std::vector<uint8_t> Read(size_t offset, size_t size) const {
     std::vector<uint8_t> bytes(size);

@@ -59,7 +59,10 @@ void SealCommit(Bytes& bytes) {
 
 void SealIndex(Bytes& bytes) {
   if (bytes.size() < 64) return;
-  if (bytes[8] == 3 && bytes.size() > 8192) return SealCommit(bytes);
+  if (bytes[8] == 3 && bytes.size() > 8192) {
+    SealCommit(bytes);
+    return;
+  }
   uint32_t blob_bytes = 0;
   std::memcpy(&blob_bytes, &bytes[12], sizeof blob_bytes);
   SealBlob(bytes, 64, blob_bytes);

@@ -55,7 +55,7 @@ class Trial : public Random {
 
   // Returns normal numbers of about that size, with some zeros and some far larger ones among them.
   float* Reals(size_t count, float size = 1) {
-    float* x = Zeros<float>(count);
+    auto* x = Zeros<float>(count);
     std::ranges::copy(Scaled(Normal(count), size), x);
     for (size_t i = 0; i < count / 20; ++i) x[Below(count)] *= OneOf({0.0F, 0.0F, 1e-6F, 30.0F});
     return x;
@@ -115,12 +115,12 @@ inline std::map<std::string, std::function<void(Trial&)>>& Cases() {
 }
 
 // Defines the case of the table's entry `name`. Its body has the Trial `t`, and calls `kernel`.
-// NOLINTBEGIN(bugprone-macro-parentheses)
+// NOLINTBEGIN(bugprone-macro-parentheses,bugprone-throwing-static-initialization)
 #define FTQ_KERNEL_CASE(name)                                                                      \
   void Check##name(Trial& t, decltype(KernelTable::name) kernel);                                  \
   const bool kHas##name =                                                                          \
       Cases().emplace(#name, [](Trial& trial) { Check##name(trial, trial.kernels.name); }).second; \
   void Check##name(Trial& t, decltype(KernelTable::name) kernel)
-// NOLINTEND(bugprone-macro-parentheses)
+// NOLINTEND(bugprone-macro-parentheses,bugprone-throwing-static-initialization)
 
 }  // namespace ftq::test

@@ -56,13 +56,15 @@ void CheckOriginals(const Index& index, io::VectorFile& originals, const Argumen
   const size_t checked = std::min<size_t>(ids.size(), 256);
   const std::vector<float> query(originals.Dim());
   WithAllRows(originals, nullptr, [&](ftq_vectors all) {
-    for (size_t i = 0; i < checked; ++i) {
+    std::optional<int64_t> wrong;
+    for (size_t i = 0; !wrong && i < checked; ++i) {
       const auto id = std::span(ids).subspan(i * ids.size() / checked, 1);
       std::ignore = index.search(vectors(query, all.dim), 1, {.allow = id, .rerank = all});
-      if (last_warning().empty()) continue;
-      return Warn(file + "has other rows than '" + arguments.index + "', or another order: row " +
-                  std::to_string(id[0]) + " does not match its code" + cure);
+      if (!last_warning().empty()) wrong = id[0];
     }
+    if (!wrong) return;
+    Warn(file + "has other rows than '" + arguments.index + "', or another order: row " +
+         std::to_string(*wrong) + " does not match its code" + cure);
   });
 }
 

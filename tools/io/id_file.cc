@@ -96,7 +96,10 @@ std::vector<int64_t> ReadText(std::string_view text) {
     ++number;
     if (line.starts_with('#') || Trimmed(line, " \t\",;").empty()) continue;
     std::vector<std::string_view> cells = Split(line, is_list ? " ,[]" : ",;\t");
-    if (!is_list && !column && ids.empty() && (column = ColumnIn(cells))) continue;
+    if (!is_list && !column && ids.empty()) {
+      column = ColumnIn(cells);
+      if (column) continue;
+    }
     if (column) {
       cells = {*column < cells.size() ? cells[*column] : ""};
     } else {
