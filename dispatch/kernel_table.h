@@ -2,6 +2,7 @@
 
 #include "kernels/attention/attention.h"
 #include "kernels/fitting/fitting.h"
+#include "kernels/graph/graph.h"
 #include "kernels/quantization/quantization.h"
 #include "kernels/queries/queries.h"
 #include "kernels/rotation/rotation.h"
@@ -35,6 +36,8 @@
   X(ScanRows)          \
   X(LevelDots)         \
   X(PairDots)          \
+  X(RecordDots)        \
+  X(ByteDots)          \
   X(FinishScores)      \
   X(FindReached)       \
   X(ColumnMaxima)      \

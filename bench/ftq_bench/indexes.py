@@ -56,6 +56,19 @@ def _ftq_lists(bits: int) -> Entrant:
     return Entrant("ftq lists", f"{bits} bits, centred", build, _save, ftq.Index.load, searches)
 
 
+def _ftq_graph(bits: int) -> Entrant:
+    def build(x: Floats) -> ftq.Index:
+        index = ftq.Index(ftq.Quantizer(x.shape[1], bits, center=ftq.center(x, threads=1)))
+        index.add(x, threads=1)
+        index.build_graph(progress=False, threads=1)
+        return index
+
+    def searches(index: ftq.Index) -> list[Search]:
+        return [lambda q, k, beam: index.search(q, k, ef=k + beam - 1, threads=1)[1]]
+
+    return Entrant("ftq graph", f"{bits} bits, centred", build, _save, ftq.Index.load, searches)
+
+
 def _rabitqlib_graph(family: str, kind: Any, settings: dict[str, int], **adding: bool) -> Entrant:  # noqa: ANN401
     def build(x: Floats) -> object:
         index = kind(x.shape[1], metric="ip", seed=0, **settings)
@@ -145,6 +158,7 @@ def _scann(scann: ModuleType, lists: int, block: int) -> Entrant:
 
 def entrants(rows: int, with_hnsw: bool) -> Iterator[Entrant]:
     lists = _lists_for(rows)
+    yield _ftq_graph(8)
     yield from map(_ftq_lists, (8, 4))
     if rabitqlib := peer("rabitqlib"):
         for settings in ({"max_degree": 32}, {"max_degree": 64}, {"max_degree": 32, "nbits": 8}):

@@ -1,4 +1,5 @@
 #include "core/abi/index_handle.h"
+#include "core/graph/graph_search.h"
 #include "core/index/index_search.h"
 
 using namespace ftq::core;
@@ -92,9 +93,48 @@ ftq_status ftq_index_cluster(ftq_index* index, const ftq_cluster_options* option
 
 ftq_status ftq_index_get_clusters(const ftq_index* index, int64_t* count, int64_t* probes) {
   return Guard([&] {
-    const std::optional<Clusters> clusters = IndexOf(index).Read()->clusters;
+    const SnapshotPtr now = IndexOf(index).Read();
+    const std::optional<Clusters>& clusters = now->clusters;
     NotNull(count, "count") = clusters ? static_cast<int64_t>(clusters->Count()) : 0;
-    NotNull(probes, "probes") = clusters ? static_cast<int64_t>(clusters->DefaultProbes(10)) : 0;
+    NotNull(probes, "probes") =
+        clusters ? static_cast<int64_t>(clusters->DefaultProbes(10, now->tuned)) : 0;
+  });
+}
+
+ftq_status ftq_index_build_graph(ftq_index* index, const ftq_graph_options* options,
+                                 int32_t threads) {
+  return Guard([&] {
+    const ftq_graph_options given = CheckOptions(options, FTQ_GRAPH_OPTIONS_INIT);
+    Require(given.degree >= FTQ_MIN_DEGREE && given.degree <= FTQ_MAX_DEGREE, "degree is ",
+            given.degree, ", and must be from ", FTQ_MIN_DEGREE, " to ", FTQ_MAX_DEGREE);
+    IndexOf(index).BuildGraph(ContextFor(threads), given.degree,
+                              {given.progress, given.progress_context});
+  });
+}
+
+ftq_status ftq_index_get_graph(const ftq_index* index, int64_t* degree, int64_t* ef) {
+  return Guard([&] {
+    const SnapshotPtr now = IndexOf(index).Read();
+    NotNull(degree, "degree") = NotNull(ef, "ef") = 0;
+    if (now->graph == nullptr) return;
+    *degree = now->graph->shape.degree;
+    const size_t width = DefaultWidth(*now->graph, 10, now->tuned);
+    *ef = static_cast<int64_t>(
+        IsWalkCheaper(*now->graph, width, now->rows.Size()) ? width : now->rows.Size());
+  });
+}
+
+ftq_status ftq_index_tune(ftq_index* index, ftq_vectors queries, int64_t k, double recall,
+                          double* reached, int32_t threads) {
+  return Guard([&] {
+    Index& self = IndexOf(index);
+    const Vectors in = CheckVectors(queries, "queries", self.GetQuantizer().Dim());
+    Require(in.rows > 0, "queries is empty; tuning needs a few hundred");
+    Require(k >= 1 && k <= FTQ_MAX_K, "k must be from 1 to ", FTQ_MAX_K, ", not ", k);
+    Require(recall > 0 && recall <= 1, "recall must be above 0 and at most 1, not ", recall);
+    const double found = self.Tune(ContextFor(threads), in, k, recall);
+    if (reached != nullptr) *reached = found;
+    WarnIf(in.rows < 100, "with fewer than 100 queries, others may get a much lower recall");
   });
 }
 
@@ -135,8 +175,9 @@ ftq_status ftq_index_get_state(const ftq_index* index, ftq_index_state* state) {
             "; initialise it with FTQ_INDEX_STATE_INIT");
     const Index& self = IndexOf(index);
     const SnapshotPtr now = self.Read();
-    const size_t bytes =
-        now->rows.ByteSize() + (now->clusters ? now->clusters->router->ByteSize() : 0);
+    const size_t bytes = now->rows.ByteSize() +
+                         (now->clusters ? now->clusters->router->ByteSize() : 0) +
+                         (now->graph != nullptr ? now->graph->ByteSize() : 0);
     StoreAt(state, 0,
             ftq_index_state{size, static_cast<int64_t>(bytes), std::ssize(now->rows.All()),
                             static_cast<int64_t>(std::min<uint64_t>(now->rows.NextId(), INT64_MAX)),

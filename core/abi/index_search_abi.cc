@@ -23,7 +23,8 @@ SearchRequest CheckSearch(const ftq_search_options& given, Goal goal) {
         CheckArray(given.allow, CheckCount(given.allow_count, "allow_count"), 1, "allow");
   }
   Require(filter.allow || given.allow == nullptr, "options: allow is given but filtered is 0");
-  return {goal, filter, given.exhaustive != 0, CheckCount(given.probes, "probes")};
+  return {goal, filter, given.exhaustive != 0, CheckCount(given.probes, "probes"),
+          CheckCount(given.ef, "ef")};
 }
 
 // The caller sees only its base.

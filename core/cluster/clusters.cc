@@ -59,8 +59,9 @@ FloatMatrix SplitList(const Context& context, const RowTable& table, const Route
 
 }  // namespace
 
-size_t Clusters::DefaultProbes(size_t k) const {
-  const double probes = std::ceil(tuning.probes.For(k));
+size_t Clusters::DefaultProbes(size_t k, Effort tuned) const {
+  const double probes = tuned.IsSet() ? static_cast<double>(std::max<size_t>(tuned.For(k), 1))
+                                      : std::ceil(tuning.probes.For(k));
   return probes <= tuning.probes.most ? static_cast<size_t>(probes) : Count();
 }
 

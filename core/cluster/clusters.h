@@ -6,6 +6,7 @@
 #pragma once
 
 #include "core/cluster/probes.h"
+#include "core/scan/effort.h"
 
 namespace ftq::core {
 
@@ -25,8 +26,8 @@ struct Clusters {
   uint32_t rows_until_split = 0;  // until the lists' sizes are looked at again
 
   [[nodiscard]] size_t Count() const { return router->Count(); }
-  // Returns the lists to read for k results. Count() stands for a full scan.
-  [[nodiscard]] size_t DefaultProbes(size_t k) const;
+  // Returns the lists to start with for k results. Count() stands for a full scan.
+  [[nodiscard]] size_t DefaultProbes(size_t k, Effort tuned) const;
   // Whether the numbers from a file make sense.
   [[nodiscard]] bool IsValid() const;
 

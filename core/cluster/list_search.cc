@@ -5,30 +5,24 @@
 namespace ftq::core {
 namespace {
 
-// Lists serve the nearest rows well, and allowed rows that lie further off badly. So they are
-// searched without the filter, for as many rows as should include k allowed ones.
 struct ListPlan {
   Goal goal;
   size_t depth;  // rows to find, allowed or not
   size_t probes;
+  size_t most;  // that a query may read if its results call for more
   bool probes_given;
 
   ListPlan(const RowTable& table, const Clusters& clusters, const RowFilter& filter, Goal wanted,
-           size_t given)
-      : goal(wanted), depth(goal.k), probes(given), probes_given(given > 0) {
-    if (goal.IsRange()) {
-      if (probes == 0) probes = 2 * clusters.DefaultProbes(100);
-      return;
-    }
-    if (filter.HasTerms()) {
-      const double share = static_cast<double>(filter.CountAllowed(table) + 1) /
-                           static_cast<double>(table.Size() + 1);
-      const auto k = static_cast<double>(goal.k);
-      depth = static_cast<size_t>((k + 2 + 3 * std::sqrt(k * (1 - share))) / share);
-      probes = static_cast<size_t>(std::min(static_cast<double>(probes) / share, 0x1p31));
-      if (depth > std::ranges::max(Probes::kDepths)) probes = clusters.Count();
-    }
-    if (probes == 0) probes = clusters.DefaultProbes(depth);
+           size_t given, Effort tuned)
+      : goal(wanted), probes_given(given > 0) {
+    const FilteredDepth filtered(table, filter, goal);
+    const auto usual = [&](size_t k) { return clusters.DefaultProbes(k, tuned); };
+    depth = filtered.depth;
+    probes = probes_given ? filtered.Widen(given) : goal.IsRange() ? 2 * usual(100) : usual(depth);
+    if (filtered.depth != goal.k && depth > std::ranges::max(Probes::kDepths))
+      probes = clusters.Count();
+    most = probes_given || goal.IsRange() ? probes
+                                          : std::max<size_t>(probes, clusters.tuning.probes.most);
   }
 };
 
@@ -40,10 +34,10 @@ class ListSearcher final : public Shortcut {
       : table_(table),
         filter_(filter),
         plan_(plan),
-        ranker_(kernels, *clusters.router, plan.probes, group, arena),
+        ranker_(kernels, *clusters.router, plan.most, group, arena),
         scanner_(kernels, table.GetQuantizer(),
                  MarginsOfLists(table.GetQuantizer(), plan.goal, table.Size()), group, arena),
-        spans_(arena.Take<ListSpan>(plan.probes)),
+        spans_(arena.Take<ListSpan>(plan.most)),
         tops_(group) {}
 
   void Search(const Vectors& queries, size_t first, size_t count, const Deliver& deliver,
@@ -60,9 +54,20 @@ class ListSearcher final : public Shortcut {
 
  private:
   // Both fill hits_, and return whether those can be trusted.
+  // By default it doubles the lists for as long as the later half of them still adds to the top k,
+  // and leaves the query to a full scan where that is cheaper.
   bool FindBest(TopK& top) {
-    Scan(ranker_.Nearest(plan_.probes));
-    KeepAllowed(top);
+    std::span<const Hit> nearest = ranker_.Nearest(plan_.probes);
+    size_t read = plan_.probes_given ? nearest.size() : DivideUp(nearest.size(), 2);
+    Scan(nearest.first(read));
+    while (read < nearest.size()) {
+      const float before = top.Threshold();
+      Scan(nearest.subspan(std::exchange(read, nearest.size())));
+      if (top.Full() && top.Threshold() == before) break;
+      if (2 * read > plan_.most) return false;
+      nearest = ranker_.Nearest(2 * read);
+    }
+    KeepAllowed(top, filter_, plan_.goal.k, hits_);
     return hits_.size() == plan_.goal.k;
   }
 
@@ -71,17 +76,9 @@ class ListSearcher final : public Shortcut {
     Scan(nearest.first(nearest.size() / 2));
     const size_t early = top.Size();
     Scan(nearest.subspan(nearest.size() / 2));
-    KeepAllowed(top);
+    KeepAllowed(top, filter_, plan_.goal.k, hits_);
     // A range goes on past the lists if the later half of them still adds to it.
     return plan_.probes_given || top.Size() <= early + early / 32 + 1;
-  }
-
-  void KeepAllowed(TopK& top) {
-    hits_.clear();
-    hits_.reserve(std::min(top.Size(), plan_.goal.k));
-    for (const Hit& hit : top.Sorted()) {
-      if (hits_.size() < plan_.goal.k && filter_.Passes(hit.row)) hits_.push_back(hit);
-    }
   }
 
   void Scan(std::span<const Hit> lists) {
@@ -109,8 +106,8 @@ class ListSearcher final : public Shortcut {
 
 void SearchLists(const Context& context, const RowTable& table, const Clusters& clusters,
                  const Vectors& queries, const RowFilter& filter, Goal goal, size_t probes,
-                 const Deliver& deliver) {
-  const ListPlan plan(table, clusters, filter, goal, probes);
+                 Effort tuned, const Deliver& deliver) {
+  const ListPlan plan(table, clusters, filter, goal, probes, tuned);
   if (plan.probes >= clusters.Count() || table.Size() == 0) {
     ScanAll(context, table, queries, filter, goal,
             MarginsOfFullScan(table.GetQuantizer(), goal, table.Size()), deliver);

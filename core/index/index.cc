@@ -114,6 +114,19 @@ void Index::Cluster(const Context& context, size_t count, const Progress& progre
   progress.Finish();
 }
 
+void Index::BuildGraph(const Context& context, size_t degree, const Progress& progress) {
+  RequireWritable();
+  Require(!quantizer_.Parts().back().sketch,
+          "a graph needs the default estimator, not qjl; cluster the index instead");
+  upkeep_.BuildGraph(context, degree, progress);
+  progress.Finish();
+}
+
+double Index::Tune(const Context& context, const Vectors& queries, size_t k, double recall) {
+  RequireWritable();
+  return upkeep_.Tune(context, queries, k, recall);
+}
+
 void Index::Maintain(const Context& context, const Progress& progress) {
   RequireWritable();
   upkeep_.Run(context, progress);

@@ -23,6 +23,8 @@ class Index {
   size_t Remove(const Context& context, Array<int64_t> ids);
 
   void Cluster(const Context& context, size_t count, const Progress& progress);
+  void BuildGraph(const Context& context, size_t degree, const Progress& progress);
+  double Tune(const Context& context, const Vectors& queries, size_t k, double recall);
   void Maintain(const Context& context, const Progress& progress);
   [[nodiscard]] bool MaintainsItself() const { return maintains_itself_; }
   void SetMaintainsItself(bool on) { maintains_itself_ = on; }

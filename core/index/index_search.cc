@@ -2,11 +2,18 @@
 
 #include "core/base/error.h"
 #include "core/cluster/list_search.h"
+#include "core/graph/graph_search.h"
 #include "core/rows/row_codes.h"
 #include "core/search/candidates.h"
 
 namespace ftq::core {
 namespace {
+
+auto IdsOf(const RowTable& table) {
+  return [&table](int64_t ordinal) { return table.IdOf(ordinal); };
+}
+
+}  // namespace
 
 void FindHits(const Context& context, const Snapshot& snapshot, const Vectors& queries,
               const SearchRequest& request, const Deliver& deliver) {
@@ -16,18 +23,15 @@ void FindHits(const Context& context, const Snapshot& snapshot, const Vectors& q
     ScanAll(context, table, queries, filter, request.goal, {}, deliver);
   } else if (snapshot.clusters) {
     SearchLists(context, table, *snapshot.clusters, queries, filter, request.goal, request.probes,
-                deliver);
+                snapshot.tuned, deliver);
+  } else if (snapshot.graph != nullptr) {
+    SearchGraph(context, table, *snapshot.graph, queries, filter, request.goal, request.ef,
+                snapshot.tuned, deliver);
   } else {
     ScanAll(context, table, queries, filter, request.goal,
             MarginsOfFullScan(table.GetQuantizer(), request.goal, table.Size()), deliver);
   }
 }
-
-auto IdsOf(const RowTable& table) {
-  return [&table](int64_t ordinal) { return table.IdOf(ordinal); };
-}
-
-}  // namespace
 
 void SearchIndex(const Context& context, const Snapshot& snapshot, const Vectors& queries,
                  const SearchRequest& request, const Results& results) {

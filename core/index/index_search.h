@@ -12,7 +12,12 @@ struct SearchRequest {
   IdFilter filter;
   bool exhaustive = false;
   size_t probes = 0;  // lists to read, if there are any; 0 for the default
+  size_t ef = 0;      // the same for the width of a graph's beam
 };
+
+// Searches by whichever way the snapshot and the request call for. A hit's row is an ordinal.
+void FindHits(const Context& context, const Snapshot& snapshot, const Vectors& queries,
+              const SearchRequest& request, const Deliver& deliver);
 
 // The hits of a range search, query after query.
 struct Matches {

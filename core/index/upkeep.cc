@@ -1,5 +1,9 @@
 #include "core/index/upkeep.h"
 
+#include "core/base/error.h"
+#include "core/graph/linking.h"
+#include "core/index/tuning.h"
+
 namespace ftq::core {
 namespace {
 
@@ -30,6 +34,25 @@ size_t FirstToMerge(Members members, size_t from, size_t most_bytes) {
 }
 
 bool IsSparse(const Member& member) { return 4 * member.removed > member.segment->Size(); }
+
+// Returns how many segments, from the first, a graph keeps from being merged.
+size_t Pinned(const Snapshot& snapshot) {
+  return snapshot.graph != nullptr ? snapshot.graph->Covered(snapshot.rows) : 0;
+}
+
+// Linking copies the graph, so it waits until scanning the pending rows slows a search noticeably.
+bool HasManyPending(const Snapshot& snapshot) {
+  const size_t nodes = snapshot.graph->shape.nodes;
+  return snapshot.rows.Stored() - nodes >= std::max<size_t>(512, nodes / 256);
+}
+
+// Building a graph again drops its removed nodes, merges its segments, and measures its beam anew.
+bool IsGraphStale(const Snapshot& snapshot) {
+  const RowTable& table = snapshot.rows;
+  const size_t first = snapshot.graph->shape.first_nodes;
+  return 5 * (table.Stored() - table.Size()) > table.Stored() ||
+         (HasManyPending(snapshot) && table.Stored() > first + first / 2);
+}
 
 // The caller is the writer.
 void Install(Rewrite& rewrite, const Versions::Writer& writer) {
@@ -67,14 +90,16 @@ bool Upkeep::IsDue(const Snapshot& snapshot) {
   const std::optional<Clusters>& clusters = snapshot.clusters;
   return (clusters && (clusters->tuning.rows_until_stale == 0 || clusters->rows_until_split == 0 ||
                        clusters->tuning.rows_until_measured == 0)) ||
-         std::ranges::any_of(members, IsSparse) ||
-         FirstToMerge(members, 0, SIZE_MAX) < members.size();
+         (snapshot.graph != nullptr && (HasManyPending(snapshot) || IsGraphStale(snapshot))) ||
+         std::ranges::any_of(members.subspan(Pinned(snapshot)), IsSparse) ||
+         FirstToMerge(members, Pinned(snapshot), SIZE_MAX) < members.size();
 }
 
 void Upkeep::MergeSmall(const Context& context, const Versions::Writer& writer) noexcept {
   try {
     const size_t end = writer->rows.All().size();
-    const size_t first = FirstToMerge(writer->rows.All(), claimed_, kLargestQuickMerge);
+    const size_t first = FirstToMerge(
+        writer->rows.All(), std::max(claimed_.load(), Pinned(*writer)), kLargestQuickMerge);
     if (first == end) return;
     Rewrite rewrite = Rewrite::InSameLists(context.kernels, writer->rows, first, end, allocate_);
     Install(rewrite, writer);
@@ -86,12 +111,19 @@ void Upkeep::Run(const Context& context, const Progress& progress) {
   const Turn turn(*this);
   if (const std::optional<Clusters> clusters = versions_.Read()->clusters) {
     if (clusters->tuning.rows_until_stale == 0) {
-      Cluster(context, CountAfterGrowth(*clusters, versions_.Size()), progress.Stretch(0, 0.95));
+      ClusterAgain(context, CountAfterGrowth(*clusters, versions_.Size()),
+                   progress.Stretch(0, 0.95));
     } else if (clusters->rows_until_split == 0) {
       SortIntoLists(context, [&](const Snapshot& now) {
         return SplitOutgrownLists(context, now.rows, now.clusters.value());
       });
     }
+  }
+  if (SnapshotPtr now = versions_.Read(); now->graph != nullptr) {
+    const bool is_stale = IsGraphStale(*now);
+    const bool is_due = is_stale || HasManyPending(*now);
+    const size_t degree = std::exchange(now, nullptr)->graph->shape.degree;
+    if (is_due) Link(context, is_stale ? Linking::kAgain : Linking::kPending, degree, progress);
   }
   MergeAndCompact(context);
   Measure(context);
@@ -108,6 +140,34 @@ void Upkeep::RunIfIdle(const Context& context) noexcept {
 
 void Upkeep::Cluster(const Context& context, size_t count, const Progress& progress) {
   const Turn turn(*this);
+  ClusterAgain(context, count, progress);
+  Versions::Writer(versions_).Publish([](Snapshot& latest) {
+    latest.tuned = {};
+    ++latest.revision;
+  });
+}
+
+void Upkeep::BuildGraph(const Context& context, size_t degree, const Progress& progress) {
+  const Turn turn(*this);
+  Link(context, Linking::kAsked, degree, progress);
+}
+
+double Upkeep::Tune(const Context& context, const Vectors& queries, size_t k, double recall) {
+  const Turn turn(*this);
+  const SnapshotPtr snapshot = versions_.Read();
+  Require(snapshot->clusters || snapshot->graph != nullptr,
+          "the index has nothing to tune; cluster it, or build its graph, first");
+  const Tuned tuned = core::Tune(context, *snapshot, queries, k, recall);
+  Versions::Writer(versions_).Publish([&](Snapshot& latest) {
+    if (latest.graph != snapshot->graph || latest.SharedRouter() != snapshot->SharedRouter())
+      return;
+    latest.tuned = tuned.effort;
+    ++latest.revision;
+  });
+  return tuned.recall;
+}
+
+void Upkeep::ClusterAgain(const Context& context, size_t count, const Progress& progress) {
   SortIntoLists(context, [&](const Snapshot& now) {
     now.rows.RequireIntact();
     const InOrder in_order(now.rows.All());
@@ -126,11 +186,12 @@ void Upkeep::MergeAndCompact(const Context& context) {
   for (size_t limit = SIZE_MAX; limit > 0;) {
     SnapshotPtr snapshot = Claim();
     const Members members = snapshot->rows.All();
+    const size_t pinned = Pinned(*snapshot);
     size_t end = std::min(limit, members.size());
-    size_t first = limit == SIZE_MAX ? FirstToMerge(members, 0, SIZE_MAX) : end;
+    size_t first = limit == SIZE_MAX ? FirstToMerge(members, pinned, SIZE_MAX) : end;
     if (first == end) {
-      while (end > 0 && !IsSparse(members[end - 1])) --end;
-      if (end == 0) return;
+      while (end > pinned && !IsSparse(members[end - 1])) --end;
+      if (end <= pinned) return;
       first = end - 1;
     }
     Rewrite rewrite = Rewrite::InSameLists(context.kernels, snapshot->rows, first, end, allocate_);
@@ -156,6 +217,57 @@ void Upkeep::Measure(const Context& context) {
     latest.clusters->tuning.rows_until_measured = measured->tuning.rows_until_measured;
     ++latest.revision;
   });
+}
+
+void Upkeep::Link(const Context& context, Linking linking, size_t degree,
+                  const Progress& progress) {
+  std::vector<SegmentPtr> replaced;
+  if (!TryLinking(context, linking, degree, progress, replaced) && linking == Linking::kAsked) {
+    // Only a chore that the interrupt hook started can have replaced the claimed segments.
+    const dispatch::Uninterrupted uninterrupted;
+    TryLinking(context, linking, degree, {}, replaced);
+  }
+  Retire(std::move(replaced));
+}
+
+// The rows to link first become one flat segment, without the removed ones.
+bool Upkeep::TryLinking(const Context& context, Linking linking, size_t degree,
+                        const Progress& progress, std::vector<SegmentPtr>& replaced) {
+  Snapshot next = *Claim();
+  const std::shared_ptr<const Graph> old = next.graph;
+  const size_t first = linking == Linking::kPending ? Pinned(next) : 0;
+  const size_t end = next.rows.All().size();
+  next.rows.RequireIntact();
+  std::vector<Rewrite> rewrites;
+  if (first < end) {
+    rewrites.push_back({context.kernels, next.rows, first, end, {}, allocate_});
+    next.rows.Splice(first, end, rewrites[0].Result());
+  }
+  const auto graph = std::make_shared<Graph>(
+      LinkRows(context, next.rows, linking == Linking::kPending ? old.get() : nullptr, degree,
+               allocate_, progress.Stretch(0, 0.95)));
+  next.clusters.reset();
+  next.graph = graph;
+  if (linking != Linking::kPending) graph->shape.measured = MeasureBeam(context, next);
+
+  const Versions::Writer writer(versions_);
+  const RowTable& table = writer->rows;
+  if (writer->graph != old || (first < end && !rewrites[0].AppliesTo(table))) return false;
+  if (writer->clusters && end < table.All().size())
+    rewrites.push_back({context.kernels, table, end, table.All().size(), {}, allocate_});
+  next.rows = RowTable(table.GetQuantizer(), table.NextId());
+  for (const Member& member : table.All().first(first)) next.rows.Append(member);
+  for (Rewrite& rewrite : rewrites) {
+    rewrite.CatchUp(table);
+    for (const Member& member : rewrite.Result()) next.rows.Append(member);
+    rewrite.ReleaseSources(replaced);
+  }
+  for (const Member& member : table.All().subspan(rewrites.empty() ? end : rewrites.back().End()))
+    next.rows.Append(member);
+  next.revision = writer->revision + 1;
+  next.tuned = linking == Linking::kAsked ? Effort() : writer->tuned;
+  writer.Publish([&](Snapshot& latest) { std::swap(latest, next); });
+  return true;
 }
 
 void Upkeep::SortIntoLists(const Context& context, const MakeClustering& make) {
@@ -211,6 +323,7 @@ bool Upkeep::TrySortingIntoLists(const Context& context, const MakeClustering& m
   route_newer(writer->rows, 0);
   Snapshot next = {RowTable(writer->rows.GetQuantizer(), writer->rows.NextId()), clusters,
                    writer->revision + 1};
+  if (writer->clusters) next.tuned = writer->tuned;
   for (Rewrite& rewrite : rewrites) {
     rewrite.CatchUp(writer->rows);
     for (const Member& member : rewrite.Result()) next.rows.Append(member);

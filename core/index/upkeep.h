@@ -1,5 +1,6 @@
 // What keeps a changing index fast: merging segments, dropping removed rows, splitting lists,
-// clustering again, and measuring the default probes again. No chore changes a score.
+// clustering again, measuring the default probes again, and linking rows into a graph. No chore
+// changes a score.
 //
 // The slow chores run one at a time, beside searches and changes. Each first claims the segments
 // that it will replace, which keeps the quick merges of other threads away from them.
@@ -28,14 +29,24 @@ class Upkeep {
 
   // Runs k-means, whether or not that is due. A count of 0 means the default.
   void Cluster(const Context& context, size_t count, const Progress& progress);
+  // Builds a graph from nothing, whether or not that is due.
+  void BuildGraph(const Context& context, size_t degree, const Progress& progress);
+  // Sets the default effort, and returns the recall that it reached.
+  double Tune(const Context& context, const Vectors& queries, size_t k, double recall);
 
  private:
   class Turn;
+  // How much of a graph to make, and whether the user's tuning outlives that.
+  enum class Linking : uint8_t { kPending, kAgain, kAsked };
   using MakeClustering = std::function<std::optional<Clustering>(const Snapshot&)>;
 
   SnapshotPtr Claim();
+  void ClusterAgain(const Context& context, size_t count, const Progress& progress);
   void MergeAndCompact(const Context& context);
   void Measure(const Context& context);
+  void Link(const Context& context, Linking linking, size_t degree, const Progress& progress);
+  bool TryLinking(const Context& context, Linking linking, size_t degree, const Progress& progress,
+                  std::vector<SegmentPtr>& replaced);
   void SortIntoLists(const Context& context, const MakeClustering& make);
   bool TrySortingIntoLists(const Context& context, const MakeClustering& make,
                            std::vector<SegmentPtr>& replaced);

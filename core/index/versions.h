@@ -6,18 +6,22 @@
 #include <mutex>
 
 #include "core/cluster/clusters.h"
+#include "core/graph/graph.h"
 #include "dispatch/parallel.h"
 
 namespace ftq::core {
 
 // An index at one moment.
 //
-// Invariant: the segments are clustered, under this router, exactly if there are `clusters`.
+// Invariant: the segments are clustered, under this router, exactly if there are `clusters`. There
+// are never both those and a graph.
 struct Snapshot {
   RowTable rows;
   std::optional<Clusters> clusters = {};
   uint64_t revision = 0;  // counts the changes that a commit would have to write
   bool closed = false;
+  std::shared_ptr<const Graph> graph = nullptr;
+  Effort tuned = {};  // of the lists or the graph, from the user's own queries
 
   [[nodiscard]] std::shared_ptr<const Router> SharedRouter() const {
     return clusters ? clusters->router : nullptr;

@@ -31,7 +31,15 @@ class BlockScanner {
     next_.Add(block);
     if (next_.count == kTileBlocks) Advance();
   }
+  // The same for one row of split codes, whose signs the caller has at hand.
+  template <class CopySigns>
+  void Rescore(const Candidate& candidate, const CopySigns& copy_signs) {
+    rescorer_.Add(candidate, copy_signs);
+  }
   void Flush();
+
+  // Its current query is the last of the group.
+  [[nodiscard]] const QueryRotator& Rotator() const { return queries_.Rotator(); }
 
  private:
   void Advance();
@@ -52,8 +60,8 @@ class BlockScanner {
   size_t end_query_ = 0;
   BlockSet now_;
   BlockSet next_;
-  size_t tiles_without_bounds_ =
-      0;  // that are still to be scored whole, with no look at their signs
+  // So many more are to be scored whole, with no look at their signs.
+  size_t tiles_without_bounds_ = 0;
 };
 
 }  // namespace ftq::core

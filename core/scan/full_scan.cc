@@ -113,6 +113,23 @@ void ScanAll(const Context& context, const RowTable& table, const Vectors& queri
   ScanToHits(context, shape, std::ref(make), goal, deliver);
 }
 
+FilteredDepth::FilteredDepth(const RowTable& table, const RowFilter& filter, Goal goal)
+    : depth(goal.k) {
+  if (goal.IsRange() || !filter.HasTerms()) return;
+  share =
+      static_cast<double>(filter.CountAllowed(table) + 1) / static_cast<double>(table.Size() + 1);
+  const auto k = static_cast<double>(goal.k);
+  depth = static_cast<size_t>(std::min((k + 2 + 3 * std::sqrt(k * (1 - share))) / share, 0x1p31));
+}
+
+void KeepAllowed(TopK& top, const RowFilter& filter, size_t k, std::vector<Hit>& hits) {
+  hits.clear();
+  hits.reserve(std::min(top.Size(), k));
+  for (const Hit& hit : top.Sorted()) {
+    if (hits.size() < k && filter.Passes(hit.row)) hits.push_back(hit);
+  }
+}
+
 void SearchByShortcut(const Context& context, const RowTable& table, const Vectors& queries,
                       const RowFilter& filter, Goal goal, const MakeShortcut& make,
                       const Deliver& deliver) {

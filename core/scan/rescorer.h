@@ -17,6 +17,8 @@ class ScanQueries {
   void Prepare(const Vectors& queries, size_t first, size_t count);
 
   [[nodiscard]] Margins GetMargins() const { return margins_; }
+  // Its current query is the last that was prepared.
+  [[nodiscard]] const QueryRotator& Rotator() const { return rotator_; }
   // The first two hold no queries if their margin is 0.
   [[nodiscard]] const QueryBatch& Signs() const { return signs_; }
   [[nodiscard]] const QueryBatch& ForPrefix() const { return prefix_; }
@@ -51,6 +53,11 @@ class Rescorer {
   void Pick(size_t query, const uint64_t* lanes, const float* bounds);
   // Scores every lane for queries [first, first + count), and returns how many reached a threshold.
   size_t ScoreTile(size_t first, size_t count, Bounds bounds, bool prefetch);
+  // Queues a row whose signs the caller has, as RescoreQueue::Add does.
+  template <class CopySigns>
+  void Add(const Candidate& candidate, const CopySigns& copy_signs) {
+    first_stage_.Add(candidate, rankings_, copy_signs);
+  }
   // Pushes the hits of all that is still queued.
   void Flush() { first_stage_.Flush(rankings_); }
 

@@ -112,7 +112,7 @@ void QueryRotator::Stage(const Vectors& queries, size_t row, double gain, size_t
   double energy = DotWith(kernels_, q, n, nullptr);
   double power = 1;
   if (!(energy > 0x1p-40) || !(energy < 0x1p40)) {
-    const double length = Length(q, dim);
+    const double length = core::Length(q, dim);
     if (!quantizer_.InRange(length)) queries.Reject(kernels_, row, quantizer_.RangeRule());
     power = length == 0 ? 1 : std::ldexp(1.0, std::ilogb(length));
     kernels_.Affine(q, dim, static_cast<float>(1 / power), nullptr, q);
@@ -159,6 +159,10 @@ void QueryRotator::PrepareScore(const QueryBatch& batch, size_t slot) const {
   }
 }
 
+double QueryRotator::Length() const {
+  return std::sqrt(DotWith(kernels_, rotated_, quantizer_.RotatedDim(), nullptr));
+}
+
 // A level is sign_gain × its sign, plus an error that the rotation has made nearly independent of
 // the query. So ⟨q, levels⟩ is sign_gain × ⟨q, signs⟩ give or take sign_spread × ‖q‖. The same
 // holds for a prefix, with its own gain and spread.
@@ -169,9 +173,7 @@ void QueryRotator::PrepareBound(const QueryBatch& batch, size_t slot, double mar
   kernels::QueryTerms& terms = batch.terms[slot] = terms_;
   batch.Round(kernels_, slot, 0, rotated_, prefix != nullptr ? prefix->gain : levels.sign_gain);
   const double step = terms.step[0];
-  if (step != 0)
-    terms.shift[0] += static_cast<float>(
-        margin * spread * std::sqrt(DotWith(kernels_, rotated_, batch.length, nullptr)) / step);
+  if (step != 0) terms.shift[0] += static_cast<float>(margin * spread * Length() / step);
   terms.step[0] = static_cast<float>(step * unit_);
 }
 

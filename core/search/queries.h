@@ -60,6 +60,15 @@ class QueryRotator {
   // adds `margin` standard deviations of that estimate's error.
   void PrepareBound(const QueryBatch& batch, size_t slot, double margin) const;
 
+  // For scoring in another form. A key is Terms().bias + Terms().weight × offset + Unit() × scale ×
+  // the inner product of Rotated() with the levels.
+  [[nodiscard]] std::span<const float> Rotated() const {
+    return {rotated_, quantizer_.RotatedDim()};
+  }
+  [[nodiscard]] double Length() const;  // of Rotated()
+  [[nodiscard]] double Unit() const { return unit_; }
+  [[nodiscard]] kernels::QueryTerms Terms() const { return terms_; }
+
  private:
   // Queries that share one reading of a fitted quantizer's axes.
   static constexpr size_t kMostStaged = 32;

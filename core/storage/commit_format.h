@@ -52,6 +52,10 @@ struct ManifestHead {
   Extent router;  // its centre, its codes, and the first size of each list
   Clusters::Tuning tuning = {{{}, 0}};
   uint32_t rows_until_split = 0;
+  // These are zeros unless it has a graph.
+  GraphShape graph_shape;
+  Extent graph;
+  Effort tuned;
 };
 
 // A segment's removed rows are those in its bitmap and those that the manifest lists. So a commit
@@ -64,7 +68,7 @@ struct SegmentRecord {
   uint64_t listed_removals = 0;
 };
 
-static_assert(sizeof(CommitHeader) == 64 && sizeof(ManifestHead) == 136 &&
+static_assert(sizeof(CommitHeader) == 64 && sizeof(ManifestHead) == 192 &&
               sizeof(SegmentRecord) == 112);
 
 // What a commit holds, and which objects in memory those bytes stand for. The next commit writes
@@ -81,6 +85,7 @@ struct Catalog {
   CommitHeader header;
   ManifestHead head;
   std::weak_ptr<const Router> router;
+  std::weak_ptr<const Graph> graph;
   std::vector<Entry> entries;
 
   // Returns null if the member's segment is not in the file.

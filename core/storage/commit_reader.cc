@@ -50,7 +50,7 @@ Catalog ReadManifest(const ExtentReader& reader, const CommitHeader& header) {
   const std::vector<uint8_t> manifest = reader.Read(header.manifest, header.manifest.size, kWhat);
   Bytes bytes = manifest;
   reader.Require(bytes.size() >= sizeof(ManifestHead), kWhat);
-  Catalog catalog = {header, TakeValues<ManifestHead>(bytes, 1).front(), {}, {}};
+  Catalog catalog = {header, TakeValues<ManifestHead>(bytes, 1).front(), {}, {}, {}};
   reader.Require(catalog.head.segments <= bytes.size() / sizeof(SegmentRecord), kWhat);
   for (const SegmentRecord& record : TakeValues<SegmentRecord>(bytes, catalog.head.segments)) {
     reader.Require(record.listed_removals <= bytes.size() / sizeof(uint32_t), kWhat);
@@ -139,6 +139,27 @@ Clusters ReadRouter(const Context& context, const Source& source, const ExtentRe
   return clusters;
 }
 
+std::shared_ptr<const Graph> ReadGraph(const Source& source, const ExtentReader& reader,
+                                       const ManifestHead& head, const RowTable& table,
+                                       std::shared_ptr<const Graph> known) {
+  constexpr const char* kWhat = "its graph";
+  const GraphShape shape = head.graph_shape;
+  const Graph layout(table.GetQuantizer(), shape);
+  const size_t covered = layout.Covered(table);
+  reader.Require(head.lists == 0 && shape.degree >= FTQ_MIN_DEGREE &&
+                     shape.degree <= FTQ_MAX_DEGREE && shape.measured.IsSet() &&
+                     !table.GetQuantizer().Parts().back().sketch &&
+                     shape.nodes == (covered > 0 ? table.All()[covered - 1].End() : 0),
+                 kWhat);
+  reader.Check(head.graph, layout.ByteSize(), kWhat);
+  if (known != nullptr && known->shape.nodes == shape.nodes) return known;
+  const auto graph = std::make_shared<Graph>(
+      table.GetQuantizer(), shape,
+      shape.nodes > 0 ? source.Load(head.graph.offset, head.graph.size) : nullptr);
+  graph->stored_checksum = head.graph.checksum;
+  return graph;
+}
+
 }  // namespace
 
 std::optional<Headers> ReadHeaders(const Source& source) {
@@ -213,6 +234,12 @@ Snapshot ReadCommit(const Context& context, const Source& source, const CommitHe
                    next.head.router == catalog.head.router ? catalog.router.lock() : nullptr);
     next.router = snapshot.clusters->router;
   }
+  if (next.head.graph_shape.degree > 0) {
+    next.graph = snapshot.graph =
+        ReadGraph(source, reader, next.head, snapshot.rows,
+                  next.head.graph == catalog.head.graph ? catalog.graph.lock() : nullptr);
+  }
+  snapshot.tuned = next.head.tuned;
   catalog = std::move(next);
   return snapshot;
 }

@@ -83,6 +83,18 @@ void PutClusters(const Clusters& clusters, const Catalog& known, Catalog& next, 
                          BytesOf(clusters.first_sizes->data(), centroids.count)});
 }
 
+void PutGraph(const std::shared_ptr<const Graph>& graph, const Catalog& known, Catalog& next,
+              ExtentWriter& out) {
+  next.graph = graph;
+  next.head.graph_shape = graph->shape;
+  if (known.graph.lock() == graph) {
+    next.head.graph = known.head.graph;
+    return;
+  }
+  graph->RequireIntact();
+  next.head.graph = out.Put({{graph->memory.get(), graph->ByteSize()}});
+}
+
 }  // namespace
 
 Catalog WriteCommit(const KernelTable& kernels, const Snapshot& snapshot, const Catalog& known,
@@ -95,6 +107,8 @@ Catalog WriteCommit(const KernelTable& kernels, const Snapshot& snapshot, const 
   next.head.quantizer = known.head.quantizer.size > 0 ? known.head.quantizer
                                                       : out.Put({WriteBlob(table.GetQuantizer())});
   if (snapshot.clusters) PutClusters(*snapshot.clusters, known, next, out);
+  if (snapshot.graph != nullptr) PutGraph(snapshot.graph, known, next, out);
+  next.head.tuned = snapshot.tuned;
 
   std::vector<uint8_t> records;
   std::vector<uint8_t> removals;
@@ -130,6 +144,8 @@ size_t BytesToCommit(const Snapshot& snapshot, const Catalog& known) {
     bytes +=
         sizeof(SegmentRecord) + (known.Find(member) == nullptr ? member.segment->ByteSize() : 0);
   }
+  if (snapshot.graph != known.graph.lock() && snapshot.graph != nullptr)
+    bytes += snapshot.graph->ByteSize();
   const std::shared_ptr<const Router> router = snapshot.SharedRouter();
   return bytes + (router != nullptr && router != known.router.lock() ? router->ByteSize() : 0);
 }

@@ -1,16 +1,32 @@
 #include "core/storage/whole_file.h"
 
 #include "core/storage/commit_reader.h"
+#include "core/storage/commit_writer.h"
 #include "core/storage/saved_file.h"
 
 namespace ftq::core {
 
-size_t WholeFileBytes(const Context& /*context*/, const Snapshot& snapshot) {
-  return SavedFileBytes(snapshot);
+namespace {
+
+// Versions 1 and 2, which older releases read, have no place for these.
+bool NeedsCommitFormat(const Snapshot& snapshot) {
+  return snapshot.graph != nullptr || snapshot.tuned.IsSet();
+}
+
+}  // namespace
+
+size_t WholeFileBytes(const Context& context, const Snapshot& snapshot) {
+  if (!NeedsCommitFormat(snapshot)) return SavedFileBytes(snapshot);
+  const auto ignore = [](uint64_t /*offset*/, Bytes /*bytes*/) {};
+  return WriteNewFile(context.kernels, snapshot, ignore, AllocateOnHeap).header.manifest.End();
 }
 
 void WriteWholeFile(const Context& context, const Snapshot& snapshot, const WriteAt& write) {
-  WriteSavedFile(context, snapshot, write);
+  if (NeedsCommitFormat(snapshot)) {
+    WriteNewFile(context.kernels, snapshot, write, AllocateOnHeap);
+  } else {
+    WriteSavedFile(context, snapshot, write);
+  }
 }
 
 Quantizer ReadQuantizer(const Source& source) {
@@ -25,6 +41,7 @@ Snapshot ReadWholeFile(const Context& context, const Source& source, const Quant
   Snapshot snapshot =
       ReadCommit(context, source, headers->latest, quantizer, CentroidsIn::kMemory, catalog);
   VerifyRows(snapshot.rows, source.Name());
+  if (snapshot.graph != nullptr) snapshot.graph->RequireIntact();
   WarnIf(
       !headers->both_valid,
       "one of the file's two headers is damaged, as after a crash; the other holds, and the next "

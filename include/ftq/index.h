@@ -5,6 +5,8 @@
 #include <ftq/search.h>
 
 #define FTQ_MAX_CLUSTERS 1048576 /* that can be asked for */
+#define FTQ_MIN_DEGREE 4
+#define FTQ_MAX_DEGREE 128
 #define FTQ_MAX_INDEX_ROWS 4000000000
 #define FTQ_DEFAULT_MAX_RESULTS 50000000 /* of one range search */
 
@@ -76,6 +78,31 @@ FTQ_API ftq_status ftq_index_cluster(ftq_index* index, const ftq_cluster_options
  * scan is as fast. Both are 0 for an index that has not been clustered. */
 FTQ_API ftq_status ftq_index_get_clusters(const ftq_index* index, int64_t* count, int64_t* probes);
 
+typedef struct ftq_graph_options {
+  size_t size;
+  int64_t degree;        /* the most links that a row has; default 32 */
+  ftq_progress progress; /* default NULL */
+  void* progress_context;
+} ftq_graph_options;
+#define FTQ_GRAPH_OPTIONS_INIT {sizeof(ftq_graph_options), 32, NULL, NULL}
+
+/* Links each row to near ones, from their codes, so that a search walks to its results. No score
+ * changes. The graph takes the place of any lists, as ftq_index_cluster takes its place, and
+ * follows later changes. Searches and changes go on meanwhile; if it fails, the index is as it was.
+ * It refuses the qjl estimator. `options` may be NULL. */
+FTQ_API ftq_status ftq_index_build_graph(ftq_index* index, const ftq_graph_options* options,
+                                         int32_t threads);
+
+/* The graph's degree, and the beam that a search for 10 rows has by default: the number of rows,
+ * where a full scan is as fast. Both are 0 for an index without a graph. */
+FTQ_API ftq_status ftq_index_get_graph(const ftq_index* index, int64_t* degree, int64_t* ef);
+
+/* Sets the default of the lists or the graph to the least with which these queries find the share
+ * `recall` of an exhaustive search's best k rows. It is saved with the index, and holds until the
+ * next _tune, _cluster or _build_graph. `reached`, unless NULL, gets the share that they found. */
+FTQ_API ftq_status ftq_index_tune(ftq_index* index, ftq_vectors queries, int64_t k, double recall,
+                                  double* reached, int32_t threads);
+
 /* An index that changes needs upkeep: merging its segments, dropping removed rows, splitting lists,
  * and clustering again once it has grown by half. By default the add or remove that makes it due
  * then does it, before it returns. With `on` 0, they never take long, and upkeep waits for
@@ -125,16 +152,19 @@ typedef struct ftq_search_options {
   const ftq_id_set* allow_set;
   const ftq_id_set* deny_set;
   /* How many lists of a clustered index to read, or more under a filter. Other indexes ignore it.
-   * Default 0: enough to find about 98% of what a full scan would. */
+   * Default 0: each query reads lists until they stop adding to its results. */
   int64_t probes;
   /* The original vectors, whose row numbers must be the ids. The search then scores its best
    * `candidates` rows exactly, in the index's metric, and returns the best k of those. It warns if
    * a row does not match its code. A range search cannot rerank. Default NULL. */
   const ftq_vectors* rerank;
   int64_t candidates; /* at least k; default 0: 10 × k */
+  /* The width of a graph's beam, which is raised to k, and further under a filter. Other indexes
+   * ignore it. Default 0: what was tuned, or else measured when the graph was built. */
+  int64_t ef;
 } ftq_search_options;
 #define FTQ_SEARCH_OPTIONS_INIT \
-  {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL, 0, NULL, 0}
+  {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL, 0, NULL, 0, 0}
 
 /* Like ftq_search, with ids for rows. Ties go to the row added first. `options` may be NULL. */
 FTQ_API ftq_status ftq_index_search(const ftq_index* index, ftq_vectors queries, int64_t k,

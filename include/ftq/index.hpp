@@ -35,10 +35,17 @@ struct SearchOptions {
   int64_t probes = 0;
   std::optional<ftq_vectors> rerank = {};
   int64_t candidates = 0;
+  int64_t ef = 0;
 };
 
 struct ClusterOptions {
   int64_t count = 0;
+  Progress progress = {};
+  int threads = 0;
+};
+
+struct GraphOptions {
+  int64_t degree = 32;
   Progress progress = {};
   int threads = 0;
 };
@@ -51,6 +58,11 @@ struct OpenOptions {
 struct Clusters {
   int64_t count = 0;
   int64_t probes = 0;
+};
+
+struct Graph {
+  int64_t degree = 0;
+  int64_t ef = 0;
 };
 
 // Query q has entries offsets[q] to offsets[q + 1] - 1, best first.
@@ -148,6 +160,23 @@ class Index {
     return out;
   }
 
+  void build_graph(GraphOptions options = {}) {
+    const ftq_graph_options c_options = {sizeof(ftq_graph_options), options.degree, detail::report,
+                                         &options.progress};
+    check(ftq_index_build_graph(get(), &c_options, options.threads));
+  }
+  [[nodiscard]] Graph graph() const {
+    Graph out;
+    check(ftq_index_get_graph(get(), &out.degree, &out.ef));
+    return out;
+  }
+
+  double tune(ftq_vectors queries, int64_t k = 10, double recall = 0.98, int threads = 0) {
+    double reached = 0;
+    check(ftq_index_tune(get(), queries, k, recall, &reached, threads));
+    return reached;
+  }
+
   [[nodiscard]] bool contains(int64_t id) const {
     uint8_t found = 0;
     check(ftq_index_contains(get(), &id, 1, &found));
@@ -201,7 +230,8 @@ class Index {
             set(options.deny_set),
             options.probes,
             options.rerank ? &*options.rerank : nullptr,
-            options.candidates};
+            options.candidates,
+            options.ef};
   }
 
   struct Free {

@@ -64,6 +64,49 @@ FTQ_INLINE Vector<int32_t> AddProductsByLane(Vector<int32_t> sum, Levels levels,
   return AddProducts(sum, levels, query);
 }
 
+// The inner product of signed bytes with `chunks` × 32 bytes of 2-bit codes. Bits 2f and 2f + 1 of
+// a chunk's byte j go with byte 32f + j of its part of the query.
+template <class Count>
+FTQ_INLINE int32_t TwoBitDot(const uint8_t* codes, const int8_t* query, Count chunks) {
+#ifdef __AVX2__
+  const auto load = [](const void* at) {
+    return _mm256_loadu_si256(static_cast<const __m256i*>(at));
+  };
+  constexpr size_t kMostInWords = 5;  // chunks, after which four times the products could overflow
+  __m256i sum = _mm256_setzero_si256();
+  for (size_t first = 0; first < chunks; first += kMostInWords) {
+    __m256i ones = _mm256_setzero_si256();
+    __m256i fours = ones;
+    for (size_t i = first; i < HWY_MIN(size_t{chunks}, first + kMostInWords); ++i) {
+      const __m256i low = load(codes + 32 * i);
+      const __m256i high = _mm256_srli_epi16(low, 4);
+      const auto product = [&](__m256i v, char mask, size_t field) {
+        return _mm256_maddubs_epi16(_mm256_and_si256(v, _mm256_set1_epi8(mask)),
+                                    load(query + 128 * i + 32 * field));
+      };
+      ones = _mm256_add_epi16(ones, _mm256_add_epi16(product(low, 3, 0), product(high, 3, 2)));
+      fours = _mm256_add_epi16(fours, _mm256_add_epi16(product(low, 12, 1), product(high, 12, 3)));
+    }
+    const __m256i words = _mm256_add_epi16(ones, _mm256_srai_epi16(fours, 2));
+    sum = _mm256_add_epi32(sum, _mm256_madd_epi16(words, _mm256_set1_epi16(1)));
+  }
+  const hn::Vec128<int32_t> half = {
+      _mm_add_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256(sum, 1))};
+  return hn::GetLane(hn::SumOfLanes(hn::Full128<int32_t>(), half));
+#else
+  auto sum = hn::Zero(kI32);
+  for (size_t at = 0; at < 32 * chunks; at += kVectorBytes) {
+    auto bytes = hn::LoadU(kU8, codes + at);
+    FTQ_UNROLL
+    for (size_t field = 0; field < 4; ++field, bytes = hn::ShiftRight<2>(bytes)) {
+      sum = AddProducts(sum, hn::And(bytes, hn::Set(kU8, 3)),
+                        hn::LoadU(Tag<int8_t>(), query + at / 32 * 128 + 32 * field + at % 32));
+    }
+  }
+  return hn::GetLane(hn::SumOfLanes(kI32, sum));
+#endif
+}
+
 // Products of words for a long sum whose lanes are needed only at its end. NEON cannot add
 // neighbouring products as it makes them, so it keeps them apart until then, in twice the
 // registers.

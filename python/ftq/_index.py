@@ -105,8 +105,46 @@ class Index:
 
     @property
     def probes(self) -> int:
-        """How many lists a search for 10 rows reads by default: all, where that is as fast."""
+        """How many lists a search for 10 rows starts with: all, where a scan is as fast."""
         return self._native.clusters()[1]
+
+    def build_graph(self, degree: int = 32, *, progress: Progress = None, threads: int = 0) -> None:
+        """Link each row to near ones, so that a search walks to its results.
+
+        No score changes. The graph takes the place of any lists, and follows later changes.
+        Searches and changes go on meanwhile.
+
+        Args:
+            degree: the most links that a row has, from 4 to 128.
+            progress: as for `Quantizer.fit`.
+        """
+        links = args.integer("degree", degree, -(2**63), 2**63 - 1)
+        with shown("linking", progress) as report:
+            self._native.build_graph(links, report, args.thread_count(threads))
+
+    @property
+    def degree(self) -> int:
+        """The most links that a row has; 0 before `build_graph`."""
+        return self._native.graph()[0]
+
+    @property
+    def ef(self) -> int:
+        """The default beam of a search for 10 rows: all the rows, where a scan is as fast."""
+        return self._native.graph()[1]
+
+    def tune(
+        self, queries: ArrayLike, k: int = 10, recall: float = 0.98, *, threads: int = 0
+    ) -> float:
+        """Set the default of the lists or the graph from a few hundred of your own queries.
+
+        It becomes the least with which they find the share `recall` of an exhaustive search's best
+        k rows, and is saved with the index. Returns the share that they found.
+        """
+        q, _ = self._quantizer._vectors("queries", queries)
+        depth, share = args.integer("k", k, 1, _native.MAX_K), args.real("recall", recall)
+        reached = self._native.tune(q, depth, share, args.thread_count(threads))
+        args.warn(_native.last_warning())
+        return reached
 
     @property
     def auto_maintain(self) -> bool:
@@ -156,6 +194,7 @@ class Index:
         *,
         deny: IdsLike | IdSet | None = None,
         probes: int | None = None,
+        ef: int | None = None,
         rerank: ArrayLike | None = None,
         candidates: int | None = None,
         threads: int = 0,
@@ -167,14 +206,15 @@ class Index:
             deny: ids never to return, likewise.
             exhaustive: score every row in full. Otherwise, at 2 bits and more, rows whose signs
                 put them far out of reach are skipped.
-            probes: how many lists of a clustered index to read. The default finds about 98% of
-                what a full scan would.
+            probes: how many lists of a clustered index to read. By default each query
+                reads lists until they stop adding to its results.
+            ef: the width of a graph's beam, which is raised to k. The default is `self.ef`.
             rerank: the original vectors, whose row numbers must be the ids. The scores are then
                 exact, in the index's metric. Only the candidates are read, so it may be mapped.
             candidates: how many rows to rerank for each query; by default 10 * k.
         """
         q, form = self._quantizer._vectors("queries", queries)
-        options = _options(len(q), allow, deny, exhaustive, probes)
+        options = _options(len(q), allow, deny, exhaustive, probes, ef)
         scores, ids = args.new_results(len(q), k)
         originals = None if rerank is None else self._quantizer._vectors("rerank", rerank)[0]
         count = (
@@ -194,6 +234,7 @@ class Index:
         *,
         deny: IdsLike | IdSet | None = None,
         probes: int | None = None,
+        ef: int | None = None,
         max_results: int = _native.DEFAULT_MAX_RESULTS,
         threads: int = 0,
     ) -> tuple[Ids, Floats, Ids]:
@@ -203,7 +244,7 @@ class Index:
         best first. More than `max_results` for all the queries together are a ValueError.
         """
         q, _ = self._quantizer._vectors("queries", queries)
-        options = _options(len(q), allow, deny, exhaustive, probes)
+        options = _options(len(q), allow, deny, exhaustive, probes, ef)
         most = args.integer("max_results", max_results, 1, 2**40)
         found = self._native.search_range(
             q, args.real("threshold", threshold), most, options, args.thread_count(threads)
@@ -301,10 +342,17 @@ def _ids_for(rows: int, ids: IdsLike | None, replace: bool) -> tuple[Ids | None,
 
 
 def _options(
-    queries: int, allow: _Filter, deny: _Filter, exhaustive: bool, probes: int | None
+    queries: int,
+    allow: _Filter,
+    deny: _Filter,
+    exhaustive: bool,
+    probes: int | None,
+    ef: int | None,
 ) -> "_native._SearchOptions":
     lists = 0 if probes is None else args.integer("probes", probes, 1, 2**40)
-    return _filter("allow", allow, queries), _filter("deny", deny, queries), bool(exhaustive), lists
+    width = 0 if ef is None else args.integer("ef", ef, 1, 2**40)
+    filters = _filter("allow", allow, queries), _filter("deny", deny, queries)
+    return *filters, bool(exhaustive), lists, width
 
 
 def _filter(name: str, ids: _Filter, queries: int) -> Ids | _native.IdSet | None:

@@ -29,6 +29,7 @@ ftq_search_options SearchOptions(PyObject* given) {
   options.filtered = Item(given, 0) == Py_None || options.allow_set != nullptr ? 0 : 1;
   options.exhaustive = From<bool>(Item(given, 2)) ? 1 : 0;
   options.probes = From<int64_t>(Item(given, 3));
+  options.ef = From<int64_t>(Item(given, 4));
   return options;
 }
 
@@ -137,6 +138,27 @@ void BindIndex(Scope& module) {
                 const ftq_cluster_options options = {sizeof options, count, WithoutGil::Report,
                                                      &call};
                 call.Finish(ftq_index_cluster(index.Get(), &options, threads));
+              })
+      .Method("build_graph",
+              [](const Index& index, int64_t degree, PyObject* progress, int threads) {
+                WithoutGil call(progress);
+                const ftq_graph_options options = {sizeof options, degree, WithoutGil::Report,
+                                                   &call};
+                call.Finish(ftq_index_build_graph(index.Get(), &options, threads));
+              })
+      .Method("graph",
+              [](const Index& index) {
+                int64_t degree = 0;
+                int64_t ef = 0;
+                Call(ftq_index_get_graph, index.Get(), &degree, &ef);
+                return TupleOf(degree, ef);
+              })
+      .Method("tune",
+              [](const Index& index, PyObject* queries, int64_t k, double recall, int threads) {
+                double reached = 0;
+                Call(ftq_index_tune, index.Get(), Source(queries).Vectors(), k, recall, &reached,
+                     threads);
+                return reached;
               })
       .Method("clusters",
               [](const Index& index) {

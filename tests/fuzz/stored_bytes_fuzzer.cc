@@ -42,12 +42,12 @@ void SealExtent(Bytes& bytes, uint64_t at) {
 
 // This is for version 3. The second header becomes a copy of the first.
 void SealCommit(Bytes& bytes) {
-  constexpr size_t kHeadBytes = 136;
+  constexpr size_t kHeadBytes = 192;
   constexpr size_t kRecordBytes = 112;
   const uint64_t manifest = WordAt(bytes, 24);
   SealBlob(bytes, WordAt(bytes, manifest + 16) % bytes.size(),
            WordAt(bytes, manifest + 24) % bytes.size());
-  for (const size_t at : {16, 48, 72}) SealExtent(bytes, manifest + at);
+  for (const size_t at : {16, 48, 72, 160}) SealExtent(bytes, manifest + at);
   for (size_t i = 0; i < std::min<uint64_t>(WordAt(bytes, manifest + 8), 64); ++i) {
     for (const size_t at : {32, 56, 80})
       SealExtent(bytes, manifest + kHeadBytes + i * kRecordBytes + at);

@@ -208,6 +208,25 @@ FTQ_KERNEL_CASE(LevelDots) {
   for (size_t query = 0; query < queries; ++query) t.Keep(sums[query], levels.rows);
 }
 
+// A row has `bits` for each coordinate, in bytes that are at most `mask`.
+void CheckGraphDots(Trial& t, decltype(KernelTable::RecordDots) kernel, size_t bits, uint8_t mask) {
+  const size_t length = kernels::kChunkLength * t.Size(1, t.OneIn(2) ? 4 : 13);
+  const size_t rows = t.Size(1, 20);
+  const size_t bytes = length * bits / 8;
+  const bool extreme = t.OneIn(4);
+  const kernels::MutableRows in = t.Rows(rows, bytes);
+  for (size_t i = 0; i < rows * bytes; ++i)
+    in[i / bytes][i % bytes] = extreme ? mask : in[i / bytes][i % bytes] & mask;
+  auto* query = t.Integers<int8_t>(length, INT8_MAX);
+  if (extreme) std::fill_n(query, length, t.OneOf({-INT8_MAX, INT8_MAX}));
+  const size_t count = t.Size(0, 40);
+  auto* sums = t.Zeros<int32_t>(count);
+  kernel({in, Levels::Picks(t, count, rows)}, count, length, query, sums);
+  t.Keep(sums, count);
+}
+FTQ_KERNEL_CASE(RecordDots) { CheckGraphDots(t, kernel, 2, 255); }
+FTQ_KERNEL_CASE(ByteDots) { CheckGraphDots(t, kernel, 8, 127); }
+
 FTQ_KERNEL_CASE(PairDots) {
   const Levels levels(t, true, 5);
   float* sums = t.Reals(RoundUp(levels.rows, 16));

@@ -8,7 +8,7 @@ import numpy as np
 from xxhash import xxh3_64_intdigest as checksum
 
 SPECIFICATION = (Path(__file__).parents[2] / "docs/formats.md").read_text()
-MANIFEST_HEAD = 136
+MANIFEST_HEAD = 192
 LEVELS = {
     int(bits): (float(unit), float(distortion), np.array(magnitudes.split(), int))
     for bits, unit, distortion, magnitudes in re.findall(

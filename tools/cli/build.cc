@@ -88,12 +88,27 @@ std::optional<double> MeasureRecall(const Quantizer& quantizer, const Arguments&
   return recall;
 }
 
+// They are read first, so that a mistake shows before the long work.
+std::vector<float> TuningQueries(const Arguments& arguments, int64_t dim) {
+  constexpr int64_t kMostQueries = 2000;
+  if (arguments.queries.empty()) return {};
+  if (!arguments.cluster && !arguments.graph)
+    throw std::runtime_error("--queries has nothing to tune; add --cluster or --graph");
+  if (!(arguments.recall > 0) || arguments.recall > 1)
+    throw std::runtime_error("--recall must be above 0 and at most 1");
+  RequireDistinct(arguments.index, arguments.queries);
+  io::VectorFile file(PathOf(arguments.queries));
+  RequireDim(file, arguments.queries, dim, arguments.vectors);
+  return ReadSpread(file, file.Rows(), kMostQueries);
+}
+
 }  // namespace
 
 void Build(const Arguments& arguments) {
   io::VectorFile file(PathOf(arguments.vectors));
   RequireDistinct(arguments.index, arguments.vectors);
   RequireWritable(arguments.index);
+  const std::vector<float> queries = TuningQueries(arguments, file.Dim());
 
   Index index(arguments.fit ? Fitted(file, arguments) : Plain(file, arguments));
   ForEachChunk(file, "encoding", [&](std::span<float> rows, int64_t /*first*/) {
@@ -101,10 +116,18 @@ void Build(const Arguments& arguments) {
   });
   if (arguments.cluster)
     index.cluster({arguments.clusters, ProgressBar("clustering"), arguments.threads});
+  if (arguments.graph)
+    index.build_graph({arguments.degree, ProgressBar("linking"), arguments.threads});
+  std::optional<double> tuned;
+  if (!queries.empty()) {
+    tuned = index.tune(vectors(queries, file.Dim()), 10, arguments.recall, arguments.threads);
+    if (!last_warning().empty()) Warn(std::string(last_warning()));
+  }
   const std::optional<double> recall = MeasureRecall(index.quantizer(), arguments);
   index.save(PathOf(arguments.index));
   Json fields = Describe(index, arguments.index);
   if (recall) fields["sample_recall"] = std::round(1000 * *recall) / 1000;
+  if (tuned) fields["tuned_recall"] = std::round(1000 * *tuned) / 1000;
   Print(fields, arguments.json);
 }
 

@@ -28,6 +28,10 @@ struct Arguments {
   bool cluster = false;
   int64_t clusters = 0;  // 0 for the default, as for the next
   int64_t probes = 0;
+  int64_t ef = 0;
+  bool graph = false;
+  int64_t degree = GraphOptions().degree;
+  double recall = 0.98;  // to tune for
 
   int64_t k = 10;
   std::optional<float> threshold;

@@ -142,6 +142,8 @@ Json Describe(const Index& index, const std::string& path) {
   }
   if (const Clusters clusters = index.clusters(); clusters.count > 0)
     fields.update(Json{{"clusters", clusters.count}, {"probes", clusters.probes}});
+  if (const Graph graph = index.graph(); graph.degree > 0)
+    fields.update(Json{{"degree", graph.degree}, {"ef", graph.ef}});
   return fields;
 }
 

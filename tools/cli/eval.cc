@@ -35,35 +35,68 @@ Json Measure(const Sample& sample, const Quantizer& quantizer, const Json& bits,
           {"queries_per_second", std::round(static_cast<double>(queries.rows) / searching)}};
 }
 
-Json MeasureProbes(const Sample& sample, const Quantizer& quantizer, const Results<float>& exact,
-                   int threads) {
-  Index index(quantizer);
-  index.add(vectors(sample.rows, sample.dim), {}, threads);
-  index.cluster({0, ProgressBar("clustering"), threads});
-  const Clusters clusters = index.clusters();
+// Searches one query at a time at each of these values of the option, and then at its default.
+Json MeasureEfforts(const Index& index, const Sample& sample, const Results<float>& exact,
+                    int threads, const char* name, int64_t SearchOptions::* option,
+                    std::vector<int64_t> efforts, int64_t usual) {
   const int64_t queries = std::ssize(sample.queries) / sample.dim;
   Json searches = Json::array();
-  const auto measure = [&](int64_t probes) {
+  efforts.push_back(0);
+  for (const int64_t effort : efforts) {
+    SearchOptions options = {.threads = threads};
+    options.*option = effort;
     std::vector<int64_t> found;
     const double seconds = Seconds([&] {
       for (int64_t i = 0; i < queries; ++i) {
         const auto query = std::span(sample.queries).subspan(i * sample.dim, sample.dim);
-        std::ranges::copy(
-            index
-                .search(vectors(query, sample.dim), exact.k, {.threads = threads, .probes = probes})
-                .ids,
-            std::back_inserter(found));
+        std::ranges::copy(index.search(vectors(query, sample.dim), exact.k, options).ids,
+                          std::back_inserter(found));
       }
     });
-    searches.push_back({{"probes", probes > 0 ? probes : clusters.probes},
-                        {"default", probes == 0},
+    searches.push_back({{name, effort > 0 ? effort : usual},
+                        {"default", effort == 0},
                         {"recall", io::Recall(found, exact.ids, exact.k)},
                         {"seconds_per_query", seconds / static_cast<double>(queries)}});
-  };
-  for (int64_t probes = 1; 4 * probes <= clusters.count; probes *= 2) measure(probes);
-  measure(clusters.count);
-  measure(0);
-  return {{"bits", quantizer.options().bits}, {"clusters", clusters.count}, {"searches", searches}};
+  }
+  return searches;
+}
+
+Json MeasureLists(Index& index, const Sample& sample, const Results<float>& exact, int threads) {
+  index.cluster({0, ProgressBar("clustering"), threads});
+  const Clusters clusters = index.clusters();
+  std::vector<int64_t> efforts;
+  for (int64_t probes = 1; 4 * probes <= clusters.count; probes *= 2) efforts.push_back(probes);
+  efforts.push_back(clusters.count);
+  return {{"bits", index.quantizer().options().bits},
+          {"clusters", clusters.count},
+          {"searches", MeasureEfforts(index, sample, exact, threads, "probes",
+                                      &SearchOptions::probes, efforts, clusters.probes)}};
+}
+
+Json MeasureGraph(Index& index, const Sample& sample, const Results<float>& exact,
+                  const Arguments& arguments) {
+  index.build_graph({arguments.degree, ProgressBar("linking"), arguments.threads});
+  std::vector<int64_t> efforts;
+  for (int64_t ef = exact.k; ef <= 32 * exact.k; ef *= 2) efforts.push_back(ef);
+  if (arguments.ef > 0) efforts = {arguments.ef};
+  return {{"bits", index.quantizer().options().bits},
+          {"degree", index.graph().degree},
+          {"searches", MeasureEfforts(index, sample, exact, arguments.threads, "ef",
+                                      &SearchOptions::ef, efforts, index.graph().ef)}};
+}
+
+// The effort `all` reads every row.
+void PrintEfforts(const Json& layout, const std::string& title, const char* name, const Json& k,
+                  const Json& all) {
+  std::cout << '\n' << layout["bits"] << " bits in " << title << ", one query at a time\n\n";
+  std::vector<std::vector<std::string>> table = {{name, "recall@" + Dump(k), "ms/query"}};
+  for (const Json& row : layout["searches"]) {
+    const std::string note = row[name] == all ? " (all)" : "";
+    table.push_back({Dump(row[name]) + (row["default"].get<bool>() ? " (default)" : note),
+                     io::Fixed(row["recall"], 3),
+                     io::Fixed(1000 * row["seconds_per_query"].get<double>(), 3)});
+  }
+  io::PrintTable(table);
 }
 
 void PrintReport(const Json& report) {
@@ -85,20 +118,12 @@ void PrintReport(const Json& report) {
          io::Fixed(row["queries_per_second"], 0)});
   }
   io::PrintTable(table);
-  if (!report.contains("clustered")) return;
-
-  const Json& clustered = report["clustered"];
-  std::cout << '\n'
-            << clustered["bits"] << " bits in " << clustered["clusters"]
-            << " lists, one query at a time\n\n";
-  table = {{"probes", "recall@" + Dump(report["k"]), "ms/query"}};
-  for (const Json& row : clustered["searches"]) {
-    const std::string note = row["probes"] == clustered["clusters"] ? " (all)" : "";
-    table.push_back({Dump(row["probes"]) + (row["default"].get<bool>() ? " (default)" : note),
-                     io::Fixed(row["recall"], 3),
-                     io::Fixed(1000 * row["seconds_per_query"].get<double>(), 3)});
+  if (report.contains("clustered")) {
+    const Json& count = report["clustered"]["clusters"];
+    PrintEfforts(report["clustered"], Dump(count) + " lists", "probes", report["k"], count);
   }
-  io::PrintTable(table);
+  if (report.contains("graph"))
+    PrintEfforts(report["graph"], "a graph", "ef", report["k"], report["rows"]);
 }
 
 }  // namespace
@@ -144,11 +169,15 @@ void Eval(const Arguments& arguments) {
                                                           arguments.threads});
     report["settings"].push_back(Measure(sample, fitted, bits, exact, arguments.threads));
   }
-  if (arguments.cluster) {
+  if (arguments.cluster || arguments.graph) {
     QuantizerOptions options = arguments.quantizer;
     options.dim = sample.dim;
     options.center = mean;
-    report["clustered"] = MeasureProbes(sample, Quantizer(options), exact, arguments.threads);
+    Index index{Quantizer(options)};
+    index.add(vectors(sample.rows, sample.dim), {}, arguments.threads);
+    if (arguments.cluster)
+      report["clustered"] = MeasureLists(index, sample, exact, arguments.threads);
+    if (arguments.graph) report["graph"] = MeasureGraph(index, sample, exact, arguments);
   }
   arguments.json ? Print(report, true) : PrintReport(report);
 }

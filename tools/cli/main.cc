@@ -98,6 +98,19 @@ void Define(CLI::App& app, Arguments& a) {
   AddInteger(build, "--clusters", a.clusters, 1, FTQ_MAX_CLUSTERS, "How many lists")
       ->needs(cluster)
       ->default_str("auto");
+  CLI::Option* graph = build
+                           .add_flag("--graph", a.graph,
+                                     "Link the rows into a graph, which is fastest at high recall")
+                           ->excludes(cluster);
+  AddInteger(build, "--degree", a.degree, FTQ_MIN_DEGREE, FTQ_MAX_DEGREE, "The most links of a row")
+      ->needs(graph);
+  CLI::Option* queries = build.add_option(
+      "--queries", a.queries, "Tune the lists or the graph for a few hundred queries like these");
+  build
+      .add_option("--recall", a.recall,
+                  "The share of a full scan's best 10 rows that they must find")
+      ->needs(queries)
+      ->capture_default_str();
 
   CLI::App& append = add("add", "Add vectors to an index, in one commit", Add);
   append.add_option("index", a.index, "An index file")->required();
@@ -120,6 +133,9 @@ void Define(CLI::App& app, Arguments& a) {
       search.add_flag("--exhaustive", a.exhaustive, "Score every row in full");
   AddInteger(search, "--probes", a.probes, 1, FTQ_MAX_INDEX_ROWS,
              "How many lists of a clustered index to read")
+      ->excludes(exhaustive)
+      ->default_str("auto");
+  AddInteger(search, "--ef", a.ef, 1, FTQ_MAX_INDEX_ROWS, "The width of a graph's beam")
       ->excludes(exhaustive)
       ->default_str("auto");
   CLI::Option* rerank = search.add_option(
@@ -154,9 +170,16 @@ void Define(CLI::App& app, Arguments& a) {
   eval.add_flag("--fit", a.fit, "Also try fitted quantizers");
   cluster = eval.add_flag("--cluster", a.cluster,
                           "Also give recall against time for a clustered index; raise --max-rows");
-  AddInteger(eval, "-b,--bits", a.quantizer.bits, 1, 8, "Of that index")
-      ->needs(cluster)
-      ->default_str("4");
+  graph = eval.add_flag("--graph", a.graph, "The same for a graph");
+  AddInteger(eval, "--ef", a.ef, 1, FTQ_MAX_INDEX_ROWS, "Try only this beam, and the default")
+      ->needs(graph)
+      ->default_str("all");
+  CLI::Option* bits =
+      AddInteger(eval, "-b,--bits", a.quantizer.bits, 1, 8, "Of those indexes")->default_str("4");
+  eval.parse_complete_callback([&a, bits] {
+    if (bits->count() > 0 && !a.cluster && !a.graph)
+      throw CLI::RequiresError("--bits", "--cluster or --graph");
+  });
   eval.preparse_callback([&a](size_t /*arguments*/) { a.quantizer.bits = 4; });
   AddQuantizerOptions(eval, a.quantizer);
 

@@ -1,0 +1,54 @@
+#include "core/graph/graph.h"
+
+#include "core/base/error.h"
+
+namespace ftq::core {
+
+using kernels::kChunkBytes;
+using kernels::kChunkLength;
+
+Graph::Graph(const Quantizer& quantizer, GraphShape its_shape, Memory bytes)
+    : shape(its_shape),
+      length(RoundUp(quantizer.RotatedDim(), kChunkLength)),
+      memory(std::move(bytes)),
+      records{memory.get(), RoundUp(length / 4 + sizeof(RecordFloats), kernels::kCacheLine)},
+      links{memory != nullptr ? records[shape.nodes] : nullptr, sizeof(uint32_t) * shape.degree},
+      entries(std::min<size_t>(shape.nodes, kMostEntries)) {
+  for (size_t i = 0; i < entries.size(); ++i)
+    entries[i] = uint64_t{shape.nodes} * i / entries.size();
+}
+
+// Codes 0 and 1 are negative. A product gathers one bit from each of eight bytes.
+void Graph::CopySigns(size_t node, size_t sign_bytes, uint8_t* pieces) const {
+  using kernels::kPieceBytes;
+  for (size_t piece = 0; piece * kPieceBytes < sign_bytes; ++piece) {
+    const ptrdiff_t start = kernels::PieceStart(piece, sign_bytes);
+    for (ptrdiff_t i = std::max<ptrdiff_t>(0, -start); i < ptrdiff_t{kPieceBytes}; ++i) {
+      const size_t byte = start + i;
+      const auto word = LoadAt<uint64_t>(records[node] + byte / 16 * kChunkBytes, byte % 4);
+      const uint64_t negative = ~word >> (byte % 16 / 4 * 2 + 1) & 0x0101010101010101;
+      pieces[piece * kernels::kPieceStride + i] = negative * 0x0102040810204080 >> 56;
+    }
+  }
+}
+
+void Graph::RequireIntact() const {
+  if (stored_checksum && Checksum(Bytes(memory.get(), ByteSize())) != *stored_checksum)
+    Fail(FTQ_ERROR_FORMAT, "the index's file is damaged: the checksum of its graph does not match");
+}
+
+// The best even step for four levels of a normal variable is about its standard deviation.
+float WriteRecordCodes(std::span<const float> levels, float energy, uint8_t* record) {
+  const float step = 0.99F * std::sqrt(energy / static_cast<float>(levels.size()));
+  double dot = 0;
+  for (size_t i = 0; i < levels.size(); ++i) {
+    const bool outer = std::abs(levels[i]) > step;
+    const int code = levels[i] < 0 ? 1 - int{outer} : 2 + int{outer};
+    record[i / kChunkLength * kChunkBytes + i % kChunkBytes] |=
+        code << (i % kChunkLength / kChunkBytes * 2);
+    dot += levels[i] * (code - 1.5);
+  }
+  return static_cast<float>(energy / dot);
+}
+
+}  // namespace ftq::core

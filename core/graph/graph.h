@@ -1,0 +1,79 @@
+// A proximity graph over an index's first rows. It never changes: linking more rows makes a copy.
+//
+// Terms
+//   node     A row of the graph. Its number is the row's ordinal.
+//   record   A node's levels, rounded again to 2 bits, and its RecordFloats. A walk reads only
+//   these. entry    One of a few evenly spaced nodes, from the best of which every walk starts.
+//   pending  A row that was added after the last node. Searches scan those.
+//
+// Invariants
+//   - The segments are flat, and the nodes are exactly the rows of the first few. Those segments
+//   are
+//     not merged while the graph lives, so removed rows stay in it as stepping stones.
+//   - Every node can be reached from an entry.
+#pragma once
+
+#include "core/rows/row_table.h"
+#include "core/scan/effort.h"
+#include "kernels/graph/graph.h"
+
+namespace ftq::core {
+
+// The coordinate of code c is about (c - 1.5) × record_scale.
+struct RecordFloats {
+  float record_scale;
+  float offset;  // these two are the whole code's, as a search uses them
+  float scale;
+  float energy;  // the squared length, after centring and rotating
+};
+
+// These are the bytes that a file stores.
+struct GraphShape {
+  uint32_t nodes = 0;
+  uint32_t degree = 0;       // the most links that a node has
+  uint32_t first_nodes = 0;  // when it was last built from nothing
+  uint32_t unused = 0;
+  Effort measured;  // the default beam
+};
+
+// Its bytes are all the records, each in whole cache lines, and then `degree` links for each node.
+// A link that is not below `nodes` leads nowhere.
+struct Graph {
+  static constexpr uint32_t kNoLink = UINT32_MAX;
+  static constexpr size_t kMostEntries = 128;
+
+  // Lays it out in `bytes`, or just counts those if that is null.
+  Graph(const Quantizer& quantizer, GraphShape its_shape, Memory bytes = nullptr);
+
+  [[nodiscard]] size_t ByteSize() const {
+    return size_t{shape.nodes} * (records.stride + sizeof(uint32_t) * shape.degree);
+  }
+  [[nodiscard]] RecordFloats FloatsOf(size_t node) const {
+    return LoadAt<RecordFloats>(records[node] + length / 4);
+  }
+  // Writes the signs of the node's whole code, as pieces.
+  void CopySigns(size_t node, size_t sign_bytes, uint8_t* pieces) const;
+
+  // Returns how many of the table's segments hold the nodes.
+  [[nodiscard]] size_t Covered(const RowTable& table) const {
+    return std::ranges::lower_bound(table.All(), shape.nodes, {}, &Member::first) -
+           table.All().begin();
+  }
+
+  // Throws FTQ_ERROR_FORMAT if its bytes came from a file, and are damaged. It reads them all.
+  void RequireIntact() const;
+
+  GraphShape shape;
+  size_t length;  // of a record in coordinates, with those that pad its last chunk
+  Memory memory;
+  MutableRows records;
+  MutableRows links;
+  std::vector<uint32_t> entries;
+  std::optional<uint64_t> stored_checksum;
+};
+
+// Writes the codes of the record that stands for `levels`, and returns the factor from their scale
+// to its own.
+float WriteRecordCodes(std::span<const float> levels, float energy, uint8_t* record);
+
+}  // namespace ftq::core

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "core/base/progress.h"
+#include "core/graph/graph.h"
+
+namespace ftq::core {
+
+// Makes a graph of all the table's rows, which must be in flat segments. It goes on from `old`
+// unless that is null. The result depends on neither the ISA nor the threads.
+Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, size_t degree,
+               const Allocate& allocate, const Progress& progress);
+
+}  // namespace ftq::core

@@ -1,0 +1,84 @@
+// The distances between rows that decide a graph's links.
+//
+// They are Euclidean, between the centred and rotated rows at 7 bits a coordinate. For inner
+// products each row gains a coordinate that brings it to the length of the longest, so that the
+// long rows, which win most searches, are each other's neighbours.
+#pragma once
+
+#include "core/graph/walk.h"
+#include "core/rows/row_codes.h"
+
+namespace ftq::core {
+
+// It decodes a node when it is first needed, on whichever thread that is.
+class NodeSpace {
+ public:
+  // It writes the records of the nodes from `first_new` on.
+  NodeSpace(const Context& context, const RowTable& table, const Graph& graph, size_t first_new,
+            const Allocate& allocate);
+
+  // Returns the extra coordinate, which is 0 unless the metric is the inner product.
+  [[nodiscard]] float Lift(const RecordFloats& floats) const {
+    return lifts_ ? std::sqrt(std::max(0.0F, longest_ - Reach(floats))) : 0;
+  }
+
+  class Reader;
+
+ private:
+  static constexpr int kLimit = 63;  // a stored byte is the signed one plus this
+
+  // It follows a node's bytes.
+  struct Tail {
+    float step;
+    int32_t sum;
+    float energy;
+    RecordFloats floats;
+  };
+  enum State : uint8_t { kUnread, kBeingRead, kRead };
+
+  // Returns the row's squared length before centring, less the centre's.
+  [[nodiscard]] float Reach(const RecordFloats& floats) const {
+    return floats.energy + twice_center_ * floats.offset;
+  }
+
+  const KernelTable& kernels_;
+  const RowTable& table_;
+  const Graph& graph_;
+  bool lifts_;
+  float twice_center_;
+  float longest_ = 0;
+  Memory memory_;
+  MutableRows rows_;
+  mutable std::vector<std::atomic<State>> states_;
+};
+
+// For one thread.
+class NodeSpace::Reader {
+ public:
+  Reader(const NodeSpace& space, Arena& arena);
+
+  // Decodes these nodes if need be, and prefetches them. The calls below take only such nodes.
+  void Need(Ordinals nodes);
+  // The result is valid until the next call of any method.
+  ByteQuery QueryOf(uint32_t node);
+  // Writes the squared distance from `node` to each of the others. That of a copy is exactly 0.
+  void Distances(uint32_t node, Ordinals others, float* out);
+
+  // Decodes a node, and writes its record if that is not null.
+  void Decode(uint32_t node, uint8_t* record);
+
+ private:
+  [[nodiscard]] Tail TailOf(uint32_t node) const {
+    return LoadAt<Tail>(space_.rows_[node] + space_.graph_.length);
+  }
+
+  const NodeSpace& space_;
+  CodeConverter converter_;
+  uint8_t* code_;
+  std::span<float> levels_;
+  int16_t* work_;
+  int8_t* bytes_;
+  std::vector<int32_t> sums_;
+};
+
+}  // namespace ftq::core
