@@ -11,10 +11,13 @@ struct ListPlan {
   size_t probes;
   size_t most;  // that a query may read if its results call for more
   bool probes_given;
+  size_t crowded;
 
   ListPlan(const RowTable& table, const Clusters& clusters, const RowFilter& filter, Goal wanted,
            size_t given, Effort tuned)
-      : goal(wanted), probes_given(given > 0) {
+      : goal(wanted),
+        probes_given(given > 0),
+        crowded(probes_given ? SIZE_MAX : CrowdedSize(table, clusters.Count())) {
     const FilteredDepth filtered(table, filter, goal);
     const auto usual = [&](size_t k) { return clusters.DefaultProbes(k, tuned); };
     depth = filtered.depth;
@@ -59,10 +62,10 @@ class ListSearcher final : public Shortcut {
   bool FindBest(TopK& top) {
     std::span<const Hit> nearest = ranker_.Nearest(plan_.probes);
     size_t read = plan_.probes_given ? nearest.size() : DivideUp(nearest.size(), 2);
-    Scan(nearest.first(read));
+    Scan(nearest.first(read), top);
     while (read < nearest.size()) {
       const float before = top.Threshold();
-      Scan(nearest.subspan(std::exchange(read, nearest.size())));
+      Scan(nearest.subspan(std::exchange(read, nearest.size())), top);
       if (top.Full() && top.Threshold() == before) break;
       if (2 * read > plan_.most) return false;
       nearest = ranker_.Nearest(2 * read);
@@ -73,21 +76,31 @@ class ListSearcher final : public Shortcut {
 
   bool FindRange(TopK& top) {
     const std::span<const Hit> nearest = ranker_.Nearest(plan_.probes);
-    Scan(nearest.first(nearest.size() / 2));
+    Scan(nearest.first(nearest.size() / 2), top);
     const size_t early = top.Size();
-    Scan(nearest.subspan(nearest.size() / 2));
+    Scan(nearest.subspan(nearest.size() / 2), top);
     KeepAllowed(top, filter_, plan_.goal.k, hits_);
     // A range goes on past the lists if the later half of them still adds to it.
     return plan_.probes_given || top.Size() <= early + early / 32 + 1;
   }
 
-  void Scan(std::span<const Hit> lists) {
+  // A crowded list waits until the others have set a threshold, and is skipped if it is far off.
+  void Scan(std::span<const Hit> lists, const TopK& top) {
+    const auto feed = [&](const Member& member, const ListSpan& span) {
+      ForEachBlock(span,
+                   [&](size_t block, uint64_t mask) { scanner_.Feed({&member, block, mask}); });
+    };
     for (const Member& member : table_.All()) {
       // The lists are looked up first, so that their cache misses overlap.
       for (size_t i = 0; i < lists.size(); ++i) spans_[i] = member.segment->Probe(lists[i].row);
-      for (const ListSpan& span : std::span(spans_, lists.size()))
-        ForEachBlock(span,
-                     [&](size_t block, uint64_t mask) { scanner_.Feed({&member, block, mask}); });
+      for (const ListSpan& span : std::span(spans_, lists.size())) {
+        if (span.size <= plan_.crowded) feed(member, span);
+      }
+      for (size_t i = 0; i < lists.size(); ++i) {
+        if (spans_[i].size <= plan_.crowded) continue;
+        scanner_.Flush();
+        if (lists[i].key >= 2 * top.Threshold()) feed(member, spans_[i]);
+      }
     }
     scanner_.Flush();
   }

@@ -10,6 +10,8 @@ constexpr size_t kTrialQueries = 512;
 constexpr size_t kDeepest = std::ranges::max(Probes::kDepths);
 // A row's own vector may rank its list second or third, since lists are chosen by its code.
 constexpr uint32_t kFewestProbes = 4;
+// A near copy is within this share of the distance to the deepest neighbour.
+constexpr float kNearCopy = 0.05F;
 constexpr double kShareKept = 0.983;
 
 // In units of one row of a full scan. That is at its cheapest in a batch, and results may not
@@ -68,10 +70,13 @@ Probes MeasureProbes(const Context& context, const RowTable& table, const Router
   ScanAll(context, table, queries, RowFilter(table, {}), goal,
           MarginsOfFullScan(table.GetQuantizer(), goal, table.Size()),
           [&](size_t query, std::span<const Hit> hits) {
-            // A row finds itself and its duplicates too easily.
-            const auto own = std::ranges::find(hits, rows[query], &Hit::row);
+            if (hits.empty()) return;
+            // A row finds itself, its copies and its near copies too easily.
+            const auto found = std::ranges::find(hits, rows[query], &Hit::row);
+            const float own = found != hits.end() ? found->key : hits.front().key;
+            const float near = kNearCopy * (own - hits.back().key);
             for (const Hit& hit : hits) {
-              if (own == hits.end() || hit.key != own->key) neighbors[query].push_back(hit);
+              if (std::abs(hit.key - own) > near) neighbors[query].push_back(hit);
             }
           });
 
@@ -87,7 +92,7 @@ Probes MeasureProbes(const Context& context, const RowTable& table, const Router
     dispatch::CheckInterrupt();
     probes_to.assign(router.Count() + 1, router.Count());
     for (size_t i = 0; const Hit& list : ranker.Nearest(deepest)) {
-      entries[i] += sizes[list.row];
+      entries[i] += std::min<size_t>(sizes[list.row], CrowdedSize(table, router.Count()));
       probes_to[list.row] = ++i;
     }
     for (size_t i = 0; const Hit& hit : neighbors[query]) {

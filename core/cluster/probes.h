@@ -21,6 +21,14 @@ inline bool IsHeldOut(uint32_t ordinal) { return ordinal % 32 == 0; }
 
 Probes MeasureProbes(const Context& context, const RowTable& table, const Router& router);
 
+// A list far above the usual size holds copies of one row, such as a placeholder, which lie at its
+// centroid. Where keys are distances, a default search skips one whose squared distance is over
+// twice that of its k-th row. This returns the size above which it may.
+inline size_t CrowdedSize(const RowTable& table, size_t lists) {
+  return table.GetQuantizer().Metric() == FTQ_METRIC_L2 ? 32 * table.Size() / lists + kBlockRows
+                                                        : SIZE_MAX;
+}
+
 // Returns the number of entries in each list, those of removed rows included.
 std::vector<uint32_t> ListSizes(const RowTable& table, size_t lists);
 

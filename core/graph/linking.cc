@@ -58,10 +58,9 @@ class Linker {
   // Adds the nodes on the path to `node` to the candidates.
   void WalkTo(uint32_t node, Ordinals entries, size_t width) {
     reader_.Need({&node, 1});
-    const auto key = [&, lift = space_.Lift(graph_.FloatsOf(node))](float dot,
-                                                                    const RecordFloats& floats) {
-      const float rise = lift - space_.Lift(floats);
-      return 2 * dot * floats.record_scale - floats.energy - rise * rise;
+    const auto key = [&, own = graph_.FloatsOf(node).energy](float dot,
+                                                             const RecordFloats& floats) {
+      return (2 * dot * floats.record_scale - floats.energy - own) * space_.Weight(floats);
     };
     walker_.Walk(reader_.QueryOf(node), entries, width, key,
                  [&](uint32_t met) { candidates.push_back(met); });

@@ -11,8 +11,7 @@ NodeSpace::NodeSpace(const Context& context, const RowTable& table, const Graph&
     : kernels_(context.kernels),
       table_(table),
       graph_(graph),
-      lifts_(table.GetQuantizer().Metric() == FTQ_METRIC_IP),
-      twice_center_(static_cast<float>(2 * table.GetQuantizer().CenterLength())),
+      center_(static_cast<float>(table.GetQuantizer().CenterLength())),
       memory_(allocate(graph.shape.nodes * (graph.length + sizeof(Tail)))),
       rows_{memory_.get(), graph.length + sizeof(Tail)},
       states_(graph.shape.nodes) {
@@ -21,8 +20,9 @@ NodeSpace::NodeSpace(const Context& context, const RowTable& table, const Graph&
       reader.Decode(first_new + i, graph.records[first_new + i]);
     };
   });
-  for (size_t node = 0; lifts_ && node < graph.shape.nodes; ++node)
-    longest_ = std::max(longest_, Reach(graph.FloatsOf(node)));
+  if (table.GetQuantizer().Metric() != FTQ_METRIC_IP) return;
+  for (size_t node = 0; node < graph.shape.nodes; ++node)
+    longest_ = std::max(longest_, SquaredLength(graph.FloatsOf(node)));
 }
 
 NodeSpace::Reader::Reader(const NodeSpace& space, Arena& arena)
@@ -91,13 +91,13 @@ void NodeSpace::Reader::Distances(uint32_t node, Ordinals others, float* out) {
   space_.kernels_.ByteDots({space_.rows_, others.data()}, others.size(), space_.graph_.length,
                            QueryOf(node).bytes, sums_.data());
   const Tail own = TailOf(node);
-  const float lift = space_.Lift(own.floats);
+  const float weight = space_.Weight(own.floats);
   for (size_t i = 0; i < others.size(); ++i) {
     const Tail other = TailOf(others[i]);
     const float dot = own.step * other.step * static_cast<float>(sums_[i] - kLimit * own.sum);
-    const float rise = lift - space_.Lift(other.floats);
     // This order also replaces the NaN of rows whose squares overflow.
-    out[i] = std::max(0.0F, own.energy + other.energy - 2 * dot + rise * rise);
+    out[i] = std::max(0.0F,
+                      (own.energy + other.energy - 2 * dot) * weight * space_.Weight(other.floats));
   }
 }
 

@@ -1,7 +1,7 @@
 // The distances between rows that decide a graph's links.
 //
 // They are Euclidean, between the centred and rotated rows at 7 bits a coordinate. For inner
-// products each row gains a coordinate that brings it to the length of the longest, so that the
+// products they are those of the inverted rows x / ‖x‖² (Zhou, Tan, Xu and Li, 2019), so that the
 // long rows, which win most searches, are each other's neighbours.
 #pragma once
 
@@ -17,9 +17,10 @@ class NodeSpace {
   NodeSpace(const Context& context, const RowTable& table, const Graph& graph, size_t first_new,
             const Allocate& allocate);
 
-  // Returns the extra coordinate, which is 0 unless the metric is the inner product.
-  [[nodiscard]] float Lift(const RecordFloats& floats) const {
-    return lifts_ ? std::sqrt(std::max(0.0F, longest_ - Reach(floats))) : 0;
+  // A squared distance is multiplied by this for both its rows. That is the inversion.
+  [[nodiscard]] float Weight(const RecordFloats& floats) const {
+    constexpr float kMost = 1e8F;  // for rows of zeros
+    return longest_ > 0 ? longest_ / std::max(longest_ / kMost, SquaredLength(floats)) : 1;
   }
 
   class Reader;
@@ -36,17 +37,16 @@ class NodeSpace {
   };
   enum State : uint8_t { kUnread, kBeingRead, kRead };
 
-  // Returns the row's squared length before centring, less the centre's.
-  [[nodiscard]] float Reach(const RecordFloats& floats) const {
-    return floats.energy + twice_center_ * floats.offset;
+  // Returns that of the row before centring.
+  [[nodiscard]] float SquaredLength(const RecordFloats& floats) const {
+    return floats.energy + center_ * (2 * floats.offset + center_);
   }
 
   const KernelTable& kernels_;
   const RowTable& table_;
   const Graph& graph_;
-  bool lifts_;
-  float twice_center_;
-  float longest_ = 0;
+  float center_;       // its length
+  float longest_ = 0;  // squared length; 0 unless the metric is the inner product
   Memory memory_;
   MutableRows rows_;
   mutable std::vector<std::atomic<State>> states_;

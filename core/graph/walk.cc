@@ -13,7 +13,22 @@ ByteQuery RoundToBytes(const KernelTable& kernels, std::span<const float> y, int
   return {bytes, step, static_cast<int32_t>(sums.values)};
 }
 
-size_t Walker::FetchUnseen(uint32_t node, uint32_t* unseen) {
+// One burst of prefetches would fill the core's few miss buffers, so they take turns with the sums.
+void Walker::Sum(const ByteQuery& query, Ordinals nodes, Ordinals next, int32_t* sums) const {
+  constexpr size_t kTurn = 8;
+  const Rows records = graph_.records;
+  for (size_t first = 0; first < std::max(nodes.size(), next.size()); first += kTurn) {
+    for (size_t i = first; i < std::min(next.size(), first + kTurn); ++i) {
+      for (size_t at = 0; at < records.stride; at += kernels::kCacheLine)
+        __builtin_prefetch(records[next[i]] + at);
+    }
+    if (first >= nodes.size()) continue;
+    kernels_.RecordDots({records, &nodes[first]}, std::min(kTurn, nodes.size() - first),
+                        graph_.length, query.bytes, sums + first);
+  }
+}
+
+size_t Walker::ListUnseen(uint32_t node, uint32_t* unseen) {
   const uint8_t* links = links_[node];
   const uint32_t nodes = graph_.shape.nodes;
   uint32_t* seen = seen_.data();
@@ -26,11 +41,6 @@ size_t Walker::FetchUnseen(uint32_t node, uint32_t* unseen) {
     unseen[count] = link;
     count += slot != link ? 1 : 0;
     slot = link;
-  }
-  const Rows records = graph_.records;
-  for (const uint32_t link : std::span(unseen, count)) {
-    for (size_t at = 0; at < records.stride; at += kernels::kCacheLine)
-      Prefetch(records[link] + at);
   }
   return count;
 }

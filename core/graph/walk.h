@@ -97,13 +97,13 @@ class Walker {
     seen_.assign(std::bit_ceil(std::min(kSeenPerWidth * (width + 16), kMostSeen)), Graph::kNoLink);
     uint32_t* arrived = batches_[0];
     uint32_t* arriving = batches_[1];
-    Score(query, entries, key);
+    Score(query, entries, {}, key);
     for (size_t count = 0;;) {
       const std::optional<uint32_t> node = beam_.Next();
       if (!node && count == 0) return beam_;
       if (node) visit(*node);
-      const size_t fetched = node ? FetchUnseen(*node, arriving) : 0;
-      Score(query, {arrived, count}, key);
+      const size_t fetched = node ? ListUnseen(*node, arriving) : 0;
+      Score(query, {arrived, count}, {arriving, fetched}, key);
       std::swap(arrived, arriving);
       count = fetched;
     }
@@ -114,15 +114,16 @@ class Walker {
   static constexpr size_t kMostSeen = size_t{1} << 20;
   static constexpr size_t kMostAtOnce = 2 * size_t{FTQ_MAX_DEGREE};
 
-  // Lists the node's links that lead to nodes not seen yet, and prefetches their records.
-  size_t FetchUnseen(uint32_t node, uint32_t* unseen);
+  // Lists the node's links that lead to nodes not seen yet.
+  size_t ListUnseen(uint32_t node, uint32_t* unseen);
+  // Meanwhile it prefetches the records of `next`.
+  void Sum(const ByteQuery& query, Ordinals nodes, Ordinals next, int32_t* sums) const;
 
   template <class Key>
-  void Score(const ByteQuery& query, Ordinals nodes, const Key& key) {
+  void Score(const ByteQuery& query, Ordinals nodes, Ordinals next, const Key& key) {
     int32_t sums[kMostAtOnce];
     uint64_t items[kMostAtOnce];
-    kernels_.RecordDots({graph_.records, nodes.data()}, nodes.size(), graph_.length, query.bytes,
-                        sums);
+    Sum(query, nodes, next, sums);
     const uint64_t floor = beam_.Floor();
     size_t count = 0;
     for (size_t i = 0; i < nodes.size(); ++i) {

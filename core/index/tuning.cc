@@ -55,7 +55,7 @@ Tuned Tune(const Context& context, const Snapshot& snapshot, const Vectors& quer
 Effort MeasureBeam(const Context& context, const Snapshot& snapshot) {
   constexpr size_t kQueries = 256;
   constexpr size_t kDepth = 10;
-  constexpr double kShareKept = 0.98;
+  constexpr double kShareKept = 0.96;
   const RowTable& table = snapshot.rows;
   if (!IsCheaperThanAScan(snapshot, kDepth)) return {kDepth, Effort::kFullScan};
   const std::vector<uint32_t> live = table.LiveOrdinals();

@@ -77,7 +77,9 @@ FTQ_INLINE int32_t TwoBitDot(const uint8_t* codes, const int8_t* query, Count ch
   for (size_t first = 0; first < chunks; first += kMostInWords) {
     __m256i ones = _mm256_setzero_si256();
     __m256i fours = ones;
-    for (size_t i = first; i < HWY_MIN(size_t{chunks}, first + kMostInWords); ++i) {
+    const size_t end = HWY_MIN(size_t{chunks}, first + kMostInWords);
+    FTQ_UNROLL_BY_4
+    for (size_t i = first; i < end; ++i) {
       const __m256i low = load(codes + 32 * i);
       const __m256i high = _mm256_srli_epi16(low, 4);
       const auto product = [&](__m256i v, char mask, size_t field) {

@@ -351,6 +351,8 @@ def _options(
 ) -> "_native._SearchOptions":
     lists = 0 if probes is None else args.integer("probes", probes, 1, 2**40)
     width = 0 if ef is None else args.integer("ef", ef, 1, 2**40)
+    if allow is None and deny is None:
+        return None, None, bool(exhaustive), lists, width
     filters = _filter("allow", allow, queries), _filter("deny", deny, queries)
     return *filters, bool(exhaustive), lists, width
 

@@ -84,7 +84,7 @@ void SearchAndChange(ftq::Index index) {
   const int64_t removed = index.remove(std::span(ids).first(ids.size() / 2));
   std::ignore = index.search(row, 3);
   std::ignore = index.search(row, 3, {.allow = std::span(ids).last(ids.size() / 3)});
-  std::ignore = index.search(row, 3, {.probes = 1});
+  std::ignore = index.search(row, 3, {.probes = 1, .ef = 4});
   std::ignore = index.codes(std::span(ids).subspan(ids.size() / 2));
   index.verify();
   if (removed != std::ssize(ids) / 2) std::abort();

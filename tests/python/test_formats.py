@@ -117,6 +117,8 @@ def test_released_files_still_open(path):
         assert_array_equal(index.search(stored["x"][:3], 2)[1], stored["nearest"])
         if index.clusters:
             assert_array_equal(index.search(stored["x"][:3], 2, probes=1)[1], stored["probed"])
+        if index.degree:
+            assert_array_equal(index.search(stored["x"], 2, ef=2)[1], stored["walked"])
 
 
 @pytest.mark.usefixtures("each_isa")

@@ -30,15 +30,20 @@ Quantizer Plain(io::VectorFile& file, const Arguments& arguments) {
   return Quantizer(options);
 }
 
-Quantizer Fitted(io::VectorFile& file, const Arguments& arguments) {
-  std::vector<float> queries;
-  if (!arguments.queries.empty()) {
-    constexpr int64_t kMostQueries = 4000;
-    io::VectorFile own(PathOf(arguments.queries));
-    RequireDim(own, arguments.queries, file.Dim(), arguments.vectors);
-    RequireDistinct(arguments.index, arguments.queries);
-    queries = ReadSpread(own, own.Rows(), kMostQueries);
-  }
+std::vector<float> ReadQueries(const Arguments& arguments, int64_t dim) {
+  constexpr int64_t kMostQueries = 4000;
+  if (arguments.queries.empty()) return {};
+  if (!arguments.cluster && !arguments.graph && (!arguments.fit || arguments.recall))
+    throw std::runtime_error("there is nothing to tune; add --cluster or --graph");
+  if (const double recall = arguments.recall.value_or(1); !(recall > 0) || recall > 1)
+    throw std::runtime_error("--recall must be above 0 and at most 1");
+  io::VectorFile file(PathOf(arguments.queries));
+  RequireDim(file, arguments.queries, dim, arguments.vectors);
+  RequireDistinct(arguments.index, arguments.queries);
+  return ReadSpread(file, file.Rows(), kMostQueries);
+}
+
+Quantizer Fitted(io::VectorFile& file, std::span<const float> queries, const Arguments& arguments) {
   std::optional<Quantizer> fitted;
   WithAllRows(file, "sampling", [&](ftq_vectors rows) {
     fitted = Quantizer::fit(
@@ -88,29 +93,15 @@ std::optional<double> MeasureRecall(const Quantizer& quantizer, const Arguments&
   return recall;
 }
 
-// They are read first, so that a mistake shows before the long work.
-std::vector<float> TuningQueries(const Arguments& arguments, int64_t dim) {
-  constexpr int64_t kMostQueries = 2000;
-  if (arguments.queries.empty()) return {};
-  if (!arguments.cluster && !arguments.graph)
-    throw std::runtime_error("--queries has nothing to tune; add --cluster or --graph");
-  if (!(arguments.recall > 0) || arguments.recall > 1)
-    throw std::runtime_error("--recall must be above 0 and at most 1");
-  RequireDistinct(arguments.index, arguments.queries);
-  io::VectorFile file(PathOf(arguments.queries));
-  RequireDim(file, arguments.queries, dim, arguments.vectors);
-  return ReadSpread(file, file.Rows(), kMostQueries);
-}
-
 }  // namespace
 
 void Build(const Arguments& arguments) {
   io::VectorFile file(PathOf(arguments.vectors));
   RequireDistinct(arguments.index, arguments.vectors);
   RequireWritable(arguments.index);
-  const std::vector<float> queries = TuningQueries(arguments, file.Dim());
+  const std::vector<float> queries = ReadQueries(arguments, file.Dim());
 
-  Index index(arguments.fit ? Fitted(file, arguments) : Plain(file, arguments));
+  Index index(arguments.fit ? Fitted(file, queries, arguments) : Plain(file, arguments));
   ForEachChunk(file, "encoding", [&](std::span<float> rows, int64_t /*first*/) {
     index.add(vectors(rows, file.Dim()), {}, arguments.threads);
   });
@@ -119,9 +110,11 @@ void Build(const Arguments& arguments) {
   if (arguments.graph)
     index.build_graph({arguments.degree, ProgressBar("linking"), arguments.threads});
   std::optional<double> tuned;
-  if (!queries.empty()) {
-    tuned = index.tune(vectors(queries, file.Dim()), 10, arguments.recall, arguments.threads);
-    if (!last_warning().empty()) Warn(std::string(last_warning()));
+  // With --fit, queries alone serve only the fit.
+  if (!queries.empty() && (arguments.recall || !arguments.fit)) {
+    tuned = index.tune(vectors(queries, file.Dim()), 10, arguments.recall.value_or(0.98),
+                       arguments.threads);
+    if (!last_warning().empty()) Warn(last_warning());
   }
   const std::optional<double> recall = MeasureRecall(index.quantizer(), arguments);
   index.save(PathOf(arguments.index));

@@ -31,7 +31,7 @@ struct Arguments {
   int64_t ef = 0;
   bool graph = false;
   int64_t degree = GraphOptions().degree;
-  double recall = 0.98;  // to tune for
+  std::optional<double> recall;  // to tune for
 
   int64_t k = 10;
   std::optional<float> threshold;

@@ -73,9 +73,8 @@ void Define(CLI::App& app, Arguments& a) {
   build.add_option("index,-o,--output", a.index, "The index file to write")->required();
   CLI::Option* fit = build.add_flag(
       "--fit", a.fit, "Learn axes and rounding from the rows, for more recall a byte");
-  build.add_option("--queries", a.queries, "Fit to queries like these, rather than any kind")
-      ->needs(fit);
-  a.budget = a.quantizer.bits;
+  CLI::Option* queries = build.add_option(
+      "--queries", a.queries, "Queries like yours, for --fit to fit to and --recall to tune with");
   const auto set_bits = [&a, fit](const std::string& given) {
     if (fit->count() > 0) {
       a.budget = Parse("-b,--bits", given, 0.25, 8.0);
@@ -104,13 +103,11 @@ void Define(CLI::App& app, Arguments& a) {
                            ->excludes(cluster);
   AddInteger(build, "--degree", a.degree, FTQ_MIN_DEGREE, FTQ_MAX_DEGREE, "The most links of a row")
       ->needs(graph);
-  CLI::Option* queries = build.add_option(
-      "--queries", a.queries, "Tune the lists or the graph for a few hundred queries like these");
   build
       .add_option("--recall", a.recall,
-                  "The share of a full scan's best 10 rows that they must find")
+                  "Tune the lists or the graph to find this share of the best 10")
       ->needs(queries)
-      ->capture_default_str();
+      ->default_str("0.98");
 
   CLI::App& append = add("add", "Add vectors to an index, in one commit", Add);
   append.add_option("index", a.index, "An index file")->required();
