@@ -142,11 +142,15 @@ class Service:
         )
 
     def commits(self) -> Iterator[Line]:
+        def so_far() -> int:
+            """Linux counts a page when it changes, and cancels that if its file goes unwritten."""
+            return io_bytes("write_bytes") - io_bytes("cancelled_write_bytes")
+
         def written(index: ftq.Index, rows: Floats) -> int:
-            before = io_bytes("write_bytes")
+            before = so_far()
             index.add(rows)
             index.commit()
-            return io_bytes("write_bytes") - before
+            return so_far() - before
 
         with self.writer() as index:
             small = [written(index, self.new_rows(step, 100)) for step in range(101)]
