@@ -64,6 +64,9 @@ def reals(name: str, value: ArrayLike) -> Array:
 
 def rows(name: str, value: ArrayLike, width: int | None) -> tuple[Source, slice | int]:
     """The vectors in two dimensions, and the index that gives a result the caller's form back."""
+    # The usual case goes first, since the checks below take a tenth of a fast search.
+    if type(value) is np.ndarray and value.dtype is _F32 and value.flags.c_contiguous:
+        return args.rows(name, value, width)
     listed = isinstance(value, list | tuple) and len(value) > 0 and isinstance(value[0], np.ndarray)
     given = value if listed else args.as_array(name, value)
     if (listed or given.dtype.kind == "O") and (column := _column(name, given)):  # type: ignore[union-attr]
