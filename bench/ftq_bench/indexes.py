@@ -43,30 +43,20 @@ def _lists_for(rows: int) -> int:
     return max(1, min(int(4 * math.sqrt(rows)), rows // 128))
 
 
-def _ftq_lists(bits: int) -> Entrant:
+def _ftq(bits: int, *, graph: bool = False) -> Entrant:
     def build(x: Floats) -> ftq.Index:
         index = ftq.Index(ftq.Quantizer(x.shape[1], bits, center=ftq.center(x, threads=1)))
         index.add(x, threads=1)
-        index.cluster(progress=False, threads=1)
+        (index.build_graph if graph else index.cluster)(progress=False, threads=1)
         return index
 
     def searches(index: ftq.Index) -> list[Search]:
+        if graph:
+            return [lambda q, k, beam: index.search(q, k, ef=k + beam - 1, threads=1)[1]]
         return [lambda q, k, probes: index.search(q, k, probes=probes, threads=1)[1]]
 
-    return Entrant("ftq lists", f"{bits} bits, centred", build, _save, ftq.Index.load, searches)
-
-
-def _ftq_graph(bits: int) -> Entrant:
-    def build(x: Floats) -> ftq.Index:
-        index = ftq.Index(ftq.Quantizer(x.shape[1], bits, center=ftq.center(x, threads=1)))
-        index.add(x, threads=1)
-        index.build_graph(progress=False, threads=1)
-        return index
-
-    def searches(index: ftq.Index) -> list[Search]:
-        return [lambda q, k, beam: index.search(q, k, ef=k + beam - 1, threads=1)[1]]
-
-    return Entrant("ftq graph", f"{bits} bits, centred", build, _save, ftq.Index.load, searches)
+    family = "ftq graph" if graph else "ftq lists"
+    return Entrant(family, f"{bits} bits, centred", build, _save, ftq.Index.load, searches)
 
 
 def _rabitqlib_graph(family: str, kind: Any, settings: dict[str, int], **adding: bool) -> Entrant:  # noqa: ANN401
@@ -158,8 +148,8 @@ def _scann(scann: ModuleType, lists: int, block: int) -> Entrant:
 
 def entrants(rows: int, with_hnsw: bool) -> Iterator[Entrant]:
     lists = _lists_for(rows)
-    yield _ftq_graph(8)
-    yield from map(_ftq_lists, (8, 4))
+    yield _ftq(8, graph=True)
+    yield from map(_ftq, (8, 4))
     if rabitqlib := peer("rabitqlib"):
         for settings in ({"max_degree": 32}, {"max_degree": 64}, {"max_degree": 32, "nbits": 8}):
             yield _rabitqlib_graph("SymphonyQG", rabitqlib.SymqgIndex, settings)

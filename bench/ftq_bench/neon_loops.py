@@ -36,7 +36,11 @@ LOOPS = [
     Loop("attention, keys", "scoring/level_dots", "DotsThroughL1<unsigned char>", "sdot", 1),
     # Four products for each head's 16 coordinates of two tokens, twice; 9 unpack for two heads.
     Loop(
-        "attention, values", "attention/narrow_values", "PackedPairs<4ul>, 2ul>", "smlal", 2 + 9 / 8
+        "attention, values",
+        "attention/narrow_values",
+        "FirstPass<4ul, 2ul, true>",
+        "smlal",
+        2 + 9 / 8,
     ),
 ]
 

@@ -75,8 +75,10 @@ void BoundScoring(Limits& limits) {
   // Three vectors take three xors, a full adder, two counts, and four more to sum them.
   limits.Add("hamming, 1 query", HammingSearch({}),
              {0, signs / 3 * (3 + full_adder + 2 * costs.bit_count + 4) + 3});
-  // A full adder for each one of the query, shared by the rows of a vector.
-  limits.Add("hamming, 256 queries", HammingSearch({.queries = 256}), {0, signs / 2 * full_adder});
+  // A full adder for each one of the query, shared by the rows of a vector. Two queries share a
+  // quarter of their ones, and without a three-way instruction a pair of adders takes 9.
+  limits.Add("hamming, 256 queries", HammingSearch({.queries = 256}),
+             {0, signs * 3 / 8 * std::min(full_adder, 4.5)});
 
   // Four queries share the nibbles. Each takes two lookups, and three to add them up.
   limits.Add("index 1-bit, 1 query", IndexSearch({}), {0, signs * (costs.nibbles + 5)});
