@@ -8,6 +8,7 @@
 #include <shellapi.h>
 
 #include <algorithm>
+#include <chrono>
 #include <csignal>
 #include <thread>
 
@@ -210,7 +211,10 @@ void Rename(const std::filesystem::path& from, const std::filesystem::path& to) 
   constexpr DWORD kDurably = MOVEFILE_WRITE_THROUGH;
   if (MoveFileExW(from.c_str(), to.c_str(), MOVEFILE_REPLACE_EXISTING | kDurably)) return;
   CheckWindows((GetFileAttributesW(to.c_str()) & FILE_ATTRIBUTE_READONLY) == 0);
-  const std::wstring aside = from.native() + L".old";
+  // A reader may still hold a file that was moved aside earlier, so each gets a name of its own.
+  const std::wstring aside =
+      from.native() + L"." +
+      std::to_wstring(std::chrono::system_clock::now().time_since_epoch().count()) + L".old";
   CheckWindows(MoveFileExW(to.c_str(), aside.c_str(), kDurably));
   const bool moved = MoveFileExW(from.c_str(), to.c_str(), kDurably);
   const DWORD cause = GetLastError();
