@@ -50,6 +50,17 @@ ftq_find_headers(eigen HEADERS Eigen/Eigenvalues Eigen/src/Core/util/Macros.h Ei
   URL https://gitlab.com/libeigen/eigen/-/archive/3.4.0/eigen-3.4.0.tar.gz
   SHA256 8586084f71f9bde545ee7fa6d00288b264a2b7ac3607b974e54d13e7162c1c72)
 
+# The extension needs SQLite's headers alone. A wheel includes it whenever they are there.
+find_path(FTQ_SQLITE_INCLUDE_DIR sqlite3ext.h)
+mark_as_advanced(FTQ_SQLITE_INCLUDE_DIR)
+if(FTQ_SQLITE_INCLUDE_DIR)
+  file(STRINGS ${FTQ_SQLITE_INCLUDE_DIR}/sqlite3ext.h FTQ_HAS_SQLITE REGEX "define sqlite3_vtab_in_first" LIMIT_COUNT 1)
+endif()
+if(FTQ_BUILD_SQLITE AND NOT FTQ_HAS_SQLITE)
+  message(FATAL_ERROR "The SQLite extension needs the headers of SQLite 3.38 or later. Install them, or "
+                      "set FTQ_SQLITE_INCLUDE_DIR to the folder that holds their sqlite3ext.h.")
+endif()
+
 find_package(Threads REQUIRED)
 if(FTQ_OWN_THREADS)
   set(FTQ_OPENMP OFF)

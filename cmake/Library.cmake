@@ -1,10 +1,9 @@
 # libftq, shared (ftq::ftq) and static (ftq::static), from one set of objects.
-file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc core/*/*/*.cc os/*.cc edge/*.c dispatch/team_*.cc)
+file(GLOB core_sources CONFIGURE_DEPENDS core/*/*.cc core/*/*/*.cc os/*.cc edge/*.c)
 add_library(ftq_core OBJECT ${core_sources} dispatch/isa.cc dispatch/parallel.cc)
 ftq_configure_internal(ftq_core)
 ftq_unite_folders(ftq_core)
-target_compile_definitions(ftq_core PRIVATE ${FTQ_BUILT_ISAS} FTQ_BUILDING $<$<BOOL:${FTQ_OWN_THREADS}>:FTQ_OWN_THREADS>
-                           FTQ_VERSION_STRING="${PROJECT_VERSION}")
+target_compile_definitions(ftq_core PRIVATE ${FTQ_BUILT_ISAS} FTQ_BUILDING FTQ_VERSION_STRING="${PROJECT_VERSION}")
 target_include_directories(ftq_core SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR} ${FTQ_EIGEN_INCLUDE_DIR})
 # Its macros would rename our functions in a merged file.
 set_source_files_properties(os/windows.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
@@ -13,11 +12,16 @@ set_source_files_properties(core/fit/eigen/decompose.cc PROPERTIES COMPILE_OPTIO
 # xxHash 0.8.1 does not compile with -Og.
 set_source_files_properties(core/base/checksum.cc PROPERTIES COMPILE_OPTIONS -O2)
 
+# The threads are apart from the rest, since the SQLite extension does without them.
+add_library(ftq_team OBJECT dispatch/team_openmp.cc dispatch/team_own.cc)
+ftq_configure_internal(ftq_team)
+target_compile_definitions(ftq_team PRIVATE $<$<BOOL:${FTQ_OWN_THREADS}>:FTQ_OWN_THREADS>)
+
 # Named as plain libraries, so that a project in C can link the static library too.
 set(FTQ_RUNTIME_LIBRARIES ${CMAKE_CXX_IMPLICIT_LINK_LIBRARIES})
 list(FILTER FTQ_RUNTIME_LIBRARIES INCLUDE REGEX "^(stdc\\+\\+|c\\+\\+|m)$")
 if(FTQ_OPENMP AND OpenMP_CXX_FOUND)
-  target_link_libraries(ftq_core PRIVATE OpenMP::OpenMP_CXX)
+  target_link_libraries(ftq_team PRIVATE OpenMP::OpenMP_CXX)
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     list(PREPEND FTQ_RUNTIME_LIBRARIES gomp)
   else()
@@ -25,17 +29,17 @@ if(FTQ_OPENMP AND OpenMP_CXX_FOUND)
   endif()
 endif()
 if(CMAKE_CXX_FLAGS MATCHES sanitize)
-  list(APPEND FTQ_RUNTIME_LIBRARIES hwy)  # sanitizers turn its assertions on
+  list(APPEND FTQ_SYSTEM_LIBRARIES hwy)  # sanitizers turn its assertions on
 endif()
-# Last, since a static OpenMP needs them too.
 if(WIN32)
-  list(APPEND FTQ_RUNTIME_LIBRARIES shell32)
-else()
-  list(APPEND FTQ_RUNTIME_LIBRARIES pthread ${CMAKE_DL_LIBS})
+  list(APPEND FTQ_SYSTEM_LIBRARIES shell32)
+elseif(NOT ANDROID)  # whose C library holds the threads
+  list(APPEND FTQ_SYSTEM_LIBRARIES pthread ${CMAKE_DL_LIBS})
 endif()
+list(APPEND FTQ_RUNTIME_LIBRARIES ${FTQ_SYSTEM_LIBRARIES})  # last, since a static OpenMP needs them too
 
-add_library(ftq SHARED $<TARGET_OBJECTS:ftq_core> ${FTQ_KERNEL_OBJECTS})
-add_library(ftq_static STATIC $<TARGET_OBJECTS:ftq_core> ${FTQ_KERNEL_OBJECTS})
+add_library(ftq SHARED $<TARGET_OBJECTS:ftq_core> $<TARGET_OBJECTS:ftq_team> ${FTQ_KERNEL_OBJECTS})
+add_library(ftq_static STATIC $<TARGET_OBJECTS:ftq_core> $<TARGET_OBJECTS:ftq_team> ${FTQ_KERNEL_OBJECTS})
 add_library(ftq::ftq ALIAS ftq)
 if(FTQ_ZIG_TARGET MATCHES musl)  # which Zig links statically
   set_target_properties(ftq PROPERTIES EXCLUDE_FROM_ALL ON)

@@ -4,7 +4,7 @@
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
 
 LIBRARY_PACKAGES=(g++ cmake make ninja-build pkg-config libhwy-dev libxxhash-dev libeigen3-dev)
-TOOL_PACKAGES=(libcli11-dev nlohmann-json3-dev libopenblas-dev libbenchmark-dev libgtest-dev)
+TOOL_PACKAGES=(libcli11-dev nlohmann-json3-dev libopenblas-dev libbenchmark-dev libgtest-dev libsqlite3-dev)
 PYTHON_PACKAGES=(python3-dev python3-venv)
 
 as_root() {
@@ -61,6 +61,8 @@ build() {
 
 build_release() {
   install_packages "${LIBRARY_PACKAGES[@]}" "${TOOL_PACKAGES[@]}"
+  # Older systems, such as Ubuntu 22.04, do without the SQLite extension.
+  pkg-config --atleast-version 3.38 sqlite3 && export FTQ_SQLITE=ON
   FTQ_ISAS=${FTQ_ISAS:-$(own_isas)} build release "$@"
 }
 
@@ -75,10 +77,11 @@ activate() {
 # use_environment NAME REQUIREMENTS: activates it, with a wheel of the release build in it.
 use_environment() {
   build_release ftq_static ftq_cli
+  [ -z "${FTQ_SQLITE:-}" ] || build_release ftq0
   activate "$1"
   pip install -q --no-compile -r "$root/$2" >&2
   local wheel=("$root"/build/wheel/*.whl)
-  local sources=("$root"/{python,pyproject.toml,build/release/{libftq.a,bin/ftq}})
+  local sources=("$root"/{python,pyproject.toml,build/release/{libftq.a,bin/ftq}} ${FTQ_SQLITE:+"$root"/build/release/ftq0.so})
   if [ ! -e "${wheel[0]}" ] || [ -n "$(find "${sources[@]}" -type f -newer "${wheel[0]}" -print -quit)" ]; then
     rm -rf "$root/build/wheel"
     pip wheel -q --no-deps -w "$root/build/wheel" "$root" \
@@ -91,7 +94,7 @@ use_environment() {
 copy_headers() {
   install_packages "${LIBRARY_PACKAGES[@]}" "${TOOL_PACKAGES[@]}"
   mkdir -p "$root"/build/headers/{include,share/cmake}
-  cp -rup /usr/include/{hwy,xxhash.h,eigen3,CLI,nlohmann} "$root/build/headers/include"
+  cp -rup /usr/include/{hwy,xxhash.h,eigen3,CLI,nlohmann,sqlite3.h,sqlite3ext.h} "$root/build/headers/include"
   cp -rup /usr/share/cmake/{CLI11,nlohmann_json} "$root/build/headers/share/cmake"
 }
 

@@ -9,3 +9,8 @@ target_link_libraries(with_shared PRIVATE ftq::ftq)
 
 add_executable(with_static main.c)
 target_link_libraries(with_static PRIVATE ftq::static)
+
+if(TARGET ftq::sqlite)
+  add_executable(with_sqlite sqlite.c)
+  target_link_libraries(with_sqlite PRIVATE ftq::sqlite sqlite3)
+endif()

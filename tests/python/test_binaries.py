@@ -82,9 +82,13 @@ def test_a_c99_program_builds_against_the_installed_library(tmp_path):
 
     source = tmp_path / "main.c"
     source.write_text((ROOT / "tools/examples/decode_loop.c").read_text())
-    (tmp_path / "CMakeLists.txt").write_text((ROOT / "tests/consumer/CMakeLists.txt").read_text())
+    for name in ("CMakeLists.txt", "sqlite.c"):
+        (tmp_path / name).write_text((ROOT / "tests/consumer" / name).read_text())
     run("cmake", "-S", tmp_path, "-B", tmp_path / "build", f"-DCMAKE_PREFIX_PATH={prefix}")
     run("cmake", "--build", tmp_path / "build")
+    if (BUILD / "ftq0.so").exists():
+        assert list(prefix.rglob("ftq0.so"))
+        assert run(tmp_path / "build/with_sqlite").stdout == "nearest 2\n"
     # A static link takes only what is called, so it is told to take everything.
     everything = [
         f"-Wl,-u,{name}" for name in run("nm", "-Dj", "--defined-only", library).stdout.split()

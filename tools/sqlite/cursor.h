@@ -1,0 +1,52 @@
+// The rows of one query: those of a search, or of a scan in the order of their rowids.
+//
+// A search with no k goes on for as long as SQLite asks for rows. It fetches them in growing
+// batches, each of which leaves out the rows before it. That is how LIMIT works in a join, or
+// under a filter that only SQLite can evaluate.
+#pragma once
+
+#include <cmath>
+
+#include "tools/sqlite/plan.h"
+#include "tools/sqlite/table.h"
+
+namespace ftq::sqlite {
+
+class Cursor : public sqlite3_vtab_cursor {
+ public:
+  explicit Cursor(Table& table) : sqlite3_vtab_cursor{&table}, table_(table) {}
+
+  void Start(int number, std::string_view plan, Values values);
+  void Next();
+  [[nodiscard]] bool IsDone() const { return !row_; }
+  [[nodiscard]] int64_t Rowid() const { return row_ ? row_->rowid : 0; }
+  void Read(Column column, sqlite3_context* result);
+
+ private:
+  struct Search {
+    Query query;
+    bool in_order = false;
+    std::optional<int64_t> k;
+    int64_t returned = 0;
+    double least = -HUGE_VAL;  // the limits on a row's distance, which it may equal
+    double most = HUGE_VAL;
+    int64_t batch_size = 16;
+    std::vector<Neighbor> batch;  // what is left of it, with the nearest last
+    bool is_exhausted = false;
+  };
+
+  // Starts a scan of the rowids that satisfy the plan's comparisons.
+  Run SelectRowids(std::string_view plan, Values values);
+  void Apply(Term term, sqlite3_value* value, Search& search) const;
+  std::optional<Neighbor> NextNeighbor(Search& search) const;
+
+  Table& table_;
+  std::string selection_sql_;
+  std::optional<Statement> selection_;
+  // A started cursor has one of these two.
+  std::optional<Run> scan_;
+  std::optional<Search> search_;
+  std::optional<Neighbor> row_;
+};
+
+}  // namespace ftq::sqlite

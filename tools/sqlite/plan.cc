@@ -1,0 +1,102 @@
+#include "tools/sqlite/plan.h"
+
+#include <algorithm>
+#include <array>
+
+namespace ftq::sqlite {
+namespace {
+
+struct Rule {
+  Column column;
+  int op;
+  Term term;
+  const char* sql = nullptr;
+};
+
+constexpr std::array<Rule, 13> kRules = {{
+    {kEmbedding, SQLITE_INDEX_CONSTRAINT_MATCH, Term::kMatch},
+    {kK, SQLITE_INDEX_CONSTRAINT_EQ, Term::kK},
+    {kCandidates, SQLITE_INDEX_CONSTRAINT_EQ, Term::kCandidates},
+    {kRowid, SQLITE_INDEX_CONSTRAINT_EQ, Term::kRowidEquals, "="},
+    {kRowid, SQLITE_INDEX_CONSTRAINT_NE, Term::kRowidIsNot, "!="},
+    {kRowid, SQLITE_INDEX_CONSTRAINT_LT, Term::kRowidBelow, "<"},
+    {kRowid, SQLITE_INDEX_CONSTRAINT_LE, Term::kRowidAtMost, "<="},
+    {kRowid, SQLITE_INDEX_CONSTRAINT_GT, Term::kRowidAbove, ">"},
+    {kRowid, SQLITE_INDEX_CONSTRAINT_GE, Term::kRowidAtLeast, ">="},
+    {kDistance, SQLITE_INDEX_CONSTRAINT_LT, Term::kDistanceBelow},
+    {kDistance, SQLITE_INDEX_CONSTRAINT_LE, Term::kDistanceAtMost},
+    {kDistance, SQLITE_INDEX_CONSTRAINT_GT, Term::kDistanceAbove},
+    {kDistance, SQLITE_INDEX_CONSTRAINT_GE, Term::kDistanceAtLeast},
+}};
+
+Term TermOf(const sqlite3_index_info& info, int i) {
+  const auto& constraint = info.aConstraint[i];
+  if (constraint.op == SQLITE_INDEX_CONSTRAINT_LIMIT) return Term::kLimit;
+  const auto found = std::ranges::find_if(kRules, [&](const Rule& rule) {
+    return rule.column == constraint.iColumn && rule.op == constraint.op;
+  });
+  return found != kRules.end() ? found->term : Term::kNone;
+}
+
+// Returns whether rows that ascend by this column satisfy the query's ORDER BY.
+bool IsOrderedBy(const sqlite3_index_info& info, Column column) {
+  return info.nOrderBy == 1 && info.aOrderBy[0].iColumn == column && info.aOrderBy[0].desc == 0;
+}
+
+}  // namespace
+
+const char* RowidOperator(Term term) {
+  const auto found = std::ranges::find(kRules, term, &Rule::term);
+  return found != kRules.end() ? found->sql : nullptr;
+}
+
+bool ChoosePlan(sqlite3_index_info& info) {
+  bool searches = false;
+  for (int i = 0; i < info.nConstraint; ++i) {
+    const Term term = TermOf(info, i);
+    const bool is_needed = term == Term::kMatch || term == Term::kK || term == Term::kCandidates;
+    if (is_needed && info.aConstraint[i].usable == 0) return false;
+    searches |= term == Term::kMatch;
+  }
+
+  std::string plan;
+  for (int i = 0; i < info.nConstraint; ++i) {
+    Term term = TermOf(info, i);
+    if (!searches && (term == Term::kK || term == Term::kCandidates))
+      Fail(SQLITE_ERROR, "k and candidates belong to a search; add: embedding MATCH ?");
+    if (term == Term::kNone || info.aConstraint[i].usable == 0) continue;
+    if (!searches && RowidOperator(term) == nullptr) continue;
+    if (searches && term == Term::kRowidEquals && sqlite3_vtab_in(&info, i, 1) != 0)
+      term = Term::kRowidIn;
+    plan += static_cast<char>(term);
+    info.aConstraintUsage[i].argvIndex = static_cast<int>(plan.size());
+    // A limit is only a hint to us, and SQLite compares a distance with text in its own way.
+    info.aConstraintUsage[i].omit =
+        term == Term::kLimit || info.aConstraint[i].iColumn == kDistance ? 0 : 1;
+  }
+  info.idxStr = sqlite3_mprintf("%s", plan.c_str());
+  if (info.idxStr == nullptr) throw std::bad_alloc();
+  info.needToFreeIdxStr = 1;
+  info.orderByConsumed = IsOrderedBy(info, searches ? kDistance : kRowid) ? 1 : 0;
+  info.idxNum = info.orderByConsumed != 0 ? kInOrder : 0;
+
+  const auto comparisons = std::ranges::count_if(
+      plan, [](char letter) { return RowidOperator(static_cast<Term>(letter)) != nullptr; });
+  if (searches) {
+    // A join on the rowid must filter the k nearest rows. If it drove the search instead, each of
+    // its rows would be the nearest of one. So comparing the rowid is made to look dear.
+    info.estimatedRows = 10;
+    info.estimatedCost = comparisons > 0 ? 1e30 : 1000;
+    if (plan.find(static_cast<char>(Term::kRowidIn)) != std::string::npos)
+      info.estimatedCost /= 100;
+  } else if (plan.find(static_cast<char>(Term::kRowidEquals)) != std::string::npos) {
+    info.estimatedRows = 1;
+    info.estimatedCost = 10;
+  } else {
+    info.estimatedRows = 1'000'000 / (1 + comparisons);
+    info.estimatedCost = static_cast<double>(info.estimatedRows);
+  }
+  return true;
+}
+
+}  // namespace ftq::sqlite

@@ -1,0 +1,159 @@
+#include "tools/sqlite/searcher.h"
+
+#include <cmath>
+
+namespace ftq::sqlite {
+namespace {
+
+// How much of the shadow tables is held in memory at once, on its way to the index.
+constexpr int64_t kBatchBytes = 1 << 21;
+
+double DistanceOf(Metric metric, double score) {
+  if (metric == Metric::l2) return std::sqrt(score);
+  return metric == Metric::cosine ? std::max(0.0, 1 - score) : 0 - score;
+}
+
+// With this many candidates, the real embeddings of `./run race --sqlite` reach a recall of 0.99.
+int64_t DefaultCandidates(int bits, int64_t k) {
+  return (k + 4) * (bits == 1 ? 16 : bits == 2 ? 5 : bits == 3 ? 3 : 2);
+}
+
+void KeepNearest(std::vector<Neighbor>& neighbors, int64_t k) {
+  std::sort(neighbors.begin(), neighbors.end());
+  if (std::ssize(neighbors) > k) neighbors.resize(k);
+}
+
+}  // namespace
+
+std::vector<Neighbor> Searcher::Search(const Query& query, int64_t k) {
+  CatchUp();
+  const Options& options = store_.GetOptions();
+  if (!options.KeepsVectors()) return Estimate(query, k);
+  const int64_t candidates = query.candidates > 0 ? std::max(query.candidates, k)
+                                                  : DefaultCandidates(options.quantizer.bits, k);
+  return Rerank(query.vector, Estimate(query, std::min<int64_t>(candidates, FTQ_MAX_K)), k);
+}
+
+void Searcher::CatchUp() try {
+  const Change head = store_.Head();
+  if (!history_.empty() && history_.back().stamp == head.stamp) return;
+  if (!TryFollowingLog(head)) Reload(head);
+  if (indexes_[0].size() + indexes_[1].size() != head.rows)
+    shadow_.Damaged("the rowids do not add up to ", head.rows, " rows");
+} catch (...) {
+  history_.clear();
+  throw;
+}
+
+bool Searcher::TryFollowingLog(const Change& head) {
+  if (history_.empty() || history_.back().quantizer_stamp != head.quantizer_stamp) return false;
+  std::vector<int64_t> changed;
+  // Changes that were rolled back are in the history alone.
+  while (!store_.IsLogged(history_.back())) {
+    changed.push_back(history_.back().rowid);
+    history_.pop_back();
+    if (history_.empty()) return false;
+  }
+  for (const Change& change : store_.ChangesAfter(history_.back())) {
+    changed.push_back(change.rowid);
+    history_.push_back(change);
+  }
+  while (std::ssize(history_) > LogLength(head.rows)) history_.pop_front();
+
+  // Reloading is this cache's only upkeep: it drops the removed rows, and joins the small segments.
+  rows_reread_ += std::ssize(changed);
+  if (rows_reread_ > head.rows / 4) return false;
+  std::ranges::sort(changed);
+  changed.erase(std::unique(changed.begin(), changed.end()), changed.end());
+  Rowids stale;
+  std::vector<uint8_t> entries;
+  for (const int64_t rowid : changed) {
+    stale.Add(rowid);
+    if (const std::optional<int64_t> slot = store_.SlotOf(rowid))
+      std::ranges::copy(store_.Codes().Read(*slot), std::back_inserter(entries));
+  }
+  for (size_t half = 0; half < 2; ++half) indexes_[half].remove(stale.halves[half]);
+  Load(entries);
+  return true;
+}
+
+void Searcher::Reload(const Change& head) {
+  indexes_.clear();
+  for (size_t half = 0; half < 2; ++half)
+    indexes_.emplace_back(store_.GetQuantizer()).set_auto_maintain(false);
+  const SlotArray& codes = store_.Codes();
+  const int64_t batch = std::min(kBatchBytes / codes.EntryBytes(), head.rows);
+  std::vector<uint8_t> entries;
+  SlotArray::Access reader = codes.Reader();
+  for (int64_t slot = 0; slot < head.rows; slot += batch) {
+    entries.resize(std::min(batch, head.rows - slot) * codes.EntryBytes());
+    reader.Read(slot, entries);
+    Load(entries);
+  }
+  history_ = {head};
+  rows_reread_ = 0;
+}
+
+void Searcher::Load(Bytes entries) try {
+  const int64_t size = store_.Codes().EntryBytes();
+  Rowids rowids;
+  std::array<std::vector<uint8_t>, 2> halves;
+  for (size_t at = 0; at < entries.size(); at += size) rowids.Add(Store::RowidIn(&entries[at]));
+  const bool is_mixed = !rowids.halves[0].empty() && !rowids.halves[1].empty();
+  for (size_t at = 0; is_mixed && at < entries.size(); at += size) {
+    std::vector<uint8_t>& half = halves[Store::RowidIn(&entries[at]) < 0 ? 1 : 0];
+    half.insert(half.end(), &entries[at], &entries[at] + size);
+  }
+  for (size_t half = 0; half < 2; ++half) {
+    if (rowids.halves[half].empty()) continue;
+    indexes_[half].add_codes(store_.CodesIn(is_mixed ? halves[half] : entries), rowids.halves[half],
+                             1);
+  }
+} catch (const Error& error) {
+  if (error.status() == FTQ_ERROR_MEMORY) throw;
+  shadow_.Damaged(error.what());
+}
+
+std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t k) const {
+  const Options& options = store_.GetOptions();
+  std::vector<Neighbor> neighbors;
+  for (size_t half = 0; half < 2; ++half) {
+    const Index& index = indexes_[half];
+    if (index.size() == 0) continue;
+    SearchOptions filters = {.threads = 1, .deny = query.deny.halves[half]};
+    if (query.allow) filters.allow = query.allow->halves[half];
+    const Results<float> found =
+        index.search(vectors(query.vector, options.Dim()), std::min(k, index.size()), filters);
+    for (int64_t i = 0; i < found.k && found.ids[i] >= 0; ++i) {
+      neighbors.push_back({DistanceOf(options.quantizer.metric, found.scores[i]),
+                           half == 0 ? found.ids[i] : ~found.ids[i]});
+    }
+  }
+  KeepNearest(neighbors, k);
+  return neighbors;
+}
+
+std::vector<Neighbor> Searcher::Rerank(std::span<const float> query,
+                                       std::vector<Neighbor> candidates, int64_t k) {
+  const Options& options = store_.GetOptions();
+  const Metric metric = options.quantizer.metric;
+  std::ranges::sort(candidates, {}, &Neighbor::rowid);  // which is mostly the order of their slots
+  std::vector<uint8_t> stored(options.VectorBytes());
+  SlotArray::Access reader = store_.Vectors().Reader();
+  for (Neighbor& candidate : candidates) {
+    const std::optional<int64_t> slot = store_.SlotOf(candidate.rowid);
+    if (!slot) shadow_.Damaged("row ", candidate.rowid, " has a code but no slot");
+    reader.Read(*slot, stored);
+    const int64_t only = 0;
+    int64_t same = 0;
+    float score = 0;
+    if (ftq_rerank(static_cast<ftq_metric>(metric), vectors(query, options.Dim()),
+                   ViewOf(options, stored), &only, 1, 1, &score, &same, 1) != FTQ_OK)
+      shadow_.Damaged("the vector of row ", candidate.rowid, ": ", ftq_last_error());
+    candidate.distance = DistanceOf(metric, score);
+  }
+  KeepNearest(candidates, k);
+  return candidates;
+}
+
+}  // namespace ftq::sqlite
