@@ -97,7 +97,7 @@ def test_a_filter_on_the_rowid_comes_before_the_top_k(db, condition):
     assert column(db, f"{NEAREST} AND k = 10 AND {condition}", QUERY) == expected
 
 
-@pytest.mark.parametrize("join", ["v JOIN d", "d JOIN v", "d CROSS JOIN v"])
+@pytest.mark.parametrize("join", ["v JOIN d", "d JOIN v", "v CROSS JOIN d"])
 def test_a_join_on_the_rowid_follows_the_search(db, join):
     db.execute("CREATE TABLE d(id INTEGER PRIMARY KEY)")
     db.execute("INSERT INTO d SELECT rowid FROM v WHERE rowid % 4 = 0")
@@ -107,8 +107,7 @@ def test_a_join_on_the_rowid_follows_the_search(db, join):
     assert column(db, f"{joined} AND k = 20 ORDER BY distance", QUERY) == [
         row for row in ORDER[:20] if row in kept
     ]
-    if "CROSS" not in join:
-        assert column(db, f"{joined} ORDER BY distance LIMIT 20", QUERY) == kept[:20]
+    assert column(db, f"{joined} ORDER BY distance LIMIT 20", QUERY) == kept[:20]
 
 
 def test_each_row_of_a_join_has_its_own_search(db):
@@ -118,6 +117,12 @@ def test_each_row_of_a_join_has_its_own_search(db):
         " WHERE q.rowid < 4 AND n.embedding MATCH q.embedding AND n.k = 3 ORDER BY 1, n.distance",
     )
     assert found == [(q, n) for q in range(4) for n in np.argsort(distances(X, X[q]))[:3]]
+
+
+def test_a_streamed_search_equals_a_later_one():
+    db = fill(connect(), topical(9000, 48)[0], "keep=none, bits=8", first=-4000)
+    search = "SELECT rowid, distance FROM v WHERE embedding MATCH ? AND k = 25"
+    assert rows(db, search, QUERY) == rows(db, search, QUERY)
 
 
 def test_more_candidates_find_more():

@@ -5,15 +5,30 @@
 namespace ftq::sqlite {
 namespace {
 
-// How much of the shadow tables is held in memory at once, on its way to the index.
-constexpr int64_t kBatchBytes = 1 << 21;
+// How many bytes of codes are read at once. An index scans large segments faster, since they get
+// huge pages, and a streamed search wants its codes still in the cache.
+constexpr int64_t kLoadedAtOnce = 12 << 20;
+constexpr int64_t kStreamedAtOnce = 256 << 10;
+
+// Calls visit(entries) for all of a table's codes, in order.
+template <class Visit>
+void ForEachBatch(const SlotArray& codes, int64_t rows, int64_t batch_bytes, const Visit& visit) {
+  const int64_t batch = batch_bytes / codes.EntryBytes();
+  std::vector<uint8_t> entries;
+  SlotArray::Access reader = codes.Reader();
+  for (int64_t slot = 0; slot < rows; slot += batch) {
+    entries.resize(std::min(batch, rows - slot) * codes.EntryBytes());
+    reader.Read(slot, entries);
+    visit(entries);
+  }
+}
 
 double DistanceOf(Metric metric, double score) {
   if (metric == Metric::l2) return std::sqrt(score);
   return metric == Metric::cosine ? std::max(0.0, 1 - score) : 0 - score;
 }
 
-// With this many candidates, the real embeddings of `./run race --sqlite` reach a recall of 0.99.
+// Fewer bits need more candidates. `./run race --sqlite` measures the recall at 4 bits.
 int64_t DefaultCandidates(int bits, int64_t k) {
   return (k + 4) * (bits == 1 ? 16 : bits == 2 ? 5 : bits == 3 ? 3 : 2);
 }
@@ -26,7 +41,6 @@ void KeepNearest(std::vector<Neighbor>& neighbors, int64_t k) {
 }  // namespace
 
 std::vector<Neighbor> Searcher::Search(const Query& query, int64_t k) {
-  CatchUp();
   const Options& options = store_.GetOptions();
   if (!options.KeepsVectors()) return Estimate(query, k);
   const int64_t candidates = query.candidates > 0 ? std::max(query.candidates, k)
@@ -81,15 +95,7 @@ void Searcher::Reload(const Change& head) {
   indexes_.clear();
   for (size_t half = 0; half < 2; ++half)
     indexes_.emplace_back(store_.GetQuantizer()).set_auto_maintain(false);
-  const SlotArray& codes = store_.Codes();
-  const int64_t batch = std::min(kBatchBytes / codes.EntryBytes(), head.rows);
-  std::vector<uint8_t> entries;
-  SlotArray::Access reader = codes.Reader();
-  for (int64_t slot = 0; slot < head.rows; slot += batch) {
-    entries.resize(std::min(batch, head.rows - slot) * codes.EntryBytes());
-    reader.Read(slot, entries);
-    Load(entries);
-  }
+  ForEachBatch(store_.Codes(), head.rows, kLoadedAtOnce, [&](Bytes entries) { Load(entries); });
   history_ = {head};
   rows_reread_ = 0;
 }
@@ -114,7 +120,34 @@ void Searcher::Load(Bytes entries) try {
   shadow_.Damaged(error.what());
 }
 
-std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t k) const {
+std::vector<Neighbor> Searcher::Stream(std::span<const float> query, int64_t k) {
+  const Options& options = store_.GetOptions();
+  const int64_t rows = store_.Head().rows;
+  std::vector<Neighbor> neighbors;
+  ForEachBatch(store_.Codes(), rows, kStreamedAtOnce, [&](Bytes entries) {
+    const ftq_codes codes = store_.CodesIn(entries);
+    const Results<float> found = store_.GetQuantizer().search(vectors(query, options.Dim()), codes,
+                                                              std::min(k, codes.rows), 1);
+    for (int64_t i = 0; i < found.k; ++i) {
+      if (found.ids[i] < 0 || !std::isfinite(found.scores[i]))
+        shadow_.Damaged("a code has a scale that is not finite");
+      neighbors.push_back({DistanceOf(options.quantizer.metric, found.scores[i]),
+                           Store::RowidIn(&entries[found.ids[i] * codes.stride])});
+    }
+    if (std::ssize(neighbors) > 4 * k) KeepNearest(neighbors, k);
+  });
+  KeepNearest(neighbors, k);
+  return neighbors;
+}
+
+std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t k) {
+  // Building the indexes takes three times as long as reading the codes, and many a connection
+  // searches only once. A small table is loaded at once, and so is checked more closely.
+  const bool is_first = !std::exchange(has_searched_, true);
+  if (is_first && !query.IsFiltered() &&
+      store_.Head().rows * store_.Codes().EntryBytes() > kStreamedAtOnce)
+    return Stream(query.vector, k);
+  CatchUp();
   const Options& options = store_.GetOptions();
   std::vector<Neighbor> neighbors;
   for (size_t half = 0; half < 2; ++half) {

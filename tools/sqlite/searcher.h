@@ -30,6 +30,8 @@ struct Query {
   std::optional<Rowids> allow;
   Rowids deny;
   int64_t candidates = 0;  // to score exactly; 0 asks for the default
+
+  [[nodiscard]] bool IsFiltered() const { return allow || deny.halves != Rowids().halves; }
 };
 
 class Searcher {
@@ -45,7 +47,9 @@ class Searcher {
   bool TryFollowingLog(const Change& head);
   void Reload(const Change& head);
   void Load(Bytes entries);
-  std::vector<Neighbor> Estimate(const Query& query, int64_t k) const;
+  // Both return the nearest rows by their codes alone. Stream does so without the indexes.
+  std::vector<Neighbor> Estimate(const Query& query, int64_t k);
+  std::vector<Neighbor> Stream(std::span<const float> query, int64_t k);
   std::vector<Neighbor> Rerank(std::span<const float> query, std::vector<Neighbor> candidates,
                                int64_t k);
 
@@ -54,6 +58,7 @@ class Searcher {
   std::vector<Index> indexes_;
   // The last changes that the indexes reflect, in order. It is empty while they cannot be trusted.
   std::deque<Change> history_;
+  bool has_searched_ = false;
   int64_t rows_reread_ = 0;  // since the last reload
 };
 

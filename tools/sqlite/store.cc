@@ -176,9 +176,9 @@ std::vector<float> Store::VectorAt(int64_t slot) const {
                                  : quantizer_.decode_unbiased(CodesIn(codes_.Read(slot)), 1);
 }
 
-void Store::Put(int64_t rowid, Row row) {
+void Store::Put(int64_t rowid, std::optional<int64_t> slot, Row row) {
   std::memcpy(row.entry.data(), &rowid, kRowidBytes);
-  if (const std::optional<int64_t> slot = SlotOf(rowid)) {
+  if (slot) {
     codes_.Writer().Write(*slot, row.entry);
     vectors_.Writer().Write(*slot, row.vector);
     Log(rowid, head_.rows);

@@ -65,8 +65,8 @@ class Store {
   // Returns the stored vector, or with keep=none the one that its code stands for.
   [[nodiscard]] std::vector<float> VectorAt(int64_t slot) const;
 
-  // Inserts or replaces a row, which must have been encoded or read since the last Head().
-  void Put(int64_t rowid, Row row);
+  // Writes a row that was encoded or read since the last Head(). `slot` is SlotOf(rowid).
+  void Put(int64_t rowid, std::optional<int64_t> slot, Row row);
   void Delete(int64_t rowid);
   // Encodes all the rows again if their mean has moved far from the quantizer's centre. It looks
   // only once for about as many changes as there are rows, so that the cost of each stays constant.

@@ -45,11 +45,12 @@ int64_t Table::Update(Values values) {
                        ? store.Read(*slot)
                        : store.Encode(parser.Parse(columns[kEmbedding], store.GetOptions().Dim()));
   const bool moves = !is_new && *rowid != old;
-  if ((is_new || moves) && !replaces && store.SlotOf(*rowid))
+  const std::optional<int64_t> target = is_new || moves ? store.SlotOf(*rowid) : slot;
+  if ((is_new || moves) && !replaces && target)
     Fail(SQLITE_CONSTRAINT_ROWID, "UNIQUE constraint failed: ", shadow.table, ".rowid");
 
+  store.Put(*rowid, target, std::move(row));
   if (moves) store.Delete(old);
-  store.Put(*rowid, std::move(row));
   store.FollowCenter();
   return *rowid;
 }

@@ -66,9 +66,11 @@ std::vector<float> VectorParser::Parse(sqlite3_value* value, int64_t dim) {
     Fail(SQLITE_ERROR, "a vector must be a float32 blob or a JSON array, not ",
          type == SQLITE_NULL ? "NULL" : "a number");
   }
-  const auto bad = std::ranges::find_if(vector, [](float x) { return !std::isfinite(x); });
-  if (bad != vector.end())
-    Fail(SQLITE_ERROR, "element ", bad - vector.begin(), " of the vector is not a finite float32");
+  const auto is_bad = [](float x) { return !std::isfinite(x); };
+  if (std::ranges::count_if(vector, is_bad) > 0) {  // counting becomes vector code
+    Fail(SQLITE_ERROR, "element ", std::ranges::find_if(vector, is_bad) - vector.begin(),
+         " of the vector is not a finite float32");
+  }
   return vector;
 }
 
