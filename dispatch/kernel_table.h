@@ -21,6 +21,7 @@
   X(Affine)            \
   X(RowDots)           \
   X(Quantize)          \
+  X(QuantizeTrellis)   \
   X(Project)           \
   X(ShapeLevels)       \
   X(AddLevels)         \
@@ -32,6 +33,7 @@
   X(BlockSigns)        \
   X(UnblockSigns)      \
   X(PickSigns)         \
+  X(SubsetBlocks)      \
   X(ScanSigns)         \
   X(ScanRows)          \
   X(LevelDots)         \

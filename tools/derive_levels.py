@@ -59,6 +59,13 @@ class Table:
     magnitudes: Floats  # whole numbers
     unit: float
 
+    def mass(self) -> Floats:
+        """How often each magnitude is chosen."""
+        return cell_moments(self.magnitudes * self.unit)[0]
+
+    def distortion(self) -> float:
+        return distortion(self.magnitudes * self.unit)
+
 
 def whole_levels(bits: int) -> Table:
     exact = lloyd_max(bits)
@@ -67,7 +74,7 @@ def whole_levels(bits: int) -> Table:
     if bits > NARROW_BITS:
         unit = float(exact[-1]) / WIDE_LIMIT
         return Table(np.round(exact / unit), unit)
-    return min(narrow_tables(exact), key=lambda table: distortion(table.magnitudes * table.unit))
+    return min(narrow_tables(exact), key=Table.distortion)
 
 
 def narrow_tables(exact: Floats) -> list[Table]:
@@ -78,25 +85,25 @@ def narrow_tables(exact: Floats) -> list[Table]:
 
 def stand_in(table: Table, rough: Floats) -> tuple[float, float]:
     """The gain that makes `rough` an unbiased stand-in for the magnitudes, and its RMS error."""
-    mass, _ = cell_moments(table.magnitudes * table.unit)
+    mass = table.mass()
     each = rough.repeat(len(mass) // len(rough))
     gain = float(mass @ table.magnitudes**2) / float(mass @ (table.magnitudes * each))
     return gain, math.sqrt(mass @ (table.magnitudes - gain * each) ** 2)
 
 
-def initialiser(bits: int, table: Table) -> str:
-    figures = [table.unit, distortion(table.magnitudes * table.unit), *stand_in(table, np.ones(1))]
+def initialiser(bits: int, table: Table, ending: str = "") -> str:
+    figures = [table.unit, table.distortion(), *stand_in(table, np.ones(1))]
     numbers = [f"{int(magnitude)}," for magnitude in table.magnitudes]
     rows = ["      " + " ".join(numbers[i : i + 14]) for i in range(0, len(numbers), 14)]
     head = ", ".join(f"{figure:.5e}F" for figure in figures)
-    return "\n".join([f"{{{bits}, {head}, {{", *rows, "    }}"])
+    return "\n".join([f"{{{bits}, {head}, {{", *rows, f"    }}{ending}}}"])
 
 
-def prefix(bits: int, kept: int) -> str:
+def prefix(bits: int, table: Table) -> str:
     """A prefix's level is the mean of the levels of the codes that begin with it."""
-    table = whole_levels(bits)
+    kept = PREFIX_BITS[bits]
     levels = table.magnitudes * table.unit
-    mass = cell_moments(levels)[0].reshape(2 ** (kept - 1), -1)
+    mass = table.mass().reshape(2 ** (kept - 1), -1)
     means = np.average(levels.reshape(mass.shape), axis=1, weights=mass)
     best = min(narrow_tables(means), key=lambda rough: stand_in(table, rough.magnitudes)[1])
     gain, spread = stand_in(table, best.magnitudes)
@@ -105,7 +112,7 @@ def prefix(bits: int, kept: int) -> str:
 
 def header() -> str:
     entries = "\n".join(f"    {initialiser(bits, whole_levels(bits))}," for bits in range(1, 9))
-    prefixes = "\n".join(f"    {prefix(*widths)}," for widths in PREFIX_BITS.items())
+    prefixes = "\n".join(f"    {prefix(bits, whole_levels(bits))}," for bits in PREFIX_BITS)
     return f"""// Written by tools/derive_levels.py. Do not edit.
 #pragma once
 

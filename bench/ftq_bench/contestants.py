@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from types import ModuleType
+from typing import Literal
 
 import ftq
 import numpy as np
@@ -51,7 +52,9 @@ def peer(name: str) -> ModuleType | None:
         return None
 
 
-def build_ftq(x: Floats, bits: int, centered: bool, isa: str) -> Built:
+def build_ftq(
+    x: Floats, bits: int, centered: bool, isa: str, codec: Literal["nearest", "trellis"] = "nearest"
+) -> Built:
     def on_isa(call: Callable[[], Ids | None]) -> Ids:
         best = ftq.isa()
         ftq.set_isa(isa)
@@ -60,7 +63,7 @@ def build_ftq(x: Floats, bits: int, centered: bool, isa: str) -> Built:
         return np.asarray(result)
 
     center = x[:: max(1, len(x) // 4096)].mean(axis=0) if centered else None
-    q = ftq.Quantizer(x.shape[1], max(bits, 1), center=center)
+    q = ftq.Quantizer(x.shape[1], max(bits, 1), center=center, codec=codec)
     if bits == 0:
         signs = q.signs(x, threads=1)
         search_signs = partial(ftq.hamming_search, codes=signs, k=K, threads=1)
@@ -184,6 +187,8 @@ def contestants(dim: int, bits: int) -> Iterator[Contestant]:
     yield Contestant("ftq", bits, partial(ours, centered=bits > 0), centered=bits > 0)
     if bits > 0:
         yield Contestant("ftq, no centre", bits, partial(ours, centered=False))
+    if 0 < bits < 8:
+        yield Contestant("ftq, trellis", bits, partial(ours, centered=True, codec="trellis"), True)
     if ftq.isa().startswith("avx512"):
         yield Contestant("ftq, avx2", bits, partial(ours, centered=bits > 0, isa="avx2"), bits > 0)
 

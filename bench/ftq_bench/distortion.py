@@ -12,6 +12,7 @@ from . import data, report
 from .data import Floats
 
 BITS = range(1, 9)
+STYLES = ("o-", "s-", "x--", "+--", "d-")
 
 
 class DenseTurboQuant:
@@ -60,6 +61,9 @@ def errors(dataset: data.Dataset) -> dict[str, list[tuple[float, float]]]:
         for name, codec in (("dense MSE", dense.mse), ("dense qjl", dense.qjl)):
             decoded = codec(x, bits)
             record(name, decoded, queries @ decoded.T)
+        if bits < 8:
+            q = ftq.Quantizer(dim, bits, codec="trellis")
+            record("ftq trellis", q.decode(q.encode(x)), q.score(queries, q.encode(x)))
     return results
 
 
@@ -77,9 +81,12 @@ def main() -> None:
             [name, *(f"{pair[column]:.3g}" for pair in pairs)] for name, pairs in results.items()
         ]
         print(report.table([measure, *map(str, BITS)], rows))
-        for (name, pairs), style in zip(results.items(), ["o-", "s-", "x--", "+--"], strict=True):
-            axes[column].semilogy(BITS, [pair[column] for pair in pairs], style, label=name)
-        axes[column].semilogy(BITS, [4.0**-bits for bits in BITS], "k:", label="bound, $4^{-b}$")
+        for (name, pairs), style in zip(results.items(), STYLES, strict=True):
+            figures = [pair[column] for pair in pairs]
+            axes[column].semilogy(BITS[: len(pairs)], figures, style, label=name)
+        axes[column].semilogy(
+            BITS, [4.0**-bits for bits in BITS], "k:", label="Shannon's bound, $4^{-b}$"
+        )
         axes[column].set(xlabel="bits for each coordinate", ylabel=measure)
     axes[0].legend()
     report.save(figure, options.plot)

@@ -6,6 +6,7 @@ The data is synthetic, unless a row names the definitions.
 from collections.abc import Callable
 from functools import partial
 from itertools import product
+from typing import Literal
 
 import ftq
 import numpy as np
@@ -108,6 +109,46 @@ def list_rows() -> list[list[str]]:
     ]
 
 
+def trellis_rows(bits: int) -> list[list[str]]:
+    """On a third of the definitions. Attention has 8,192 synthetic tokens, of 32 and 8 heads."""
+    x, queries, _ = definitions.embeddings(definitions.ROWS)
+    x = x[:100_000]
+    tokens = np.random.default_rng(0).standard_normal((32, 8192, 128), np.float32)
+
+    def works(codec: Literal["nearest", "trellis"]) -> dict[str, Callable[[], object]]:
+        q = ftq.Quantizer(x.shape[1], bits, center=ftq.center(x), codec=codec)
+        codes, flat, lists, graph = q.encode(x), ftq.Index(q), ftq.Index(q), ftq.Index(q)
+        for index, rows in ((flat, codes), (lists, codes), (graph, codes[:20_000])):
+            index.add_codes(rows)
+        lists.cluster(progress=False)
+        graph.build_graph(progress=False)
+        head = ftq.Quantizer(128, bits, codec=codec)
+        kv = ftq.kv_encode(tokens[:8], head)
+
+        def each(index: ftq.Index, count: int) -> object:
+            return [index.search(one, K, probes=20, ef=64, threads=1) for one in queries[:count]]
+
+        return {
+            "encoding a batch": lambda: q.encode(x[:2000], threads=1),
+            "encoding one token": lambda: ftq.kv_encode(tokens[:8, :1], head, threads=1),
+            "flat index, one query": lambda: each(flat, 20),
+            "flat index, batch": lambda: flat.search(queries[:64], K, threads=1),
+            "lists": lambda: each(lists, 200),
+            "graph": lambda: each(graph, 200),
+            "own codes, one query": lambda: q.search(queries[0], codes, K, threads=1),
+            "own codes, batch": lambda: q.search(queries[:32], codes, K, threads=1),
+            "attention": lambda: ftq.attention(tokens[:, 0], kv, kv, head, head, threads=1),
+        }
+
+    both = works("trellis"), works("nearest")
+    rows = []
+    for name in both[0]:
+        # Each runs twice in a row, so that the second finds its own data in the cache.
+        times = [[seconds(own[name]) for own in both for _ in range(2)][1::2] for _ in range(11)]
+        rows.append(row(f"{bits} bits, {name}: trellis / nearest", *np.median(times, axis=0)))
+    return rows
+
+
 def training_rows(sample: data.Floats) -> list[list[str]]:
     """At 1 bit. OPQ's 50 rounds take half an hour, so it stops early and the ratio is a floor."""
     if not (faiss := peer("faiss")):
@@ -134,6 +175,7 @@ def main() -> None:
             rows += search_rows(dataset, bits, {"single": f"Gaussian rows, {bits} bits, one query"})
         dataset = data.embedding_like(100_000, 1536, race.BATCH)
         rows += one_bit_rows(dataset) + list_rows()
+        rows += [line for bits in (1, 2, 4, 6) for line in trellis_rows(bits)]
         rows += fitted_rows(dataset) + training_rows(dataset.rows[:20_000])
     print(f"\nAgainst peers. ISA: {ftq.isa()}.\n")
     print(report.table(["A / B", "A, ns", "B, ns", "ratio"], rows))

@@ -31,7 +31,13 @@ ROUNDS = 7
 # A slow contestant answers fewer queries, so that a batch takes about this many seconds, and it is
 # not built again if it took longer than that.
 PATIENCE = 8.0
-OUR_STYLES = {"ftq": "o-", "ftq, no centre": "o--", "ftq, avx2": ".:", "ftq, fitted": "*-"}
+OUR_STYLES = {
+    "ftq": "o-",
+    "ftq, no centre": "o--",
+    "ftq, avx2": ".:",
+    "ftq, fitted": "*-",
+    "ftq, trellis": "d-",
+}
 
 
 @dataclass

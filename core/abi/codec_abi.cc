@@ -11,6 +11,15 @@ using namespace ftq::core;
 
 namespace {
 
+ftq_quantizer_options CheckQuantizerOptions(const ftq_quantizer_options* options) {
+  return CheckOptions(&NotNull(options, "options"), FTQ_QUANTIZER_OPTIONS_INIT,
+                      offsetof(ftq_quantizer_options, codec));
+}
+
+}  // namespace
+
+namespace {
+
 ftq_status DecodeRows(const ftq_quantizer* quantizer, ftq_codes codes, bool unbiased, float* out,
                       int64_t out_stride, int32_t threads) {
   return Guard([&] {
@@ -46,8 +55,7 @@ ftq_status ftq_center(ftq_vectors x, ftq_metric metric, float* out, int32_t thre
 
 ftq_status ftq_quantizer_create(const ftq_quantizer_options* options, ftq_quantizer** quantizer) {
   return Create(quantizer, "quantizer", [&] {
-    auto made = std::make_unique<Quantizer>(
-        CheckOptions(&NotNull(options, "options"), FTQ_QUANTIZER_OPTIONS_INIT));
+    auto made = std::make_unique<Quantizer>(CheckQuantizerOptions(options));
     WarnIf(made->Metric() == FTQ_METRIC_COSINE && made->CenterLength() > 1.01,
            "the centre is longer than 1, but cosine scales rows to length 1 before centring, so it "
            "lowers recall; use ftq.center(x, \"cosine\"), or ftq_center in C");
@@ -62,7 +70,7 @@ void ftq_quantizer_free(ftq_quantizer* quantizer) {
 ftq_status ftq_quantizer_get_options(const ftq_quantizer* quantizer,
                                      ftq_quantizer_options* options) {
   return Guard([&] {
-    const size_t size = CheckOptions(&NotNull(options, "options"), FTQ_QUANTIZER_OPTIONS_INIT).size;
+    const size_t size = CheckQuantizerOptions(options).size;
     ftq_quantizer_options own = Unwrap(quantizer).Options();
     own.size = size;
     std::memcpy(options, &own, std::min(size, sizeof own));

@@ -7,7 +7,9 @@ using namespace ftq::core;
 ftq_status ftq_quantizer_fit(ftq_vectors sample, const ftq_fit_options* options, int32_t threads,
                              ftq_quantizer** quantizer) {
   return Create(quantizer, "quantizer", [&] {
-    const ftq_fit_options given = CheckOptions(options, FTQ_FIT_OPTIONS_INIT);
+    const ftq_fit_options given =
+        CheckOptions(options, FTQ_FIT_OPTIONS_INIT, offsetof(ftq_fit_options, codec));
+    CheckCodec(given.codec);
     CheckMetric(given.metric);
     Require(given.bits >= 0.25 && given.bits <= 8, "bits must be from 0.25 to 8");
     const Vectors rows = CheckVectors(sample, "sample", 0, FTQ_MAX_FIT_DIM);
@@ -22,6 +24,7 @@ ftq_status ftq_quantizer_fit(ftq_vectors sample, const ftq_fit_options* options,
                                            given.bits,
                                            given.metric,
                                            given.seed,
+                                           given.codec,
                                            {given.progress, given.progress_context}}));
   });
 }

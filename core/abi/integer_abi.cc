@@ -18,6 +18,7 @@ class IntegerBatch {
     const ftq_quantizer_options options = own_.Options();
     Require(options.bits <= 4, "quantizer: integer calls take 1 to 4 bits, not ", options.bits);
     Require(options.estimator == FTQ_ESTIMATOR_SCALED, "quantizer: integer calls do not take qjl");
+    Require(!own_.IsTrellis(), "quantizer: integer calls do not take the trellis codec");
     Require(x.type == FTQ_INT8 || x.type == FTQ_INT16, name, ": unknown type ", x.type);
     Require(x.dim == options.dim, name, ": dim is ", x.dim, " and should be ", options.dim);
     rows_ = {static_cast<const uint8_t*>(x.data),

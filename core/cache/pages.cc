@@ -15,7 +15,7 @@ using kernels::WordRowBytes;
 
 Quantizer QuantizerOf(int64_t dim, int32_t bits, uint64_t seed) {
   return Quantizer({sizeof(ftq_quantizer_options), dim, bits, FTQ_ROTATION_COMPACT,
-                    FTQ_ESTIMATOR_SCALED, FTQ_METRIC_IP, nullptr, seed});
+                    FTQ_ESTIMATOR_SCALED, FTQ_METRIC_IP, nullptr, seed, FTQ_CODEC_NEAREST});
 }
 
 // A run of pages that the caller may change.

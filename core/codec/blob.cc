@@ -12,8 +12,9 @@ constexpr std::array<char, 4> kMagic = {'F', 'T', 'Q', 'Q'};
 // A fitted quantizer has version 2, so that ftq 0.1 names the cause when it cannot read one.
 constexpr uint16_t kPlainVersion = 1;
 constexpr uint16_t kFittedVersion = 2;
-constexpr uint8_t kLloydMaxCodec = 0;
+// The stored codec is the sum of these.
 constexpr uint8_t kFittedCodec = 1;
+constexpr uint8_t kTrellisCodec = 2;
 
 // The centre and the fit, if any, and a checksum of all before it follow.
 struct Header {
@@ -64,7 +65,8 @@ bool IsPossible(const Header& header, const FitSummary& summary) {
          header.rotation == FTQ_ROTATION_COMPACT && header.estimator == FTQ_ESTIMATOR_SCALED &&
          summary.axes >= 1 && summary.axes <= header.dim &&
          (summary.axes == header.dim || Rotator::RotatedDimFor(summary.axes) == summary.axes) &&
-         summary.rank <= summary.axes && summary.rank % kernels::kShapeSums == 0;
+         summary.rank <= summary.axes && summary.rank % kernels::kShapeSums == 0 &&
+         (summary.rank == 0 || (header.codec & kTrellisCodec) == 0);
 }
 
 std::shared_ptr<const Fit> ReadFit(Bytes bytes, size_t dim) {
@@ -88,7 +90,8 @@ std::vector<uint8_t> WriteBlob(const Quantizer& quantizer) {
   const Header header = {.magic = kMagic,
                          .version = fit != nullptr ? kFittedVersion : kPlainVersion,
                          .rotation = static_cast<uint8_t>(options.rotation),
-                         .codec = fit != nullptr ? kFittedCodec : kLloydMaxCodec,
+                         .codec = static_cast<uint8_t>((fit != nullptr ? kFittedCodec : 0) +
+                                                       (quantizer.IsTrellis() ? kTrellisCodec : 0)),
                          .estimator = static_cast<uint8_t>(options.estimator),
                          .metric = static_cast<uint8_t>(options.metric),
                          .bits = static_cast<uint8_t>(options.bits),
@@ -128,7 +131,7 @@ Quantizer ReadBlob(Bytes blob, const char* source) {
   if (LoadAt<uint64_t>(&blob[checked]) != Checksum(blob.first(checked))) {
     refuse(" is damaged: its checksum does not match");
   }
-  if (header.codec != (fitted ? kFittedCodec : kLloydMaxCodec))
+  if ((header.codec & ~kTrellisCodec) != (fitted ? kFittedCodec : 0))
     refuse(" needs a later ftq: unknown codec ", header.codec);
   if (header.centered > 1) refuse(" needs a later ftq: unknown centring ", header.centered);
 
@@ -136,7 +139,8 @@ Quantizer ReadBlob(Bytes blob, const char* source) {
   try {
     return Quantizer(
         {sizeof(ftq_quantizer_options), header.dim, header.bits, header.rotation, header.estimator,
-         header.metric, header.centered != 0 ? center : nullptr, header.seed},
+         header.metric, header.centered != 0 ? center : nullptr, header.seed,
+         (header.codec & kTrellisCodec) != 0 ? FTQ_CODEC_TRELLIS : FTQ_CODEC_NEAREST},
         fitted ? ReadFit(blob.subspan(header.CenterEnd()), header.dim) : nullptr);
   } catch (const Error& error) {
     Fail(FTQ_ERROR_FORMAT, source, " has settings that this ftq cannot use: ", error.what());

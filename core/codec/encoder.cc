@@ -30,7 +30,8 @@ Encoder::Encoder(const KernelTable& kernels, const Quantizer& quantizer, Arena& 
       length_(quantizer.RotatedDim()),
       tile_rows_(TileRowsFor(quantizer)),
       tile_(arena.Take<float>(tile_rows_ * length_)),
-      work_(arena.Take<uint8_t>(tile_rows_ * length_)),
+      work_(arena.Take<uint8_t>(quantizer.IsTrellis() ? kernels::TrellisWorkBytes(length_)
+                                                      : tile_rows_ * length_)),
       input_length_(quantizer.PaddedDim()),
       input_(quantizer.Axes() != nullptr ? arena.Take<float>(tile_rows_ * input_length_) : tile_),
       energy_(arena.Take<float>(6 * tile_rows_)),
@@ -48,7 +49,9 @@ Encoder::Encoder(const KernelTable& kernels, const Quantizer& quantizer, Arena& 
 
 // A fit's matrices outgrow L1 anyway, and many rows share the reading of them.
 size_t Encoder::TileRowsFor(const Quantizer& quantizer) {
-  return quantizer.GetFit() != nullptr ? 32 : TileRows(quantizer.RotatedDim());
+  if (quantizer.GetFit() != nullptr) return 32;
+  return RoundUp(TileRows(quantizer.RotatedDim()),
+                 quantizer.IsTrellis() ? kernels::kTrellisRows : 1);
 }
 
 void Encoder::Encode(const Vectors& x, size_t first, size_t count, MutableRows out,
@@ -157,12 +160,15 @@ void Encoder::Measure(const Vectors& x, size_t first, size_t count) {
 void Encoder::QuantizeLevels(const Part& part, size_t count, MutableRows out) {
   const kernels::Codebook& codebook = *part.codebook;
   const bool last = &part == &quantizer_.Parts().back();
-  if (codebook.bits > 1 || !last || shaped_ != nullptr) {
+  if (codebook.Half() > 1 || !last || shaped_ != nullptr) {
     const float to_levels = std::sqrt(static_cast<float>(length_)) / codebook.unit;
     for (size_t i = 0; i < count; ++i) gains_[i] = to_levels / std::sqrt(energy_[i]);
   }
   if (shaped_ != nullptr) {
     QuantizeShaped(codebook, count, out);
+  } else if (codebook.trellis) {
+    kernels_.QuantizeTrellis(TrellisTableOf(codebook.bits), tile_, count, length_, gains_, work_,
+                             out, dots_);
   } else {
     kernels_.Quantize(codebook, tile_, count, length_, gains_, work_, out, dots_);
   }

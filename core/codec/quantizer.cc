@@ -2,21 +2,12 @@
 
 #include <cmath>
 
-#include <array>
-
 #include "core/base/error.h"
 #include "core/base/exact_sums.h"
 #include "dispatch/isa.h"
 
 namespace ftq::core {
 namespace {
-
-using kernels::Codebook;
-using kernels::kLevels;
-
-constexpr Codebook kCodebooks[] = {Codebook(kLevels[0]), Codebook(kLevels[1]), Codebook(kLevels[2]),
-                                   Codebook(kLevels[3]), Codebook(kLevels[4]), Codebook(kLevels[5]),
-                                   Codebook(kLevels[6]), Codebook(kLevels[7])};
 
 ftq_quantizer_options Checked(const ftq_quantizer_options& options) {
   Require(options.dim >= 1 && options.dim <= FTQ_MAX_DIM, "dim must be from 1 to ", FTQ_MAX_DIM,
@@ -27,20 +18,19 @@ ftq_quantizer_options Checked(const ftq_quantizer_options& options) {
   Require(options.estimator == FTQ_ESTIMATOR_SCALED || options.estimator == FTQ_ESTIMATOR_QJL,
           "unknown estimator ", options.estimator);
   CheckMetric(options.metric);
+  CheckCodec(options.codec);
+  if (options.codec == FTQ_CODEC_TRELLIS) {
+    Require(options.bits <= 7, "bits must be from 1 to 7 for the trellis codec, not 8");
+    Require(options.estimator == FTQ_ESTIMATOR_SCALED,
+            "the trellis codec needs the scaled estimator, not qjl");
+  }
   return options;
 }
 
 }  // namespace
 
-const Codebook& CodebookOf(size_t bits) { return kCodebooks[bits - 1]; }
-
-const Prefix* PrefixOf(size_t bits) {
-  using kernels::kPrefixes;
-  static constexpr auto kAll = []<size_t... kIndex>(std::index_sequence<kIndex...> /*all*/) {
-    return std::array{Prefix{Codebook(kPrefixes[kIndex].levels), kPrefixes[kIndex].gain,
-                             kPrefixes[kIndex].spread}...};
-  }(std::make_index_sequence<std::size(kPrefixes)>());
-  return bits < kPrefixes[0].whole_bits ? nullptr : &kAll[bits - kPrefixes[0].whole_bits];
+void CheckCodec(ftq_codec codec) {
+  Require(codec == FTQ_CODEC_NEAREST || codec == FTQ_CODEC_TRELLIS, "unknown codec ", codec);
 }
 
 void CheckMetric(ftq_metric metric) {
@@ -58,7 +48,7 @@ Quantizer::Quantizer(const ftq_quantizer_options& options, std::shared_ptr<const
       sketch_rotator_(rotator_.RotatedDim(), options.rotation, generator) {
   const bool sketched = options.estimator == FTQ_ESTIMATOR_QJL;
   const size_t level_bits = sketched ? Bits() - 1 : Bits();
-  if (level_bits > 0) parts_.push_back({&CodebookOf(level_bits), 0, false});
+  if (level_bits > 0) parts_.push_back({&CodebookOf(level_bits, options.codec), 0, false});
   if (sketched) parts_.push_back({&CodebookOf(1), RotatedDim() * level_bits / 8, true});
 
   if (options.center == nullptr) return;

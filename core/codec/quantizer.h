@@ -15,6 +15,7 @@
 #include <vector>
 
 #include "core/base/views.h"
+#include "core/codec/codebooks.h"
 #include "core/codec/fit.h"
 #include "core/codec/rotator.h"
 
@@ -26,18 +27,8 @@ struct Part {
   bool sketch;  // of the residual, after a second rotation
 };
 
-const kernels::Codebook& CodebookOf(size_t bits);
-
-// The top bits of a code as a code of their own. See kernels::PrefixLevels.
-struct Prefix {
-  kernels::Codebook codebook;
-  float gain;
-  float spread;
-};
-// Returns null for a width that has none.
-const Prefix* PrefixOf(size_t bits);
-
 void CheckMetric(ftq_metric metric);
+void CheckCodec(ftq_codec codec);
 
 class Quantizer {
  public:
@@ -50,6 +41,7 @@ class Quantizer {
   [[nodiscard]] ftq_quantizer_options Options() const;
   [[nodiscard]] size_t Dim() const { return options_.dim; }
   [[nodiscard]] size_t Bits() const { return options_.bits; }
+  [[nodiscard]] bool IsTrellis() const { return options_.codec == FTQ_CODEC_TRELLIS; }
   [[nodiscard]] ftq_metric Metric() const { return options_.metric; }
   [[nodiscard]] size_t RotatedDim() const { return rotator_.RotatedDim(); }
   // Room for a row both before and after any projection, in whole granules.

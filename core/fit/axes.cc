@@ -156,6 +156,7 @@ Quantizer MakeFitted(const Context& context, const Quantizer& plain, const Spect
   constexpr size_t kLargestRank = 256;
   ftq_quantizer_options options = plain.Options();
   options.bits = static_cast<int32_t>(choice.bits);
+  options.codec = choice.codec;
   findings.axes = choice.axes;
   findings.rank = choice.shaping == 0
                       ? 0

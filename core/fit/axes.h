@@ -17,6 +17,7 @@ struct Choice {
   size_t axes;
   size_t bits;
   float shaping = 0;
+  ftq_codec codec = FTQ_CODEC_NEAREST;  // a trellis has no shaping
 };
 
 // Only a choice with fewer axes or with shaping needs the spectrum.

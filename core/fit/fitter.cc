@@ -72,7 +72,7 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
   const std::vector<float> center = RobustCenter(sample);
   const Quantizer plain({sizeof(ftq_quantizer_options), static_cast<int64_t>(dim), 1,
                          FTQ_ROTATION_COMPACT, FTQ_ESTIMATOR_SCALED, request.metric, center.data(),
-                         request.seed});
+                         request.seed, FTQ_CODEC_NEAREST});
 
   // Copies of a held-out row would help to find the axes, which would then look better than they
   // are. With too few other rows to try them on, no matrix can be trusted.
@@ -98,7 +98,10 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
     progress.Stretch(0.4, 0.65).Show(tried.size(), choices.size() + 3 * std::size(kShapings));
     tried.push_back({choice, trial.Run(MakeFitted(context, plain, spectrum, choice))});
   };
-  for (const Choice& choice : choices) attempt(choice);
+  for (Choice choice : choices) {
+    if (choice.bits <= kernels::kMaxTrellisBits) choice.codec = request.codec;
+    attempt(choice);
+  }
   std::vector<Tried> ranked = BestFirst(tried);
   for (size_t i = 0; i < ranked.size(); ++i) {
     const Choice choice = ranked[i].choice;
@@ -117,7 +120,7 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
     std::erase_if(ranked,
                   [&](const Tried& t) { return too_few || !Beats(t.recalls, tried[0].recalls); });
     if (queries.rows == 0 && !ranked.empty())
-      DropRisky(context, plain, spectrum, held_out, choices.front(), ranked);
+      DropRisky(context, plain, spectrum, held_out, tried[0].choice, ranked);
   }
   const Tried& best = ranked.empty() ? tried[0] : ranked[0];
 

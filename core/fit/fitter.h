@@ -11,6 +11,7 @@ struct FitRequest {
   double bits;      // for each input coordinate
   ftq_metric metric;
   uint64_t seed;
+  ftq_codec codec;
   Progress progress;
 };
 

@@ -25,7 +25,7 @@ double SignMargin(const Quantizer& quantizer, Goal goal, size_t rows) {
 }
 
 Margins WithPrefix(const Quantizer& quantizer, double signs) {
-  const bool staged = signs > 0 && PrefixOf(quantizer.Bits()) != nullptr;
+  const bool staged = signs > 0 && PrefixOf(*quantizer.Parts()[0].codebook) != nullptr;
   return {signs, staged ? signs + kPrefixMarginOverSigns : 0};
 }
 
@@ -49,7 +49,9 @@ bool PicksAreCheaper(const QueryBatch& batch, size_t picks, size_t blocks, size_
   const size_t pick = steps * (unpacking + product + (queries > 1 ? 5 : 2)) + 70;
   const size_t row = steps * (unpacking + product * queries) + queries;
   const size_t quarters =
-      kernels::AreShortPlanes(batch.length, queries) ? 1 + batch.length / 32 : 4;
+      !batch.codebooks[0]->trellis && kernels::AreShortPlanes(batch.length, queries)
+          ? 1 + batch.length / 32
+          : 4;
   return 4 * picks * pick < blocks * kBlockRows * row * quarters;
 }
 

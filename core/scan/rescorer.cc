@@ -11,7 +11,8 @@ ScanQueries::ScanQueries(const KernelTable& kernels, const Quantizer& quantizer,
       signs_(QueryBatch::OfSigns(quantizer.RotatedDim(), margins.signs > 0 ? capacity : 0, arena)),
       prefix_(margins.prefix > 0
                   ? QueryBatch::OfPlanes(quantizer.RotatedDim(),
-                                         PrefixOf(quantizer.Bits())->codebook, capacity, arena)
+                                         PrefixOf(*quantizer.Parts()[0].codebook)->codebook,
+                                         capacity, arena)
                   : signs_),
       whole_(quantizer.RotatedDim(), quantizer.Parts(), SplitsCodes(quantizer), capacity, arena) {}
 

@@ -75,8 +75,12 @@ void QueryBatch::Round(const KernelTable& kernels, size_t slot, size_t part, con
     kernels.WriteTables(rounded, length, integers[part][slot]);
     shift = -0.5 * sums.sizes;
     step *= -2;
+    if (codebook.trellis) {
+      shift *= 1 + UpperWeight(codebook);
+      step *= (codebook.magnitudes[1] - codebook.magnitudes[0]) / 2.0;
+    }
   } else {
-    kernels.OrderQuery(rounded, length, codebook.bits, for_planes, integers[part][slot]);
+    kernels.OrderQuery(rounded, length, codebook.QueryBits(), for_planes, integers[part][slot]);
     if (codebook.Narrow()) {
       shift = -0.5 * kernels::kNarrowLimit * sums.values;
       step *= 2;
@@ -168,7 +172,7 @@ double QueryRotator::Length() const {
 // holds for a prefix, with its own gain and spread.
 void QueryRotator::PrepareBound(const QueryBatch& batch, size_t slot, double margin) const {
   const Codebook& levels = *quantizer_.Parts().front().codebook;
-  const Prefix* prefix = batch.codebooks[0]->bits > 1 ? PrefixOf(levels.bits) : nullptr;
+  const Prefix* prefix = batch.codebooks[0]->bits > 1 ? PrefixOf(levels) : nullptr;
   const float spread = prefix != nullptr ? prefix->spread : levels.sign_spread;
   kernels::QueryTerms& terms = batch.terms[slot] = terms_;
   batch.Round(kernels_, slot, 0, rotated_, prefix != nullptr ? prefix->gain : levels.sign_gain);

@@ -6,6 +6,13 @@
 
 namespace ftq::core {
 
+// A level of a 1-bit trellis code is a sum of two signs, one for each bit of its subset. This is
+// how much more the upper bit's sign weighs.
+inline float UpperWeight(const kernels::Codebook& codebook) {
+  const int16_t* sizes = codebook.magnitudes;
+  return static_cast<float>(sizes[1] + sizes[0]) / static_cast<float>(sizes[1] - sizes[0]);
+}
+
 // Room for some queries. A part of one bit has nibble tables; a wider one has an integer for each
 // coordinate. Scores made with them are keys: higher is better, so distances are negated.
 struct QueryBatch {

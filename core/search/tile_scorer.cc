@@ -10,10 +10,35 @@ TileScorer::TileScorer(const KernelTable& kernels, const QueryBatch& batch, size
   for (size_t i = 0; i < batch.parts; ++i) {
     sums_[i] = {arena.TakeZeroed<float>(queries * kTileRows), kTileRows};
   }
+  if (batch.codebooks[0]->bits > 1 || !batch.codebooks[0]->trellis) return;
+  subsets_ = arena.Take<uint8_t>(2 * kBlockRows * batch.length / 8);
+  sums_[1] = {arena.Take<float>(queries * 2 * kBlockRows), 2 * kBlockRows};
+}
+
+// Each block of path bits becomes two of signs, which are scanned like any others.
+void TileScorer::SumSubsets(const Tile& tile, Rows queries, size_t count, bool prefetch) {
+  const size_t bytes = batch_.length / 8;
+  uint8_t* const planes[] = {subsets_, subsets_ + kBlockRows * bytes};
+  Lookahead ahead = prefetch ? tile.ahead : Lookahead();
+  for (size_t block = 0; block < tile.blocks; ++block) {
+    kernels_.SubsetBlocks(tile.signs[0][block], bytes, planes[0], planes[1]);
+    kernels_.ScanSigns(planes, nullptr, 2, bytes, queries, count, sums_[1],
+                       prefetch && tile.next_signs != nullptr
+                           ? Lookahead{tile.next_signs[block], kBlockRows * bytes}
+                           : TakeShare(ahead, tile.blocks - block));
+    for (size_t query = 0; query < count; ++query) {
+      kernels_.Affine(sums_[1][query] + kBlockRows, kBlockRows, UpperWeight(*batch_.codebooks[0]),
+                      sums_[1][query], sums_[0][query] + block * kBlockRows);
+    }
+  }
 }
 
 void TileScorer::Sum(const Tile& tile, size_t first, size_t count, bool prefetch) {
   first_ = first;
+  if (subsets_ != nullptr) {
+    SumSubsets(tile, batch_.integers[0].From(first), count, prefetch);
+    return;
+  }
   Lookahead ahead = prefetch ? tile.ahead : Lookahead();
   for (size_t i = 0; i < batch_.parts; ++i) {
     const Rows queries = batch_.integers[i].From(first);
@@ -69,8 +94,9 @@ Tile TileReader::Read(Rows codes, size_t rows, size_t queries, Lookahead ahead) 
   const auto parts = quantizer_.Parts();
   Tile tile;
   tile.Cover(rows);
-  const bool as_rows = queries == 1 && parts.size() == 1 && rows % kBlockRows == 0 &&
-                       bytes >= kernels::kPieceBytes && bytes <= kernels::kWordColumns;
+  const bool as_rows = queries == 1 && parts.size() == 1 && !quantizer_.IsTrellis() &&
+                       rows % kBlockRows == 0 && bytes >= kernels::kPieceBytes &&
+                       bytes <= kernels::kWordColumns;
   for (size_t i = 0; i < parts.size(); ++i) {
     if (blocks_[i] == nullptr || as_rows) continue;
     // The transposition takes about as long as the scan, so it prefetches half.

@@ -75,8 +75,11 @@ class TileScorer {
   }
 
  private:
+  void SumSubsets(const Tile& tile, Rows queries, size_t count, bool prefetch);
+
   const KernelTable& kernels_;
   const QueryBatch& batch_;
+  uint8_t* subsets_ = nullptr;  // two blocks, for 1-bit trellis codes
   kernels::Sums sums_[kernels::kMaxParts] = {};
   size_t first_ = 0;
 };

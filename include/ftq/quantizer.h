@@ -36,6 +36,14 @@ enum {
   FTQ_ESTIMATOR_QJL = 1     /* TurboQuant's two stages: one bit goes to a sketch of the residual */
 };
 
+typedef int32_t ftq_codec;
+enum {
+  FTQ_CODEC_NEAREST = 0, /* each coordinate takes its nearest level */
+  /* A row's levels are chosen together, for a quarter to a third less squared error in the same
+   * bytes. It takes 1 to 7 bits and FTQ_ESTIMATOR_SCALED, and the calls in integer.h refuse it. */
+  FTQ_CODEC_TRELLIS = 1
+};
+
 typedef int32_t ftq_metric;
 enum {
   FTQ_METRIC_IP = 0,     /* inner product; the highest is best */
@@ -56,8 +64,9 @@ typedef struct ftq_quantizer_options {
   ftq_metric metric;       /* default FTQ_METRIC_IP */
   const float* center;     /* `dim` floats, as from ftq_center; copied; default NULL, none */
   uint64_t seed;           /* the same seed is the same rotation everywhere; default 0 */
+  ftq_codec codec;         /* default FTQ_CODEC_NEAREST */
 } ftq_quantizer_options;
-#define FTQ_QUANTIZER_OPTIONS_INIT {sizeof(ftq_quantizer_options), 0, 1, 0, 0, 0, NULL, 0}
+#define FTQ_QUANTIZER_OPTIONS_INIT {sizeof(ftq_quantizer_options), 0, 1, 0, 0, 0, NULL, 0, 0}
 
 /* The caller frees the result. */
 FTQ_API ftq_status ftq_quantizer_create(const ftq_quantizer_options* options,
@@ -91,7 +100,7 @@ FTQ_API ftq_status ftq_signs(const ftq_quantizer* quantizer, ftq_vectors x, uint
                              int64_t out_stride, int32_t threads);
 
 /* Encodes each row into code_size bytes. On one thread a plain quantizer allocates nothing up to
- * dim 4096. */
+ * dim 4096, or 1024 with the trellis codec. */
 FTQ_API ftq_status ftq_encode(const ftq_quantizer* quantizer, ftq_vectors x, uint8_t* out,
                               int64_t out_stride, int32_t threads);
 
@@ -116,8 +125,11 @@ typedef struct ftq_fit_options {
   ftq_vectors queries;   /* a few hundred or more; by default it allows for any kind */
   ftq_progress progress; /* default NULL */
   void* progress_context;
+  /* With FTQ_CODEC_TRELLIS it tries both codecs, since only the nearest one can shape its rounding,
+   * and keeps the better. Default FTQ_CODEC_NEAREST. */
+  ftq_codec codec;
 } ftq_fit_options;
-#define FTQ_FIT_OPTIONS_INIT {sizeof(ftq_fit_options), 1, 0, 0, {NULL, 0, 0, 0, 0}, NULL, NULL}
+#define FTQ_FIT_OPTIONS_INIT {sizeof(ftq_fit_options), 1, 0, 0, {NULL, 0, 0, 0, 0}, NULL, NULL, 0}
 
 /* Learns a centre, principal axes and a way of rounding from a sample, of which it reads up to
  * 50,000 rows or 128 MiB. The result serves every call but ftq_rotate, ftq_unrotate, ftq_signs and

@@ -25,6 +25,7 @@ struct QuantizerOptions {
   Metric metric = Metric::ip;
   std::span<const float> center = {};
   uint64_t seed = 0;
+  Codec codec = Codec::nearest;
 };
 
 struct FitOptions {
@@ -34,6 +35,7 @@ struct FitOptions {
   ftq_vectors queries = {};
   Progress progress = {};
   int threads = 0;
+  Codec codec = Codec::nearest;
 };
 
 // Copies share one immutable quantizer.
@@ -50,7 +52,8 @@ class Quantizer {
         static_cast<ftq_estimator>(options.estimator),
         static_cast<ftq_metric>(options.metric),
         options.center.empty() ? nullptr : options.center.data(),
-        options.seed};
+        options.seed,
+        static_cast<ftq_codec>(options.codec)};
     ftq_quantizer* handle = nullptr;
     check(ftq_quantizer_create(&c_options, &handle));
     handle_.reset(handle, ftq_quantizer_free);
@@ -63,7 +66,8 @@ class Quantizer {
                                        options.seed,
                                        options.queries,
                                        detail::report,
-                                       &options.progress};
+                                       &options.progress,
+                                       static_cast<ftq_codec>(options.codec)};
     ftq_quantizer* handle = nullptr;
     check(ftq_quantizer_fit(sample, &c_options, options.threads, &handle));
     return Quantizer(handle);
@@ -174,7 +178,8 @@ class Quantizer {
         static_cast<Estimator>(c_options.estimator),
         static_cast<Metric>(c_options.metric),
         {c_options.center, c_options.center != nullptr ? static_cast<size_t>(c_options.dim) : 0},
-        c_options.seed};
+        c_options.seed,
+        static_cast<Codec>(c_options.codec)};
   }
 
   template <class T, class Function, class Rows>

@@ -55,8 +55,7 @@ void AddValues(const Codebook& codebook, Rows codes, size_t tokens, size_t lengt
                size_t heads, float* out, Lookahead /*ahead*/) {
   for (size_t token = 0; token < tokens; ++token) {
     for (size_t i = 0; i < length; ++i) {
-      const auto level =
-          static_cast<float>(codebook.Level(ReadCode(codes[token], codebook.bits, i)));
+      const auto level = static_cast<float>(ReadLevel(codebook, codes[token], i));
       for (size_t head = 0; head < heads; ++head)
         out[head * length + i] += weights[head][token] * level;
     }

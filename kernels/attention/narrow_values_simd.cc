@@ -137,17 +137,18 @@ class HeadSums {
 using KeptLevels = Vector<uint16_t>[kMaxTokens / 2][2];
 
 // The first pass unpacks the codes. With kKeeps it leaves their levels for the later passes.
-template <size_t kBits, size_t kHeads, bool kKeeps>
+template <size_t kBits, bool kTrellis, size_t kHeads, bool kKeeps>
 HWY_NOINLINE Prefetcher FirstPass(const Codebook& codebook, const Column& column, size_t count,
                                   const RoundedWeights* weights, const Sums out, KeptLevels& kept,
-                                  Prefetcher prefetcher) {
-  const auto table = hn::LoadDup128(kU8, codebook.biased_bytes);
+                                  PathHistory* histories, Prefetcher prefetcher) {
+  const SubsetTables tables(codebook.biased_bytes);
   HeadSums<kHeads> sums(weights);
   column.ForEachRun([&](const Rows codes, size_t first, size_t end) FTQ_INLINE_LAMBDA {
     const uint8_t* row = codes.data;
     for (size_t pair = first; pair < end; ++pair, row += 2 * codes.stride) {
       Vector<uint16_t> v[2];
-      PackedPairs<kBits>::Load(table, row, row + codes.stride, v);
+      PackedPairs<kBits>::template Load<kTrellis>(tables, row, row + codes.stride,
+                                                  histories + (kTrellis ? pair : 0), v);
       prefetcher.Step();
       // From L2: the loop is too long for its loads to run ahead.
       PrefetchNear(row, 16 * codes.stride);
@@ -175,25 +176,26 @@ HWY_NOINLINE void LaterPass(const KeptLevels& kept, size_t pairs, size_t count,
   sums.AddTo(out, count);
 }
 
-template <size_t kBits>
+template <size_t kBits, bool kTrellis>
 void AddColumns(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
                 size_t heads, float* out, Lookahead ahead) {
   RoundedWeights rounded[kSharingHeads];
   for (size_t head = 0; head < heads; ++head) rounded[head].Round(weights[head], tokens);
-  auto first_pass = FirstPass<kBits, kPassHeads, true>;
+  auto first_pass = FirstPass<kBits, kTrellis, kPassHeads, true>;
   if (heads <= kPassHeads)
-    WithConstant<1, kPassHeads>(heads,
-                                [&](auto few) { first_pass = FirstPass<kBits, few, false>; });
+    WithConstant<1, kPassHeads>(
+        heads, [&](auto few) { first_pass = FirstPass<kBits, kTrellis, few, false>; });
 
   const size_t pairs = DivideUp(tokens, 2);
   Prefetcher prefetcher(ahead, DivideUp(length, kVectorBytes) * pairs);
   KeptLevels kept;
+  PathHistory histories[kTrellis ? kMaxTokens / 2 : 1];
   for (size_t start = 0; start < length; start += kVectorBytes) {
     const Column column(codes.From(0, start / 8 * kBits), tokens,
                         (length - start) / 8 * kBits + sizeof(float));
     const size_t count = HWY_MIN(kVectorBytes, length - start);
     const Sums sums = {out + start, length};
-    prefetcher = first_pass(codebook, column, count, rounded, sums, kept, prefetcher);
+    prefetcher = first_pass(codebook, column, count, rounded, sums, kept, histories, prefetcher);
     for (size_t head = kPassHeads; head < heads; head += kPassHeads) {
       WithConstant<1, kPassHeads>(HWY_MIN(kPassHeads, heads - head), [&](auto few) {
         LaterPass<few>(kept, pairs, count, rounded + head, {sums[head], length});
@@ -206,11 +208,11 @@ void AddColumns(const Codebook& codebook, Rows codes, size_t tokens, size_t leng
 
 void AddNarrowValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length,
                      Sums weights, size_t heads, float* out, Lookahead ahead) {
-  WithConstant<1, kNarrowBits>(codebook.bits, [&](auto bits) {
+  WithCodec<1, kNarrowBits>(codebook, [&](auto bits, auto trellis) {
     // The first heads do all the prefetching.
     for (size_t head = 0; head < heads; head += kSharingHeads, ahead = {}) {
-      AddColumns<bits>(codebook, codes, tokens, length, {weights[head], weights.stride},
-                       HWY_MIN(kSharingHeads, heads - head), out + head * length, ahead);
+      AddColumns<bits, trellis>(codebook, codes, tokens, length, {weights[head], weights.stride},
+                                HWY_MIN(kSharingHeads, heads - head), out + head * length, ahead);
     }
   });
 }

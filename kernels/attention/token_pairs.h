@@ -6,7 +6,7 @@
 #pragma once
 
 #include "kernels/quantization/bit_stream.h"
-#include "kernels/simd/look_ups.h"
+#include "kernels/quantization/trellis_levels.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 
@@ -34,8 +34,10 @@ struct PackedPairs {
   };
   static constexpr Tables kTables = {};
 
-  FTQ_INLINE static void Load(Vector<uint8_t> table, const uint8_t* a, const uint8_t* b,
-                              Vector<uint16_t>* pairs) {
+  // `history` is that of these two tokens, and only a trellis uses it.
+  template <bool kTrellis>
+  FTQ_INLINE static void Load(const SubsetTables& tables, const uint8_t* a, const uint8_t* b,
+                              PathHistory* history, Vector<uint16_t>* pairs) {
     auto words = hn::BitCast(
         kU16, hn::TableLookupBytes(LoadPairedBlocks<kStep>(a, b), hn::LoadU(kU8, kTables.bytes)));
     if constexpr (kBits < 4) {
@@ -43,8 +45,12 @@ struct PackedPairs {
       words =
           SelectLowBytes(hn::ShiftRight<16 - 4 * kBits>(top), hn::ShiftRight<8 - 2 * kBits>(top));
     }
-    pairs[0] = hn::BitCast(kU16, LookUpNibbles(table, NibblesAt<0>(words)));
-    pairs[1] = hn::BitCast(kU16, LookUpNibbles(table, NibblesAt<kBits>(words)));
+    Vector<uint8_t> levels[2] = {LookUpNibbles(tables.even, NibblesAt<0>(words)),
+                                 LookUpNibbles(tables.even, NibblesAt<kBits>(words))};
+    if constexpr (kTrellis)
+      PairsToLevels<kBits, RowsByWords>(tables, hn::BitCast(kU8, words), *history, levels);
+    pairs[0] = hn::BitCast(kU16, levels[0]);
+    pairs[1] = hn::BitCast(kU16, levels[1]);
   }
 };
 

@@ -3,6 +3,7 @@
 #include <bit>
 
 #include "kernels/quantization/levels_table.h"
+#include "kernels/quantization/trellis_table.h"
 
 namespace ftq::kernels {
 
@@ -15,9 +16,12 @@ struct Codebook : Levels {
   uint8_t high_bytes[kMaxMagnitudes] = {};
   // Narrow thresholds are whole numbers. Entry i is the largest whole size that takes magnitude i.
   int8_t ceilings[32] = {};
-  // Narrow levels, and (level + kNarrowLimit) / 2, by a nibble whose lowest bits are the code.
-  uint8_t signed_bytes[16] = {};
-  uint8_t biased_bytes[16] = {};
+  // Narrow levels, and (level + kNarrowLimit) / 2, by a nibble whose lowest bits are the code. For
+  // a trellis its lowest bit is the subset's upper bit, and the subset's lower bit adds 16.
+  uint8_t signed_bytes[32] = {};
+  uint8_t biased_bytes[32] = {};
+  // The biased ones by the level's number, if that fits a nibble.
+  uint8_t biased_by_number[16] = {};
 
   consteval explicit Codebook(const Levels& levels) : Levels(levels) {
     for (size_t i = 0; i < Half(); ++i) {
@@ -30,19 +34,21 @@ struct Codebook : Levels {
         thresholds[nodes + node] = Threshold((2 * node + 1) * Half() / (2 * nodes));
       }
     }
-    for (size_t i = 1; Narrow() && i < Half(); ++i)
-      ceilings[i - 1] = static_cast<int8_t>(Threshold(i) - 1);
-    for (size_t nibble = 0; Narrow() && nibble < 16; ++nibble) {
-      const int level = Level(nibble % (2 * Half()));
-      signed_bytes[nibble] = static_cast<uint8_t>(level);
-      biased_bytes[nibble] = (level + kNarrowLimit) / 2;
+    if (!Narrow()) return;
+    for (size_t i = 1; i < Half(); ++i) ceilings[i - 1] = static_cast<int8_t>(Threshold(i) - 1);
+    for (size_t i = 0; i < 32; ++i) {
+      const size_t code = i % (size_t{1} << bits);
+      const int level = Level(trellis ? NumberOf(code, code % 2 * 2 + i / 16) : code);
+      signed_bytes[i] = static_cast<uint8_t>(level);
+      biased_bytes[i] = (level + kNarrowLimit) / 2;
     }
+    for (size_t i = 0; i < 16; ++i)
+      biased_by_number[i] = (Level(i % (2 * Half())) + kNarrowLimit) / 2;
   }
 
-  [[nodiscard]] FTQ_INLINE constexpr bool Narrow() const { return bits <= kNarrowBits; }
-  [[nodiscard]] FTQ_INLINE constexpr size_t Half() const { return size_t{1} << (bits - 1); }
-  [[nodiscard]] FTQ_INLINE constexpr int Level(size_t code) const {
-    return code < Half() ? magnitudes[code] : -magnitudes[code - Half()];
+  // The width for which a query is ordered. Trellis codes of 2 bits unpack as those of 3 do.
+  [[nodiscard]] FTQ_INLINE constexpr size_t QueryBits() const {
+    return trellis && bits == 2 ? 3 : bits;
   }
   // Sizes beyond this take magnitude `index` or a later one.
   [[nodiscard]] FTQ_INLINE constexpr float Threshold(size_t index) const {
@@ -115,7 +121,7 @@ struct SplitTable {
   bool sound = true;
 
   consteval explicit SplitTable(const Levels& levels) {
-    const int count = 1 << (levels.bits - 1);
+    const auto count = static_cast<int>(levels.Half());
     const int run = count / 16;
     const int tail = count - 16;
     const auto beyond_index = [&](int i) { return levels.magnitudes[i] / kStep - i; };
@@ -132,8 +138,8 @@ struct SplitTable {
   }
 };
 
-template <size_t kBits>
-inline constexpr SplitTable kSplits(kLevels[kBits - 1]);
+template <size_t kBits, bool kTrellis>
+inline constexpr SplitTable kSplits((kTrellis ? kTrellisLevels : kLevels)[kBits - 1]);
 template <size_t kBits>
 inline constexpr GuessTable kGuesses(kLevels[kBits - 1]);
 template <size_t kBits>

@@ -5,6 +5,7 @@
 namespace ftq::kernels {
 
 inline constexpr size_t kMaxBits = 8;
+inline constexpr size_t kMaxTrellisBits = kMaxBits - 1;
 inline constexpr size_t kMaxMagnitudes = size_t{1} << (kMaxBits - 1);
 
 // Up to here levels are odd and at most kNarrowLimit, and are scored as bytes. Wider codes have
@@ -13,8 +14,9 @@ inline constexpr size_t kNarrowBits = 4;
 inline constexpr int kNarrowLimit = 127;
 inline constexpr int kWideLimit = 4095;
 
-// The Lloyd-Max levels of one width, as whole numbers. A code's top bit is set for a negative level
-// and its other bits index `magnitudes`.
+// The levels of one width, as whole numbers. A level's number has its top bit set if the level is
+// negative, and its other bits index `magnitudes`. A nearest code is that number itself. A trellis
+// code has twice the levels, and trellis.h tells how it chooses among them.
 struct Levels {
   size_t bits;
   float unit;         // the level 1, in standard deviations
@@ -22,6 +24,21 @@ struct Levels {
   float sign_gain;    // a level is about sign_gain × its sign...
   float sign_spread;  // ...with this root-mean-square error
   int16_t magnitudes[kMaxMagnitudes];
+  bool trellis = false;
+
+  [[nodiscard]] FTQ_INLINE constexpr bool Narrow() const { return bits <= kNarrowBits; }
+  // How many magnitudes there are.
+  [[nodiscard]] FTQ_INLINE constexpr size_t Half() const {
+    return size_t{1} << (trellis ? bits : bits - 1);
+  }
+  [[nodiscard]] FTQ_INLINE constexpr int Level(size_t number) const {
+    return number < Half() ? magnitudes[number] : -magnitudes[number - Half()];
+  }
+  // The number of a trellis code's level in this subset. Its path bit does not matter.
+  [[nodiscard]] FTQ_INLINE constexpr size_t NumberOf(size_t code, size_t subset) const {
+    if (bits == 1) return subset < 2 ? 1 - subset : subset;
+    return code / 2 * 4 + (code >> (bits - 1) != 0 ? 3 - subset : subset);
+  }
 };
 
 // The top bits of a wider code are a narrow code of their own, which is cheaper to score.

@@ -2,14 +2,14 @@
 // bytes, lowest bit first. Every `length` is a multiple of kGranule.
 #pragma once
 
-#include "kernels/quantization/codebook.h"
+#include "kernels/quantization/trellis.h"
 
 namespace ftq::kernels {
 
 namespace FTQ_TARGET {
 
 // Packs the code of the level z nearest to each y × gains[row], and stores ⟨y, z⟩ in dots[row].
-// One bit needs no gains.
+// The codebook is not a trellis's. One bit needs no gains.
 // `work` has a byte for each float.
 void Quantize(const Codebook& codebook, const float* data, size_t rows, size_t length,
               const float* gains, uint8_t* work, MutableRows out, float* dots);

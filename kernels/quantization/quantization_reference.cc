@@ -38,7 +38,7 @@ void Quantize(const Codebook& codebook, const float* data, size_t rows, size_t l
 void AddLevels(const Codebook& codebook, const uint8_t* codes, size_t length, float gain,
                float* out) {
   for (size_t i = 0; i < length; ++i) {
-    out[i] += gain * static_cast<float>(codebook.Level(ReadCode(codes, codebook.bits, i)));
+    out[i] += gain * static_cast<float>(ReadLevel(codebook, codes, i));
   }
 }
 

@@ -7,7 +7,7 @@
 namespace ftq::kernels::FTQ_TARGET {
 
 // Writes the levels of coordinates [first, first + length) of each row: as bytes for narrow codes,
-// as 16-bit words for wide ones.
+// as 16-bit words for wide ones. `first` is a multiple of 64.
 void UnpackLevels(const Codebook& codebook, Rows in, size_t rows, size_t first, size_t length,
                   MutableRows out);
 

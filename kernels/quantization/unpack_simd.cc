@@ -1,21 +1,17 @@
 #include "kernels/quantization/bit_stream.h"
+#include "kernels/quantization/trellis_levels.h"
 #include "kernels/quantization/unpack.h"
 #include "kernels/quantization/wide_levels.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-// Stores the levels of a vector of codes: `byte_levels` of narrow ones, or words.
-template <size_t kBits, class V>
-FTQ_INLINE void StoreLevels(const Codebook& codebook, V byte_levels, V codes, uint8_t* out) {
-  if constexpr (kBits <= kNarrowBits) {
-    StoreTo(hn::TableLookupBytes(byte_levels, codes), out);
-  } else {
-    Vector<int16_t> levels[2];
-    WideLevelsInOrder<kBits>(codebook, ToFullWidth(codes), levels);
-    StoreTo(levels[0], out);
-    if (sizeof(V) == kVectorBytes) StoreTo(levels[1], out + kVectorBytes);
-  }
+template <size_t kBits, bool kTrellis, class V>
+FTQ_INLINE void StoreWideLevels(const Codebook& codebook, V numbers, uint8_t* out) {
+  Vector<int16_t> levels[2];
+  WideLevelsInOrder<kBits, kTrellis>(codebook, ToFullWidth(numbers), levels);
+  StoreTo(levels[0], out);
+  if (sizeof(V) == kVectorBytes) StoreTo(levels[1], out + kVectorBytes);
 }
 
 // Column by column, so that short rows make one tight loop.
@@ -28,9 +24,41 @@ HWY_NOINLINE void Unpack(const Codebook& codebook, const Rows in, size_t rows, s
     uint8_t* levels = out.data + (granule + first) * kLevelBytes<kBits>;
     FTQ_UNROLL_BY_4
     for (size_t row = 0; row < rows; ++row, codes += in.stride, levels += out.stride) {
-      StoreLevels<kBits>(codebook, table, LoadCodes<kBits>(d, codes, first), levels);
+      if constexpr (kBits <= kNarrowBits) {
+        StoreTo(hn::TableLookupBytes(table, LoadCodes<kBits>(d, codes, first)), levels);
+      } else {
+        StoreWideLevels<kBits, false>(codebook, LoadCodes<kBits>(d, codes, first), levels);
+      }
     }
   });
+}
+
+// Row by row, since each vector needs the one before it. The rows have a step of codes before `in`,
+// unless that is their start.
+template <size_t kBits>
+HWY_NOINLINE void UnpackTrellis(const Codebook& codebook, const Rows in, bool is_start, size_t rows,
+                                size_t length, const MutableRows out) {
+  const SubsetTables tables(codebook.signed_bytes);
+  for (size_t row = 0; row < rows; ++row) {
+    PathHistory history;
+    Vector<uint8_t> lower;
+    if (!is_start) {
+      const uint8_t* step = in[row] - kCodeStep / 8 * kBits;
+      FindSubsets<RowInVector>(LoadCodes<kBits>(kU8, step, kCodeStep - kVectorBytes), history,
+                               lower);
+    }
+    ForEachCodeVector(length, [&](auto d, size_t granule, size_t first) FTQ_INLINE_LAMBDA {
+      const auto codes = ToFullWidth(LoadCodes<kBits>(d, in[row] + granule / 8 * kBits, first));
+      uint8_t* levels = out[row] + (granule + first) * kLevelBytes<kBits>;
+      if constexpr (kBits <= kNarrowBits) {
+        const auto nibbles = FindSubsets<RowInVector>(codes, history, lower);
+        StoreTo(ToWidth(d, tables.LookUp<0>(nibbles, lower)), levels);
+      } else {
+        const auto numbers = CodesToNumbers<kBits, RowInVector>(codes, history);
+        StoreWideLevels<kBits, true>(codebook, ToWidth(d, numbers), levels);
+      }
+    });
+  }
 }
 
 template <class Level>
@@ -52,8 +80,12 @@ void AddLevelsOf(const Codebook& codebook, const uint8_t* codes, size_t length, 
 
 void UnpackLevels(const Codebook& codebook, Rows in, size_t rows, size_t first, size_t length,
                   MutableRows out) {
-  WithConstant<1, kMaxBits>(codebook.bits, [&](auto bits) {
-    Unpack<bits>(codebook, in.From(0, first / 8 * bits), rows, length, out);
+  WithCodec<1, kMaxBits>(codebook, [&](auto bits, auto trellis) {
+    if constexpr (trellis) {
+      UnpackTrellis<bits>(codebook, in.From(0, first / 8 * bits), first == 0, rows, length, out);
+    } else {
+      Unpack<bits>(codebook, in.From(0, first / 8 * bits), rows, length, out);
+    }
   });
 }
 

@@ -95,4 +95,26 @@ void PickSigns(const uint8_t* block, size_t bytes, uint64_t rows, uint8_t* piece
   }
 }
 
+void SubsetBlocks(const uint8_t* block, size_t bytes, uint8_t* lower, uint8_t* upper) {
+  const Tag<int8_t> d;
+  for (size_t first = 0; first < kBlockRows; first += kVectorBytes) {
+    auto bits = hn::Zero(kU16);
+    auto parities = hn::Zero(d);
+    FTQ_UNROLL_BY_4
+    for (size_t at = first; at < bytes * kBlockRows; at += kBlockRows) {
+      const auto now = LoadFrom(kU16, block + at);
+      const auto second =
+          SelectBits(hn::Set(kU16, 0x0303), hn::ShiftRight<6>(bits), hn::ShiftLeft<2>(now));
+      const auto both = hn::BitCast(d, hn::Xor(now, second));
+      // Doubling shifts a byte, and subtracting a true mask brings in the last one's top bit.
+      const auto earlier =
+          hn::Sub(hn::Add(both, both), hn::VecFromMask(d, hn::Lt(parities, hn::Zero(d))));
+      StoreTo(second, lower + at);
+      StoreTo(hn::Xor(hn::BitCast(d, now), earlier), upper + at);
+      bits = now;
+      parities = both;
+    }
+  }
+}
+
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -33,7 +33,7 @@ struct Patch {
   }
 
   // Hands one group's levels to `take`, and prefetches the group a patch further on.
-  template <size_t kBits, bool kPlanes, class Take>
+  template <size_t kBits, bool kTrellis, bool kPlanes, class Take>
   FTQ_INLINE void Unpack(size_t group, const Take& take) const {
     const size_t at = row + group * kGroupRows;
     const RowGroup codes(in.codes, at, rows);
@@ -42,7 +42,7 @@ struct Patch {
         picked ? RowGroup(in.codes, at + kLanes, HWY_MAX(rows, in.listed)) : codes;
     const size_t distance = picked ? 0 : kLanes * in.codes.rows.stride;
     const auto fetch = [&](size_t byte) FTQ_INLINE_LAMBDA { later.Prefetch(distance + byte); };
-    const LevelMaker<kBits, Take> out = {codebook, take};
+    LevelMaker<kBits, kTrellis, Take> out = {codebook, take};
     if constexpr (kPlanes) {
       UnpackPlanes(codes, {in.signs, at, rows}, first, End(), length, out, fetch);
     } else {
@@ -79,7 +79,7 @@ FTQ_INLINE void Accumulate(Vector<int32_t>& sum, Levels levels, Vector<uint8_t> 
 }
 
 // With kPairs each row has its own query; otherwise all have the first.
-template <size_t kBits, bool kPlanes, bool kPairs>
+template <size_t kBits, bool kTrellis, bool kPlanes, bool kPairs>
 void DotsInRegisters(Patch& patch, const RowList& integers, float* out,
                      BurstPrefetcher prefetcher) {
   do {
@@ -93,13 +93,14 @@ void DotsInRegisters(Patch& patch, const RowList& integers, float* out,
       // Two chains, since a fused product and sum takes several cycles.
       Vector<int32_t> chains[2] = {hn::Zero(kI32), hn::Zero(kI32)};
       prefetcher.Step();
-      patch.Unpack<kBits, kPlanes>(group, [&](size_t byte, auto levels) FTQ_INLINE_LAMBDA {
-        Accumulate(chains[0], levels,
-                   kPairs ? queries.Load(start + byte) : hn::LoadDup128(kU8, query + byte));
-        const auto other = chains[1];
-        chains[1] = chains[0];
-        chains[0] = other;
-      });
+      patch.Unpack<kBits, kTrellis, kPlanes>(
+          group, [&](size_t byte, auto levels) FTQ_INLINE_LAMBDA {
+            Accumulate(chains[0], levels,
+                       kPairs ? queries.Load(start + byte) : hn::LoadDup128(kU8, query + byte));
+            const auto other = chains[1];
+            chains[1] = chains[0];
+            chains[0] = other;
+          });
       sums[group] = hn::Add(chains[0], chains[1]);
     }
     patch.StoreTotals(sums, out);
@@ -147,9 +148,10 @@ void DotsByLane(Patch patch, const Rows integers, size_t queries, const Sums out
           sum = AddProductsByLane(sum, levels, each);
           KeepInRegister(sum);
         };
-        LevelMaker<kBits, decltype(take)>{patch.codebook, take}.WritePlanes(0, [&](size_t bit) {
-          return hn::BitCast(kU8, words[bit * plane + word][patch.row / kLanes]);
-        });
+        LevelMaker<kBits, false, decltype(take)>{patch.codebook, take}.WritePlanes(
+            0, [&](size_t bit) {
+              return hn::BitCast(kU8, words[bit * plane + word][patch.row / kLanes]);
+            });
       }
       patch.Store(sum, out[query]);
     }
@@ -157,10 +159,10 @@ void DotsByLane(Patch patch, const Rows integers, size_t queries, const Sums out
 }
 
 // The groups' vectors take turns in `levels`.
-template <size_t kBits, bool kPlanes>
+template <size_t kBits, bool kTrellis, bool kPlanes>
 void UnpackPatch(const Patch& patch, uint8_t* HWY_RESTRICT levels) {
   for (size_t group = 0, groups = patch.Groups(); group < groups; ++group, levels += kVectorBytes) {
-    patch.Unpack<kBits, kPlanes>(
+    patch.Unpack<kBits, kTrellis, kPlanes>(
         group, [&](size_t byte, auto v) FTQ_INLINE_LAMBDA { StoreTo(v, levels + byte * kLanes); });
   }
 }
@@ -218,17 +220,18 @@ void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t
   if (rows == 0) return;
   Patch patch = {codebook, in, rows, length};
   const size_t patches = DivideUp(rows, kLanes) * DivideUp(length, kSlab);
-  WithConstant<2, kMaxBits>(codebook.bits, [&](auto bits) {
-    if (in.ArePlanes() && AreShortPlanes(length, queries)) {
+  WithCodec<2, kMaxBits>(codebook, [&](auto bits, auto trellis) {
+    if (!trellis && in.ArePlanes() && AreShortPlanes(length, queries)) {
       DotsByLane<bits>(patch, integers, queries, sums);
     } else if (queries == 1) {
-      const auto dots =
-          in.ArePlanes() ? DotsInRegisters<bits, true, false> : DotsInRegisters<bits, false, false>;
+      const auto dots = in.ArePlanes() ? DotsInRegisters<bits, trellis, true, false>
+                                       : DotsInRegisters<bits, trellis, false, false>;
       dots(patch, {integers}, sums.data, {ahead, patches * kGroups});
     } else {
       DotsThroughL1<std::conditional_t<bits <= kNarrowBits, uint8_t, int16_t>>(
-          patch, in.ArePlanes() ? UnpackPatch<bits, true> : UnpackPatch<bits, false>, integers,
-          queries, sums, {ahead, patches * (1 + DivideUp(queries, kMaxQueries))});
+          patch,
+          in.ArePlanes() ? UnpackPatch<bits, trellis, true> : UnpackPatch<bits, trellis, false>,
+          integers, queries, sums, {ahead, patches * (1 + DivideUp(queries, kMaxQueries))});
     }
   });
 }
@@ -237,8 +240,8 @@ void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t 
               RowList integers, float* sums) {
   if (rows == 0) return;
   Patch patch = {codebook, in, rows, length};
-  WithConstant<2, kMaxBits>(codebook.bits, [&](auto bits) {
-    DotsInRegisters<bits, true, true>(patch, integers, sums, {{}, 1});
+  WithCodec<2, kMaxBits>(codebook, [&](auto bits, auto trellis) {
+    DotsInRegisters<bits, trellis, true, true>(patch, integers, sums, {{}, 1});
   });
 }
 

@@ -4,6 +4,7 @@
 #pragma once
 
 #include "kernels/quantization/bit_stream.h"
+#include "kernels/quantization/trellis_levels.h"
 #include "kernels/quantization/wide_levels.h"
 #include "kernels/scoring/scoring.h"
 #include "kernels/simd/bit_matrix.h"
@@ -49,43 +50,76 @@ class RowGroup {
 };
 
 // Turns codes into levels, and hands them to take(byte, levels): a vector for each 16 bytes of a
-// query in QueryOrder.
-template <size_t kBits, class Take>
+// query in QueryOrder. This is the one place where scoring makes levels of stored bits.
+template <size_t kBits, bool kTrellis, class Take>
 struct LevelMaker {
+  // The bits of a level's number, if that fits a nibble or is wide.
+  static constexpr size_t kNumberBits = kTrellis && kBits != kNarrowBits ? kBits + 1 : kBits;
+
   const Codebook& codebook;
   const Take& take;
-  Vector<uint8_t> table = hn::LoadDup128(kU8, codebook.biased_bytes);
+  Vector<uint8_t> by_number = hn::LoadDup128(kU8, codebook.biased_by_number);
+  SubsetTables by_subset = SubsetTables(codebook.biased_bytes);
+  PathHistory history = {};
 
-  // The code at bit kShift of each byte. Wide codes fill their bytes, and give two vectors, the
+  // The number at bit kShift of each byte. Wide ones fill their bytes, and give two vectors, the
   // second of them `gap` bytes later.
   template <size_t kShift = 0, class V>
-  FTQ_INLINE void Write(size_t byte, V codes, size_t gap = 16) const {
+  FTQ_INLINE void Write(size_t byte, V numbers, size_t gap = 16) const {
     if constexpr (kBits <= kNarrowBits) {
-      take(byte, LookUpNibbles(table, NibblesAt<kShift>(codes)));
+      take(byte, LookUpNibbles(by_number, NibblesAt<kShift>(numbers)));
     } else {
       Vector<int16_t> levels[2];
-      WideLevels<kBits>(codebook, codes, levels);
+      WideLevels<kBits, kTrellis>(codebook, numbers, levels);
       take(byte, levels[0]);
       take(byte + gap, levels[1]);
     }
   }
 
+  // The next codes of the rows: two narrow ones in each byte, or one wide one.
+  FTQ_INLINE void WriteNext(size_t byte, Vector<uint8_t> codes) {
+    if constexpr (kBits > kNarrowBits) {
+      Write(byte, kTrellis ? CodesToNumbers<kBits, RowInBlock>(codes, history) : codes);
+    } else if constexpr (kTrellis) {
+      Vector<uint8_t> levels[2];
+      PairsToLevels<kBits, RowInBlock>(by_subset, codes, history, levels);
+      take(byte, levels[0]);
+      take(byte + 16, levels[1]);
+    } else {
+      Write<0>(byte, codes);
+      Write<kBits>(byte + 16, codes);
+    }
+  }
+
   // A vector of each bit plane. Their byte lanes are small matrices of bits, a plane to a row and a
-  // coordinate to a column; transposing them gives eight vectors of codes.
+  // coordinate to a column; transposing them gives eight vectors of numbers. A trellis needs the
+  // path bits that come `before`, as SubsetPlanes takes them.
   template <class Plane>
-  FTQ_INLINE void WritePlanes(size_t byte, const Plane& plane) const {
-    // Fewer planes make a smaller matrix, whose rows then hold several codes each.
-    constexpr size_t kSide = kBits == 2 ? 2 : kBits <= 4 ? 4 : 8;
+  FTQ_INLINE void WritePlanes(size_t byte, const Plane& plane,
+                              Vector<uint8_t> before = hn::Zero(kU8)) const {
+    // Fewer planes make a smaller matrix, whose rows then hold several numbers each.
+    constexpr size_t kSide = kNumberBits == 2 ? 2 : kNumberBits <= 4 ? 4 : 8;
+    constexpr size_t kFirst = kNumberBits - kBits;
     Vector<uint8_t> v[kSide];
     FTQ_UNROLL
-    for (size_t bit = 0; bit < kSide; ++bit) v[bit] = bit < kBits ? plane(bit) : hn::Zero(kU8);
-    TransposeBits<kSide>(v);
-    FTQ_UNROLL
-    for (size_t k = 0; k < 8; ++k) {
-      auto& codes = v[k % kSide];
-      if (k >= kSide) codes = hn::BitCast(kU8, hn::ShiftRight<kSide>(hn::BitCast(kU16, codes)));
-      Write(byte + 16 * k, codes, kPieceBits);
+    for (size_t bit = 0; bit < kSide; ++bit)
+      v[bit] = bit >= kFirst && bit < kNumberBits ? plane(bit - kFirst) : hn::Zero(kU8);
+    Vector<uint8_t> lower = hn::Zero(kU8);
+    if constexpr (kTrellis) SubsetPlanes(v[kFirst], before, lower, v[kFirst]);
+    if constexpr (kFirst > 0) {  // the subsets of negative levels are in the opposite order
+      v[0] = hn::Xor(lower, v[kBits]);
+      v[1] = hn::Xor(v[1], v[kBits]);
     }
+    TransposeBits<kSide>(v);
+    ForEachConstant<8>([&](auto k) FTQ_INLINE_LAMBDA {
+      auto& numbers = v[k % kSide];
+      if (k >= kSide) numbers = hn::BitCast(kU8, hn::ShiftRight<kSide>(hn::BitCast(kU16, numbers)));
+      if constexpr (kTrellis && kFirst == 0) {
+        take(byte + 16 * k, by_subset.LookUp<k>(NibblesAt<0>(numbers), lower));
+      } else {
+        Write(byte + 16 * k, numbers, kPieceBits);
+      }
+    });
   }
 };
 
@@ -102,18 +136,21 @@ FTQ_INLINE Vector<uint16_t> PairUpTriples(Vector<uint8_t> packed) {
 }
 
 // The granule of packed codes at byte `at`, whose levels start at `byte` of a query.
-template <size_t kBits, class Take>
+template <size_t kBits, bool kTrellis, class Take>
 FTQ_INLINE void UnpackGranule(const RowGroup& rows, size_t at, size_t byte,
-                              const LevelMaker<kBits, Take>& out) {
-  if constexpr (kBits == 2) {
+                              LevelMaker<kBits, kTrellis, Take>& out) {
+  if constexpr (kBits == 2 && kTrellis) {
+    const auto fours = rows.LoadTwice(at);
+    out.WriteNext(byte, hn::InterleaveLower(kU8, hn::BitCast(kU8, fours),
+                                            hn::BitCast(kU8, hn::ShiftRight<4>(fours))));
+  } else if constexpr (kBits == 2) {
     const auto shifts = hn::And(hn::ShiftLeft<1>(hn::Iota(kU64, 0)), hn::Set(kU64, 2));
     const auto bytes = hn::Shr(rows.LoadTwice(at), shifts);
     out.template Write<0>(byte, bytes);
     out.template Write<4>(byte + 16, bytes);
   } else if constexpr (kBits <= kNarrowBits) {
-    const auto pairs = kBits == 3 ? PairUpTriples(rows.Load(at)) : hn::BitCast(kU16, rows.Load(at));
-    out.template Write<0>(byte, pairs);
-    out.template Write<kBits>(byte + 16, pairs);
+    out.WriteNext(byte,
+                  kBits == 3 ? hn::BitCast(kU8, PairUpTriples(rows.Load(at))) : rows.Load(at));
   } else {
     FTQ_UNROLL
     for (size_t half = 0; half < 2; ++half) {
@@ -123,21 +160,27 @@ FTQ_INLINE void UnpackGranule(const RowGroup& rows, size_t at, size_t byte,
           return hn::LoadDup128(kU8, static_cast<const uint8_t*>(table) + 16 * half);
         });
       }
-      out.Write(byte + 32 * half, codes);
+      out.WriteNext(byte + 32 * half, codes);
     }
   }
 }
 
 // Coordinates [first, end) of packed codes, with the query's bytes counted from `first`. Every so
 // often it calls fetch(byte of a row), for the caller to prefetch the same part of other rows.
-template <size_t kBits, class Take, class Fetch>
+template <size_t kBits, bool kTrellis, class Take, class Fetch>
 FTQ_INLINE void UnpackPacked(const RowGroup& rows, size_t first, size_t end,
-                             const LevelMaker<kBits, Take>& out, const Fetch& fetch) {
+                             LevelMaker<kBits, kTrellis, Take>& out, const Fetch& fetch) {
   constexpr size_t kBytes = kGranule / 8 * kBits;
   constexpr size_t kQueryBytes = kGranule * kLevelBytes<kBits>;
   constexpr size_t kRun = 4 / kLevelBytes<kBits>;  // granules, of at most a cache line
   size_t at = first / 8 * kBits;
   size_t byte = 0;
+  if (kTrellis && first > 0) {
+    const auto ignore = [](size_t /*byte*/, auto /*levels*/) {};
+    LevelMaker<kBits, kTrellis, decltype(ignore)> earlier = {out.codebook, ignore};
+    UnpackGranule(rows, at - kBytes, 0, earlier);
+    out.history = earlier.history;
+  }
   for (; at + kRun * kBytes <= end / 8 * kBits; at += kRun * kBytes, byte += kRun * kQueryBytes) {
     fetch(at);
     FTQ_UNROLL
@@ -150,10 +193,18 @@ FTQ_INLINE void UnpackPacked(const RowGroup& rows, size_t first, size_t end,
   }
 }
 
-// The same of bit planes, `length` bits each.
-template <size_t kBits, class Take, class Fetch>
+// Ones in each block's bytes from `first` on, which may be negative.
+FTQ_INLINE Vector<uint8_t> MaskFrom(ptrdiff_t first) {
+  const Tag<int8_t> d;
+  const auto places = hn::And(hn::Iota(d, 0), hn::Set(d, 15));
+  return hn::BitCast(
+      kU8, hn::VecFromMask(d, hn::Gt(places, hn::Set(d, static_cast<int8_t>(first - 1)))));
+}
+
+// The same as UnpackPacked for bit planes, `length` bits each.
+template <size_t kBits, bool kTrellis, class Take, class Fetch>
 FTQ_INLINE void UnpackPlanes(const RowGroup& rows, const RowGroup& signs, size_t first, size_t end,
-                             size_t length, const LevelMaker<kBits, Take>& out,
+                             size_t length, const LevelMaker<kBits, kTrellis, Take>& out,
                              const Fetch& fetch) {
   constexpr size_t kBytes = kPieceBytes * (kBits - 1);
   size_t byte = 0;
@@ -161,10 +212,21 @@ FTQ_INLINE void UnpackPlanes(const RowGroup& rows, const RowGroup& signs, size_t
     for (size_t at = RoundUp(piece * kBytes, kCacheLine); at < (piece + 1) * kBytes;
          at += kCacheLine)
       fetch(at);
-    out.WritePlanes(byte, [&](size_t bit) FTQ_INLINE_LAMBDA {
-      return bit + 1 < kBits ? rows.Load(bit * (length / 8) + PieceStart(piece, length / 8))
+    const ptrdiff_t start = PieceStart(piece, length / 8);
+    auto lowest = rows.Load(start);
+    auto before = hn::Zero(kU8);
+    if (kTrellis && start >= 8) {
+      before = rows.Load(start - 8);
+    } else if (kTrellis) {  // what lies before the row's start must count as zeros
+      lowest = hn::And(lowest, MaskFrom(-start));
+      before = start > 0 ? rows.Load(start - 8) : hn::ShiftLeftBytes<8>(kU8, lowest);
+    }
+    const auto plane = [&](size_t bit) FTQ_INLINE_LAMBDA {
+      if (bit == 0) return lowest;
+      return bit + 1 < kBits ? rows.Load(bit * (length / 8) + start)
                              : signs.Load(piece * kPieceStride);
-    });
+    };
+    out.WritePlanes(byte, plane, before);
     byte += kPieceBits * kLevelBytes<kBits>;
   }
 }

@@ -93,7 +93,8 @@ struct CodeRows {
   [[nodiscard]] FTQ_INLINE bool ArePlanes() const { return signs.rows.data != nullptr; }
 };
 
-// Whether LevelDots takes planes a word at a time, and so does less than a whole piece's work.
+// Whether LevelDots takes planes of nearest codes a word at a time, and so does less than a whole
+// piece's work.
 FTQ_INLINE constexpr bool AreShortPlanes(size_t length, size_t queries) {
   return length <= (queries == 1 ? 2 : 1) * kGranule;
 }
@@ -188,6 +189,9 @@ inline constexpr size_t kMostPicked = 32;
 inline constexpr size_t kMostPicked = 8;
 #endif
 
+// A block of the path bits of 1-bit trellis codes, to a block for each bit of their subsets.
+void SubsetBlocks(const uint8_t* block, size_t bytes, uint8_t* lower, uint8_t* upper);
+
 // For each query's tables, SumEntries for every row of `count` blocks. `bytes` is even. Blocks that
 // come from memory name the kTileBlocks that will follow them in `next`; otherwise that is null.
 void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* next, size_t count, size_t bytes,
@@ -198,7 +202,7 @@ void ScanSigns(const uint8_t* const* blocks, const uint8_t* const* next, size_t 
 void ScanRows(Rows in, size_t bytes, const uint8_t* tables, float* sums, Lookahead ahead);
 
 // The inner products of up to a block of rows with integer queries in QueryOrder. Narrow codes take
-// int8_t queries and Codebook::biased_bytes, wide ones int16_t.
+// int8_t queries and biased levels, as in Codebook, wide ones int16_t.
 void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
                Rows integers, size_t queries, Sums sums, Lookahead ahead);
 

@@ -20,16 +20,18 @@ size_t ReadPlanes(const CodeRows& in, size_t row, size_t bits, size_t length, si
 
 void DotsOfRow(const Codebook& codebook, const CodeRows& in, size_t row, size_t length,
                Rows integers, size_t queries, Sums sums) {
-  const QueryOrder order = QueryOrder::For(codebook.bits, in.ArePlanes());
+  const QueryOrder order = QueryOrder::For(codebook.QueryBits(), in.ArePlanes());
   for (size_t first = 0; first < length; first += kSlab) {
     const size_t count = std::min(kSlab, RoundUp(length - first, order.span));
     int levels[kSlab] = {};
     for (size_t i = 0; i < count; ++i) {
       const size_t at = order.Coordinate(first + i, length);
       if (at == length) continue;
-      const size_t code = in.ArePlanes() ? ReadPlanes(in, row, codebook.bits, length, at)
-                                         : ReadCode(in.codes[row], codebook.bits, at);
-      levels[i] = codebook.Narrow() ? codebook.biased_bytes[code] : codebook.Level(code);
+      const int level = LevelAt(codebook, at, [&](size_t j) {
+        return in.ArePlanes() ? ReadPlanes(in, row, codebook.bits, length, j)
+                              : ReadCode(in.codes[row], codebook.bits, j);
+      });
+      levels[i] = codebook.Narrow() ? (level + kNarrowLimit) / 2 : level;
     }
     for (size_t query = 0; query < queries; ++query) {
       int64_t sum = 0;
@@ -109,6 +111,19 @@ void PickSigns(const uint8_t* block, size_t bytes, uint64_t rows, uint8_t* piece
                Lookahead /*ahead*/) {
   for (size_t row = 0, slot = 0; row < kBlockRows; ++row) {
     if ((rows >> row & 1) != 0) CopyToSlot(block, bytes, row, slot++, pieces);
+  }
+}
+
+void SubsetBlocks(const uint8_t* block, size_t bytes, uint8_t* lower, uint8_t* upper) {
+  std::fill_n(lower, bytes * kBlockRows, 0);
+  std::fill_n(upper, bytes * kBlockRows, 0);
+  for (size_t lane = 0; lane < kBlockRows; ++lane) {
+    for (size_t i = 0, path = 0; i < 8 * bytes; ++i) {
+      const size_t at = i / 8 * kBlockRows + lane;
+      path = 2 * path + (block[at] >> i % 8 & 1);
+      lower[at] |= SubsetOf(path) % 2 << i % 8;
+      upper[at] |= SubsetOf(path) / 2 << i % 8;
+    }
   }
 }
 

@@ -68,6 +68,18 @@ FTQ_INLINE void DeinterleaveBlocks(V& a, V& b) {
   a = even;
 }
 
+// Block i of the result is block i - 1 of `now`, and its first is the last of `before`.
+FTQ_INLINE Vector<uint8_t> BlocksBefore([[maybe_unused]] Vector<uint8_t> now,
+                                        Vector<uint8_t> before) {
+#if defined(__AVX512F__)
+  return {_mm512_alignr_epi64(now.raw, before.raw, 6)};
+#elif defined(__AVX2__)
+  return hn::ConcatLowerUpper(kU8, now, before);
+#else
+  return before;
+#endif
+}
+
 // A vector whose 128-bit block number i is read from address(i).
 template <class Address>
 FTQ_INLINE Vector<uint8_t> LoadBlocks(const Address& address) {

@@ -59,6 +59,17 @@ FTQ_INLINE Vector<uint8_t> ToTopOfBytes(Vector<uint8_t> bytes) {
   return hn::BitCast(kU8, hn::ShiftLeft<7 - kBit>(hn::BitCast(kU16, bytes)));
 }
 
+// The bytes of `yes` where bit kBit of `bits` is set, and those of `no` elsewhere.
+template <size_t kBit>
+FTQ_INLINE Vector<uint8_t> SelectByBit(Vector<uint8_t> bits, Vector<uint8_t> yes,
+                                       Vector<uint8_t> no) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  return {_mm256_blendv_epi8(no.raw, yes.raw, ToTopOfBytes<kBit>(bits).raw)};
+#else
+  return hn::IfThenElse(hn::TestBit(bits, hn::Set(kU8, 1 << kBit)), yes, no);
+#endif
+}
+
 #if defined(__AVX2__) && !defined(__AVX512F__)
 // Each byte comes from choice(index / 16 % kChoices).
 template <size_t kChoices, class Choice>

@@ -101,4 +101,13 @@ FTQ_INLINE void WithConstant(size_t value, const Body& body) {
   body(Constant<kLow>());
 }
 
+// Calls body(Constant<i>) for each i below kCount.
+template <size_t kCount, class Body>
+FTQ_INLINE void ForEachConstant(const Body& body) {
+  if constexpr (kCount > 0) {
+    ForEachConstant<kCount - 1>(body);
+    body(Constant<kCount - 1>());
+  }
+}
+
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -20,6 +20,8 @@ PathLike = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 # In the order of the C enumerations.
 Metric = Literal["ip", "cosine", "l2"]
+Codec = Literal["nearest", "trellis"]
+CODECS: tuple[Codec, ...] = get_args(Codec)
 METRICS: tuple[Metric, ...] = get_args(Metric)
 
 _INT32_MAX = 2**31 - 1

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 from . import _arguments as args
 from . import _native
 from . import _vectors as vectors
-from ._arguments import METRICS, Array, Bytes, Floats, Ids, Metric
+from ._arguments import CODECS, METRICS, Array, Bytes, Codec, Floats, Ids, Metric
 from ._progress import Progress, shown
 from ._vectors import Source
 
@@ -42,6 +42,7 @@ class Quantizer:
         metric: inner product, cosine, or squared distance.
         center: subtracted from rows before encoding. `ftq.center(x, metric)` raises recall.
         seed: picks the rotation.
+        codec: "nearest", or "trellis" for less error in the same bytes at 1 to 7 bits.
     """
 
     __slots__ = ("_code_size", "_dim", "_native", "_rotated_dim")
@@ -55,6 +56,7 @@ class Quantizer:
         metric: Metric = "ip",
         center: ArrayLike | None = None,
         seed: int = 0,
+        codec: Codec = "nearest",
     ) -> None:
         dim = args.integer("dim", dim, 1, 65536)
         if center is not None:
@@ -69,6 +71,7 @@ class Quantizer:
             args.choice("metric", metric, METRICS),
             center,
             args.integer("seed", seed, 0, 2**64 - 1),
+            args.choice("codec", codec, CODECS),
         )
         args.warn(_native.last_warning())
         self._adopt(native)
@@ -82,6 +85,7 @@ class Quantizer:
         seed: int = 0,
         queries: ArrayLike | None = None,
         *,
+        codec: Codec = "nearest",
         progress: Progress = None,
         threads: int = 0,
     ) -> "Quantizer":
@@ -94,6 +98,8 @@ class Quantizer:
             sample: at least 64 rows of up to 4096 coordinates. Up to 50,000 of them are read.
             bits: the budget for each input coordinate, from 0.25 to 8.
             queries: a few hundred or more. Without them it allows for queries of any kind.
+            codec: "trellis" tries both codecs, since only "nearest" can shape its rounding. The
+                result's `codec` tells which did better.
             progress: a function of the share that is done, or whether to show that on standard
                 error; by default it does on a terminal.
         """
@@ -104,6 +110,7 @@ class Quantizer:
                 args.real("bits", bits),
                 args.choice("metric", metric, METRICS),
                 args.integer("seed", seed, 0, 2**64 - 1),
+                args.choice("codec", codec, CODECS),
                 None if queries is None else vectors.rows("queries", queries, rows.shape[1])[0],
                 report,
                 args.thread_count(threads),
@@ -163,6 +170,10 @@ class Quantizer:
     @property
     def seed(self) -> int:
         return self._native.options()[6]
+
+    @property
+    def codec(self) -> Codec:
+        return CODECS[self._native.options()[7]]
 
     @property
     def rotated_dim(self) -> int:
@@ -268,15 +279,17 @@ class Quantizer:
         return hash(self._native.options())
 
     def __repr__(self) -> str:
+        codec = "" if self.codec == "nearest" else f", codec={self.codec!r}"
         if fit := self.fit_report:
             return (
                 f"<ftq.Quantizer of dim {self.dim}, {self.metric!r}, fitted: {fit.axes} axes of "
-                f"{fit.bits} bits, shaping {fit.shaping:g}, held-out Recall@10 {fit.recall:.3f}>"
+                f"{fit.bits} bits{codec}, shaping {fit.shaping:g}, "
+                f"held-out Recall@10 {fit.recall:.3f}>"
             )
         return (
             f"Quantizer(dim={self.dim}, bits={self.bits}, rotation={self.rotation!r}, "
             f"estimator={self.estimator!r}, metric={self.metric!r}, "
-            f"center={'None' if self.center is None else '[...]'}, seed={self.seed})"
+            f"center={'None' if self.center is None else '[...]'}, seed={self.seed}{codec})"
         )
 
     def _vectors(self, name: str, x: ArrayLike) -> tuple[Source, slice | int]:

@@ -28,7 +28,7 @@ auto MapIntegers() {
   };
 }
 
-constexpr auto kFit = [](PyObject* sample, double bits, int metric, uint64_t seed,
+constexpr auto kFit = [](PyObject* sample, double bits, int metric, uint64_t seed, int codec,
                          PyObject* queries, PyObject* progress, int threads) -> Quantizer {
   const Source rows(sample);
   const Source asked(queries == Py_None ? sample : queries);
@@ -39,8 +39,8 @@ constexpr auto kFit = [](PyObject* sample, double bits, int metric, uint64_t see
   });
   const ftq_vectors given = queries == Py_None ? ftq_vectors{} : asked.Vectors();
   WithoutGil call(progress);
-  const ftq_fit_options options = {sizeof options,     bits, metric, seed, given,
-                                   WithoutGil::Report, &call};
+  const ftq_fit_options options = {sizeof options,     bits,  metric, seed, given,
+                                   WithoutGil::Report, &call, codec};
   call.Finish(ftq_quantizer_fit(rows.Vectors(), &options, threads, made.get()));
   return {{made, *made}};
 };
@@ -63,19 +63,15 @@ void BindQuantizer(Scope& module) {
     Call(ftq_center, Source(x).Vectors(), metric, Data<float>(out), threads);
   });
   module.Class<Quantizer>("ftq._native.Quantizer")
-      .Function("create",
-                [](int64_t dim, int bits, int rotation, int estimator, int metric, const In& center,
-                   uint64_t seed) {
-                  const ftq_quantizer_options options = {sizeof options,
-                                                         dim,
-                                                         bits,
-                                                         rotation,
-                                                         estimator,
-                                                         metric,
-                                                         Data<const float>(center),
-                                                         seed};
-                  return New(ftq_quantizer_free, ftq_quantizer_create, &options);
-                })
+      .Function(
+          "create",
+          [](int64_t dim, int bits, int rotation, int estimator, int metric, const In& center,
+             uint64_t seed, int codec) {
+            const ftq_quantizer_options options = {
+                sizeof options, dim,  bits, rotation, estimator, metric, Data<const float>(center),
+                seed,           codec};
+            return New(ftq_quantizer_free, ftq_quantizer_create, &options);
+          })
       .Function("from_bytes",
                 [](const In& data) {
                   return New(ftq_quantizer_free, ftq_quantizer_from_bytes, data.buf, Length(data));
@@ -95,7 +91,7 @@ void BindQuantizer(Scope& module) {
                 Call(ftq_quantizer_get_options, q.Get(), &o);
                 Object center = BytesOf(o.center, o.center != nullptr ? o.dim * sizeof(float) : 0);
                 return TupleOf(o.dim, o.bits, o.rotation, o.estimator, o.metric, std::move(center),
-                               o.seed);
+                               o.seed, o.codec);
               })
       .Method("rotated_dim", [](const Quantizer& q) { return ftq_quantizer_rotated_dim(q.Get()); })
       .Method("code_size", [](const Quantizer& q) { return ftq_quantizer_code_size(q.Get()); })

@@ -36,10 +36,11 @@ Bytes RandomValues(Random& random, int64_t count, ftq_dtype dtype) {
 
 // Every operation on one random configuration. Each buffer ends at a guard page, and its rows are
 // `gap` bytes apart.
-Outputs RunAll(uint64_t seed, int64_t dim, int64_t gap, int threads) {
+Outputs RunAll(uint64_t seed, int64_t dim, int64_t gap, int threads,
+               std::optional<Codec> codec = {}) {
   Random random(seed);
   Floats center;
-  const Quantizer q(RandomOptions(random, dim, center));
+  const Quantizer q(RandomOptions(random, dim, center, codec));
   const int64_t n = q.rotated_dim();
   const int64_t rows = 1 + random.Below(std::min<int64_t>(330, 3 + 60000 / dim));
   const auto dtype = random.OneOf<ftq_dtype>({FTQ_F32, FTQ_F32, FTQ_F16, FTQ_BF16});
@@ -127,11 +128,22 @@ TEST_P(SameBits, GoldenHashes) {
                                                   {"score", 11839754807405533472U}};
   std::map<std::string, uint64_t> hashes;
   for (uint64_t seed = 0; seed < 32; ++seed) {
-    const Outputs outputs = RunAll(1000 + seed, std::array{50, 200, 600, 1536}[seed % 4], 0, 1);
+    const Outputs outputs =
+        RunAll(1000 + seed, std::array{50, 200, 600, 1536}[seed % 4], 0, 1, Codec::nearest);
     for (const auto& [operation, hash] : golden)
       hashes[operation] = Fnv1a(outputs.at(operation), hashes[operation]);
   }
   EXPECT_EQ(hashes, golden);
+}
+
+TEST_P(SameBits, GoldenHashOfTrellisCodes) {
+  uint64_t hash = 0;
+  for (int seed = 0; seed < 21; ++seed) {
+    const int64_t dim = std::array{50, 128, 600}[seed % 3];
+    const Quantizer q({.dim = dim, .bits = 1 + seed % 7, .codec = Codec::trellis});
+    hash = Fnv1a(q.encode(vectors(Random(seed).Normal(20 * dim), dim)), hash);
+  }
+  EXPECT_EQ(hash, 17773373469958469689U);
 }
 
 // The firmware is held to the host's results, and the host to these.

@@ -248,16 +248,20 @@ testing::AssertionResult Fails(const Call& call, ftq_status expected, const std:
   return testing::AssertionFailure() << "it succeeded";
 }
 
-// `center` keeps the centre alive.
-inline QuantizerOptions RandomOptions(Random& random, int64_t dim, Floats& center) {
+// `center` keeps the centre alive. A `codec` is used where the other settings allow it.
+inline QuantizerOptions RandomOptions(Random& random, int64_t dim, Floats& center,
+                                      std::optional<Codec> codec = {}) {
   center = random.Normal(random.Below(2) * dim);
-  return {dim,
-          static_cast<int>(1 + random.Below(8)),
-          random.OneOf({Rotation::compact, Rotation::compact, Rotation::paper}),
-          random.OneOf({Estimator::scaled, Estimator::scaled, Estimator::qjl}),
-          random.OneOf({Metric::ip, Metric::cosine, Metric::l2}),
-          center,
-          static_cast<uint64_t>(random.Below(1000))};
+  QuantizerOptions options = {dim,
+                              static_cast<int>(1 + random.Below(8)),
+                              random.OneOf({Rotation::compact, Rotation::compact, Rotation::paper}),
+                              random.OneOf({Estimator::scaled, Estimator::scaled, Estimator::qjl}),
+                              random.OneOf({Metric::ip, Metric::cosine, Metric::l2}),
+                              center,
+                              static_cast<uint64_t>(random.Below(1000))};
+  if (options.bits < 8 && options.estimator == Estimator::scaled)
+    options.codec = codec.value_or(options.seed % 2 == 1 ? Codec::trellis : Codec::nearest);
+  return options;
 }
 
 inline void WriteFile(const std::filesystem::path& path, std::span<const uint8_t> bytes) {

@@ -71,7 +71,7 @@ FTQ_KERNEL_CASE(SoftmaxWeights) {
 }
 
 FTQ_KERNEL_CASE(AddValues) {
-  const kernels::Codebook& codebook = CodebookOf(t.Size(1, 8));
+  const kernels::Codebook& codebook = t.AnyCodebook();
   const size_t length = t.Length(10);
   const size_t tokens = t.Size(1, kernels::kMaxTokens);
   const size_t heads = t.Size(1, 9);

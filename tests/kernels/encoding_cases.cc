@@ -108,8 +108,25 @@ FTQ_KERNEL_CASE(Quantize) {
   t.KeepNumbers(dots, rows);
 }
 
+FTQ_KERNEL_CASE(QuantizeTrellis) {
+  const kernels::TrellisTable& table = core::TrellisTableOf(t.Size(1, 7));
+  const size_t length = t.Length(t.OneIn(2) ? 4 : 40);
+  const size_t rows = t.Size(1, 6);
+  const float* y = t.Reals(rows * length, 1 / table.codebook->unit);
+  auto* gains = t.Zeros<float>(rows);
+  // Without a gain every value is zero, and many paths tie.
+  std::generate_n(gains, rows, [&] { return t.OneOf({1.0F, 1.0F, 0.7F, 1e6F, 0.0F}); });
+  const size_t bytes = length / 8 * table.codebook->bits;
+  const kernels::MutableRows out = t.Rows(rows, bytes);
+  auto* dots = t.Zeros<float>(rows);
+  uint8_t* work = t.Noise(RoundUp(kernels::TrellisWorkBytes(length), kernels::kCacheLine));
+  kernel(table, y, rows, length, gains, work, out, dots);
+  t.Keep(out, rows, bytes);
+  t.KeepNumbers(dots, rows);
+}
+
 FTQ_KERNEL_CASE(AddLevels) {
-  const kernels::Codebook& codebook = CodebookOf(t.Size(1, 8));
+  const kernels::Codebook& codebook = t.AnyCodebook();
   const size_t length = t.Length(70);
   float* out = t.Reals(length);
   kernel(codebook, t.Noise(length / 8 * codebook.bits), length, 0.37F, out);

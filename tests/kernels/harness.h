@@ -35,6 +35,10 @@ class Trial : public Random {
     return kind == 0 ? low : kind == 1 ? high : low + Below(static_cast<int64_t>(high - low + 1));
   }
   size_t Length(size_t most_granules = 40) { return kGranule * Size(1, most_granules); }
+  // Returns either codec's levels, of `least` bits or more.
+  const kernels::Codebook& AnyCodebook(size_t least = 1) {
+    return OneIn(2) ? CodebookOf(Size(least, 8)) : CodebookOf(Size(least, 7), FTQ_CODEC_TRELLIS);
+  }
   bool OneIn(int64_t count) { return Below(count) == 0; }
 
   // Returns zeros, with `before` readable bytes in front of them.

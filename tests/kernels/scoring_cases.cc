@@ -161,6 +161,13 @@ FTQ_KERNEL_CASE(ScanRows) {
   t.Keep(sums, kBlockRows);
 }
 
+FTQ_KERNEL_CASE(SubsetBlocks) {
+  const size_t bytes = t.Length() / 8;
+  uint8_t* planes[] = {t.Noise(bytes * kBlockRows), t.Noise(bytes * kBlockRows)};
+  kernel(t.Noise(bytes * kBlockRows), bytes, planes[0], planes[1]);
+  for (const uint8_t* plane : planes) t.Keep(plane, bytes * kBlockRows);
+}
+
 // The inputs of LevelDots and PairDots.
 struct Levels {
   const kernels::Codebook& codebook;
@@ -170,7 +177,7 @@ struct Levels {
   kernels::Rows queries;
 
   Levels(Trial& t, bool planes, size_t query_count)
-      : codebook(CodebookOf(t.Size(2, 8))),
+      : codebook(t.AnyCodebook(2)),
         length(t.Length(t.OneIn(3) ? 2 : 40)),
         rows(t.Size(1, kBlockRows)) {
     const size_t bytes = length / 8;
@@ -187,7 +194,7 @@ struct Levels {
     const size_t stride = RoundUp(length, kernels::kPieceBits) * (codebook.Narrow() ? 1 : 2);
     const kernels::MutableRows ordered = {t.Zeros(query_count * stride), stride};
     for (size_t query = 0; query < query_count; ++query)
-      t.kernels.OrderQuery(t.Integers<int16_t>(length, limit), length, codebook.bits, planes,
+      t.kernels.OrderQuery(t.Integers<int16_t>(length, limit), length, codebook.QueryBits(), planes,
                            ordered[query]);
     queries = ordered;
   }

@@ -9,12 +9,24 @@ from xxhash import xxh3_64_intdigest as checksum
 
 SPECIFICATION = (Path(__file__).parents[2] / "docs/formats.md").read_text()
 MANIFEST_HEAD = 192
-LEVELS = {
-    int(bits): (float(unit), float(distortion), np.array(magnitudes.split(), int))
-    for bits, unit, distortion, magnitudes in re.findall(
-        r"^\| (\d) \| (\S+) \| (\S+) \| ([\d ]+) \|$", SPECIFICATION, re.M
-    )
-}
+LEVELS, TRELLIS_LEVELS = (
+    {
+        int(bits): (float(unit), float(distortion), np.array(magnitudes.split(), int))
+        for bits, unit, distortion, magnitudes in re.findall(
+            r"^\| (\d) \| (\S+) \| (\S+) \| ([\d ]+) \|$", part, re.M
+        )
+    }
+    for part in SPECIFICATION.split("## Trellis codes")
+)
+
+
+def trellis_numbers(values, width):
+    """The index of each code's level, among the positive magnitudes and then the negative ones."""
+    p = np.pad(values & 1, ((0, 0), (3, 0)))
+    subset = 2 * (p[:, 3:] ^ p[:, 2:-1] ^ p[:, :-3]) + p[:, 1:-2]
+    if width == 1:
+        return np.array([1, 0, 2, 3])[subset]
+    return values // 2 * 4 + np.where(values >> (width - 1), 3 - subset, subset)
 
 
 def words(state):
@@ -52,6 +64,7 @@ class Decoder:
         magic, version, paper, codec, self.qjl, metric, self.bits, centered, self.dim, seed = (
             struct.unpack_from("<4sH6BIQ", blob)
         )
+        self.trellis, codec = divmod(codec, 2)
         assert (magic, version, codec) in ((b"FTQQ", 1, 0), (b"FTQQ", 2, 1))
         assert checksum(blob[:-8]) == int.from_bytes(blob[-8:], "little")
         self.center = np.frombuffer(blob, "<f4", self.dim, 24) if centered else 0
@@ -88,7 +101,8 @@ class Decoder:
         for i, width in enumerate(widths):
             own, stream = np.split(stream, [self.n * width], axis=1)
             values = own.reshape(len(codes), self.n, width) @ (1 << np.arange(width))
-            _, distortion, magnitudes = LEVELS[width]
+            _, distortion, magnitudes = (TRELLIS_LEVELS if self.trellis else LEVELS)[width]
+            values = trellis_numbers(values, width) if self.trellis else values
             y = scales[:, i : i + 1] * np.concatenate([magnitudes, -magnitudes])[values]
             yield (y @ self.sketch_rotation if self.qjl and i == len(widths) - 1 else y), distortion
 

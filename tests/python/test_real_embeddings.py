@@ -29,10 +29,14 @@ def dataset(name):
     return rows, queries, exact, np.argsort(-exact)[:, :100]
 
 
-def index_of(rows, bits, centered, seed=0):
+def index_of(rows, bits, centered, seed=0, codec="nearest"):
     index = ftq.Index(
         ftq.Quantizer(
-            rows.shape[1], bits, center=rows.mean(axis=0) if centered else None, seed=seed
+            rows.shape[1],
+            bits,
+            center=rows.mean(axis=0) if centered else None,
+            seed=seed,
+            codec=codec,
         )
     )
     index.add(rows)
@@ -56,12 +60,30 @@ def test_recall_matches_the_float_reference(name):
     assert np.all(np.array(measured) >= np.array(expected) - allowance)
 
 
+@pytest.mark.parametrize("name", REFERENCE)
+def test_trellis_codes_have_more_recall(name):
+    rows, queries, _, truth = dataset(name)
+    for bits in (1, 2, 3, 4):
+        nearest, trellis = (
+            np.mean(
+                [
+                    recall(index_of(rows, bits, True, seed, codec).search(queries, 10)[1], truth)
+                    for seed in range(5)
+                ]
+            )
+            for codec in ("nearest", "trellis")
+        )
+        print(f"{name}, {bits} bits: {nearest:.3f} and {trellis:.3f}")
+        assert trellis > nearest
+
+
+@pytest.mark.parametrize("codec", ["nearest", "trellis"])
 @pytest.mark.parametrize("name", [*REFERENCE, "gaussian"])
-def test_the_shortlist_keeps_the_recall(name):
+def test_the_shortlist_keeps_the_recall(name, codec):
     rows, queries, _, truth = dataset(name)
     losses = []
     for bits, centered in [(2, False), (2, True), (4, False), (4, True), (8, False)]:
-        index = index_of(rows, bits, centered)
+        index = index_of(rows, min(bits, 7) if codec == "trellis" else bits, centered, codec=codec)
         for k in (1, 10, 100):
             full, fast = (
                 recall(index.search(queries, k, exhaustive=e)[1], truth) for e in (True, False)

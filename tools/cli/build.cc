@@ -48,7 +48,8 @@ Quantizer Fitted(io::VectorFile& file, std::span<const float> queries, const Arg
   WithAllRows(file, "sampling", [&](ftq_vectors rows) {
     fitted = Quantizer::fit(
         rows, {arguments.budget, arguments.quantizer.metric, arguments.quantizer.seed,
-               vectors(queries, file.Dim()), ProgressBar("fitting"), arguments.threads});
+               vectors(queries, file.Dim()), ProgressBar("fitting"), arguments.threads,
+               arguments.quantizer.codec});
     if (!last_warning().empty()) Warn(last_warning());
   });
   return std::move(fitted).value();  // NOLINT(bugprone-unchecked-optional-access)

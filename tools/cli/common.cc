@@ -134,6 +134,8 @@ Json Describe(const Index& index, const std::string& path) {
                  {"rotated_dim", quantizer.rotated_dim()},
                  {"code_size", quantizer.code_size()},
                  {"file_size", std::filesystem::file_size(PathOf(path))}};
+  if (options.codec != Codec::nearest)
+    fields["codec"] = kCodecs.at(static_cast<size_t>(options.codec));
   if (const auto fit = quantizer.fit_report()) {
     fields.update(Json{{"fit_axes", fit->axes},
                        {"fit_shaping", fit->shaping},

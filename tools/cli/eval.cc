@@ -29,6 +29,7 @@ Json Measure(const Sample& sample, const Quantizer& quantizer, const Json& bits,
   return {{"bits", bits},
           {"center", !quantizer.options().center.empty()},
           {"fit", quantizer.fit_report().has_value()},
+          {"codec", kCodecs.at(static_cast<size_t>(quantizer.options().codec))},
           {"code_size", quantizer.code_size()},
           {"recall", io::Recall(found.ids, exact.ids, exact.k)},
           {"rows_per_second", std::round(static_cast<double>(rows.rows) / adding)},
@@ -105,8 +106,10 @@ void PrintReport(const Json& report) {
             << isa() << "\n\n";
   std::vector<std::vector<std::string>> table = {{"bits", "center", "bytes", "vs float32",
                                                   "recall@" + Dump(report["k"]), "rows added/s",
-                                                  "queries/s"}};
-  for (const Json& row : report["settings"]) {
+                                                  "queries/s", "codec"}};
+  Json rows = report["settings"];
+  for (const Json& row : report.value("trellis", Json::array())) rows.push_back(row);
+  for (const Json& row : rows) {
     table.push_back(
         {Dump(row["bits"]),
          row["fit"].get<bool>()      ? "fitted"
@@ -115,7 +118,7 @@ void PrintReport(const Json& report) {
          Dump(row["code_size"]),
          "1/" + io::Fixed(4 * report["dim"].get<double>() / row["code_size"].get<double>(), 1),
          io::Fixed(row["recall"], 3), io::Fixed(row["rows_per_second"], 0),
-         io::Fixed(row["queries_per_second"], 0)});
+         io::Fixed(row["queries_per_second"], 0), row["codec"].get<std::string>()});
   }
   io::PrintTable(table);
   if (report.contains("clustered")) {
@@ -150,11 +153,19 @@ void Eval(const Arguments& arguments) {
     io::Progress progress("trying settings", 8);
     QuantizerOptions options = arguments.quantizer;
     options.dim = sample.dim;
-    for (options.bits = 1; options.bits <= 8; progress.Show(options.bits++)) {
+    const int most = options.codec == Codec::trellis ? 7 : 8;
+    for (options.bits = 1; options.bits <= most; progress.Show(options.bits++)) {
       for (const std::span<const float> choice : {std::span<const float>(), std::span(mean)}) {
         options.center = choice;
         report["settings"].push_back(
             Measure(sample, Quantizer(options), options.bits, exact, arguments.threads));
+      }
+      if (options.codec == Codec::nearest && options.estimator == Estimator::scaled &&
+          options.bits <= 4) {
+        QuantizerOptions other = options;
+        other.codec = Codec::trellis;
+        report["trellis"].push_back(
+            Measure(sample, Quantizer(other), other.bits, exact, arguments.threads));
       }
     }
   }
@@ -166,7 +177,8 @@ void Eval(const Arguments& arguments) {
                                                           arguments.quantizer.seed,
                                                           {},
                                                           ProgressBar("fitting"),
-                                                          arguments.threads});
+                                                          arguments.threads,
+                                                          arguments.quantizer.codec});
     report["settings"].push_back(Measure(sample, fitted, bits, exact, arguments.threads));
   }
   if (arguments.cluster || arguments.graph) {

@@ -12,6 +12,7 @@ void RequireFitForChips(const Index& index, const std::string& path) {
   const char* fault = quantizer.fit_report()                            ? "is fitted"
                       : quantizer.options().bits > 4                    ? "has more than 4 bits"
                       : quantizer.options().estimator == Estimator::qjl ? "uses qjl"
+                      : quantizer.options().codec == Codec::trellis     ? "uses the trellis codec"
                       : index.size() * (quantizer.code_size() + 8) > INT32_MAX
                           ? "would take more than 2 GiB"
                           : nullptr;

@@ -62,10 +62,13 @@ Options ParseOptions(std::span<const char* const> arguments) {
       quantizer.seed = Number<uint64_t>(name, value, 0, UINT64_MAX);
     } else if (name == "metric") {
       quantizer.metric = Choice<Metric>(name, value, {"ip", "cosine", "l2"});
+    } else if (name == "codec") {
+      quantizer.codec = Choice<Codec>(name, value, {"nearest", "trellis"});
     } else if (name == "keep") {
       options.keep = Choice<Keep>(name, value, {"float32", "float16", "none"});
     } else {
-      Fail(SQLITE_ERROR, "unknown option '", name, "'; there are dim, metric, bits, keep and seed");
+      Fail(SQLITE_ERROR, "unknown option '", name,
+           "'; there are dim, metric, bits, codec, keep and seed");
     }
   }
   if (quantizer.dim == 0) Fail(SQLITE_ERROR, "dim is missing; write it as in dim=384");
