@@ -60,13 +60,22 @@ def llama_cpp(
     return name, 8 * block_bytes / values_in_block + window * 16 * (1 + RECENT) / SPAN, attend
 
 
-def cache(dim: int, key_bits: int, value_bits: int, window: bool = True) -> Setting:
+def cache(
+    heads: int,
+    dim: int,
+    bits: tuple[int, int],
+    codec: Literal["nearest", "trellis"],
+    window: bool = True,
+) -> Setting:
+    """Its bits are all the memory that it takes for a span."""
+
     def filled(queries: Floats, keys: Floats, values: Floats) -> tuple[ftq.KVCache, Floats]:
-        held = ftq.KVCache(len(keys), dim, key_bits, value_bits, int(window), RECENT * window)
+        held = ftq.KVCache(heads, dim, *bits, int(window), RECENT * window, codec=codec)
         return held, held.extend(keys, values, queries, threads=1)
 
-    rows = np.ones((1, SPAN, dim), np.float32)
-    name = f"KVCache, keys {key_bits}, values {value_bits}" + ", no window" * (not window)
+    rows = np.ones((heads, SPAN, dim), np.float32)
+    name = f"KVCache, keys {bits[0]}, values {bits[1]}"
+    name += ", trellis" * (codec == "trellis") + ", no window" * (not window)
     return name, 4 * filled(rows, rows, rows)[0].nbytes / rows.size, lambda _, *x: filled(*x)[1]
 
 
@@ -109,9 +118,12 @@ def settings(dim: int, centers: list[Floats]) -> Iterator[Setting]:
     yield llama_cpp("Q4_0", rotated=True)
     yield llama_cpp("Q4_0", rotated=True, window=True)
     yield llama_cpp("Q4_0", rotated=True, centers=centers, window=True)
-    for key_bits, value_bits in [(8, 8), (5, 3), (4, 4), (3, 3), (2, 2)]:
-        yield cache(dim, key_bits, value_bits)
-    yield cache(dim, 4, 4, window=False)
+    heads = len(centers[0])
+    for bits in [(8, 8), (5, 3), (4, 4), (3, 3), (2, 2)]:
+        yield cache(heads, dim, bits, "nearest")
+    for bits in [(5, 3), (4, 4), (4, 3), (3, 3), (2, 2)]:
+        yield cache(heads, dim, bits, "trellis")
+    yield cache(heads, dim, (4, 4), "nearest", window=False)
     yield own_memory(dim, 4, 4, centers)
     yield own_memory(dim, 4, 4, None)
     yield own_memory(dim, 4, 4, centers, "qjl")

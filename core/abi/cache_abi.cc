@@ -13,6 +13,11 @@ const KvCache& CacheOf(const ftq_kv_cache* handle) {
   return NotNull(reinterpret_cast<const KvCache*>(handle), "cache");
 }
 
+ftq_kv_cache_options CheckCacheOptions(const ftq_kv_cache_options* options) {
+  return CheckOptions(&NotNull(options, "options"), FTQ_KV_CACHE_OPTIONS_INIT,
+                      offsetof(ftq_kv_cache_options, sliding_window));
+}
+
 NewTokens CheckTokens(const KvCache& cache, const ftq_kv_vectors& keys,
                       const ftq_kv_vectors& values, const int64_t* cells) {
   const ftq_kv_cache_options& options = cache.Options();
@@ -39,8 +44,12 @@ std::pair<Asking, ByQuery<uint8_t>> CheckQueries(const KvCache& cache, size_t to
           " for each head, but only ", tokens, " tokens");
   Require(given.sliding_window == 0 || (given.sliding_window > 0 && given.causal != 0),
           "sliding_window must be positive, and needs causal queries");
-  if (given.sliding_window > 0)
-    asking.sliding_window = std::min<int64_t>(given.sliding_window, FTQ_MAX_KV_TOKENS);
+  const int64_t own = cache.Options().sliding_window;
+  Require(own == 0 || (given.causal != 0 && given.sliding_window <= own),
+          "the cache keeps a sliding_window of ", own,
+          ", so queries must be causal and see no more");
+  if (const int64_t seen = given.sliding_window > 0 ? given.sliding_window : own; seen > 0)
+    asking.sliding_window = std::min<int64_t>(seen, FTQ_MAX_KV_TOKENS);
 
   if (given.mask != nullptr) {
     Require(given.mask_dtype == FTQ_F32 || given.mask_dtype == FTQ_F16,
@@ -68,10 +77,8 @@ std::pair<Asking, ByQuery<uint8_t>> CheckQueries(const KvCache& cache, size_t to
 }  // namespace
 
 ftq_status ftq_kv_cache_create(const ftq_kv_cache_options* options, ftq_kv_cache** cache) {
-  return Create(cache, "cache", [&] {
-    return std::make_unique<KvCache>(
-        CheckOptions(&NotNull(options, "options"), FTQ_KV_CACHE_OPTIONS_INIT));
-  });
+  return Create(cache, "cache",
+                [&] { return std::make_unique<KvCache>(CheckCacheOptions(options)); });
 }
 
 ftq_status ftq_kv_cache_copy(const ftq_kv_cache* cache, ftq_kv_cache** copy) {
@@ -82,14 +89,19 @@ void ftq_kv_cache_free(ftq_kv_cache* cache) { delete reinterpret_cast<KvCache*>(
 
 ftq_status ftq_kv_cache_get_options(const ftq_kv_cache* cache, ftq_kv_cache_options* options) {
   return Guard([&] {
-    const size_t size = CheckOptions(&NotNull(options, "options"), FTQ_KV_CACHE_OPTIONS_INIT).size;
-    *options = CacheOf(cache).Options();
-    options->size = size;
+    const size_t size = CheckCacheOptions(options).size;
+    ftq_kv_cache_options own = CacheOf(cache).Options();
+    own.size = size;
+    std::memcpy(options, &own, std::min(size, sizeof own));
   });
 }
 
 int64_t ftq_kv_cache_tokens(const ftq_kv_cache* cache) {
   return cache == nullptr ? 0 : static_cast<int64_t>(CacheOf(cache).Size());
+}
+
+int64_t ftq_kv_cache_first_token(const ftq_kv_cache* cache) {
+  return cache == nullptr ? 0 : static_cast<int64_t>(CacheOf(cache).First());
 }
 
 int64_t ftq_kv_cache_nbytes(const ftq_kv_cache* cache) {
@@ -100,6 +112,14 @@ ftq_status ftq_kv_cache_append(ftq_kv_cache* cache, ftq_kv_vectors keys, ftq_kv_
                                const int64_t* cells, int32_t threads) {
   return Guard([&] {
     CacheOf(cache).Append(ContextFor(threads), CheckTokens(CacheOf(cache), keys, values, cells));
+  });
+}
+
+ftq_status ftq_kv_cache_mark_sink(ftq_kv_cache* cache, int64_t cell) {
+  return Guard([&] {
+    Require(cell >= 0 && cell < FTQ_MAX_KV_TOKENS, "cell must be from 0 to ", FTQ_MAX_KV_TOKENS - 1,
+            ", not ", cell);
+    CacheOf(cache).MarkSink(cell);
   });
 }
 
@@ -117,6 +137,13 @@ ftq_status ftq_kv_cache_attend(const ftq_kv_cache* cache, ftq_kv_vectors queries
   return Guard([&] {
     const KvCache& own = CacheOf(cache);
     const auto [asking, rows] = CheckQueries(own, own.Size(), queries, options, out);
+    Require(own.EndsWithNewest() || asking.sliding_window >= own.Size(),
+            "sliding_window: the latest tokens were written to cells that are not the last ones; "
+            "give a mask instead");
+    WarnIf(
+        !own.EndsWithNewest() && asking.causal && asking.Positions() > 1,
+        "causal queries are taken for those of the last cells, but the latest tokens were written "
+        "to others; give a mask, and turn causal off");
     own.Attend(ContextFor(threads), asking, rows);
   });
 }
@@ -143,6 +170,8 @@ ftq_status ftq_kv_cache_read(const ftq_kv_cache* cache, int64_t first, int64_t c
     const auto size = static_cast<int64_t>(own.Size());
     Require(first >= 0 && count >= 0 && count <= size - first, count, " tokens from ", first,
             " are not all among the cache's ", size);
+    Require(count == 0 || std::cmp_greater_equal(first, own.First()),
+            "the sliding window has dropped the tokens before ", own.First());
     own.Read(AnyContext().kernels, first, count, keys, values);
   });
 }

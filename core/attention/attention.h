@@ -30,7 +30,7 @@ struct ByQuery {
   }
 };
 
-// All that there is to know of the queries.
+// The queries of one call, and which tokens each may see.
 struct Asking {
   Heads<Vectors> queries;
   bool rows_are_heads = false;  // of `queries.first`, and then there is one position
@@ -49,7 +49,16 @@ struct Asking {
     return {queries[query.head], query.position};
   }
 
-  // The tokens, of `count`, that the query at a position may see.
+  // Returns the same for some of the positions.
+  [[nodiscard]] Asking Part(size_t first, size_t count) const {
+    Asking part = *this;
+    part.queries.first.data = queries.first.data.From(first);
+    part.queries.first.rows = count;
+    if (mask.data != nullptr) part.mask.data = mask[{0, first}];
+    return part;
+  }
+
+  // Returns the tokens, of `count`, that the query at a position may see.
   [[nodiscard]] std::pair<size_t, size_t> Sight(size_t position, size_t count) const {
     if (!causal) return {0, count};
     const size_t end = count - Positions() + position + 1;

@@ -31,8 +31,9 @@ size_t QueryGroup::Capacity(const CodedTokens& coded, const Asking& asking) {
   if (asking.Positions() > 1) return kMost;
   const Quantizer& keys = coded.key_quantizer;
   const Quantizer& values = coded.value_quantizer;
-  const size_t bytes = 4 * (keys.RotatedDim() + values.RotatedDim() + kTileRows) +
-                       QueryBatch::BytesPerQuery(keys.RotatedDim(), keys.Bits());
+  const size_t bytes =
+      4 * (keys.RotatedDim() + values.RotatedDim() + (coded.has_centers ? 2 : 1) * kTileRows) +
+      QueryBatch::BytesPerQuery(keys.RotatedDim(), keys.Bits());
   return std::clamp<size_t>((Scratch::kBytes / 2 + 4096) / bytes, 2, 8) /
          std::max(keys.Parts().size(), values.Parts().size());
 }
@@ -52,11 +53,12 @@ QueryGroup::QueryGroup(const KernelTable& kernels, const CodedTokens& coded,
       queries_(coded.key_quantizer.RotatedDim(), coded.key_quantizer.Parts(), false, capacity,
                arena),
       scorer_(kernels, queries_, capacity, arena),
-      key_reader_(kernels, coded.key_quantizer, arena),
-      value_reader_(coded.value_quantizer, arena),
+      key_reader_(kernels, coded.key_quantizer, arena, coded.scales),
+      value_reader_(coded.value_quantizer, arena, coded.scales),
       weights_(arena.Take<float>((value_parts_.size() - 1) * capacity * kTileRows)),
       sums_(arena.Take<float>(value_parts_.size() * capacity * length_)),
       floats_(arena.TakeZeroed<float>(capacity * words_.key_length)),
+      center_logits_{arena.Take<float>(coded.has_centers ? capacity * kTileRows : 0), kTileRows},
       mask_(arena.Take<float>(kTileRows)),
       result_(arena.Take<float>(words_.value_length)) {}
 
@@ -125,19 +127,19 @@ bool QueryGroup::MaskHides(size_t token, size_t end) const {
 // While it works on the keys it fetches their values, and while on the values the next keys.
 void QueryGroup::AddTile(size_t token, size_t tokens) {
   const CodeRun run = coded_.From(kv_head_, token);
+  if (!run.centers.base_of.empty()) ScoreCenters(run.centers);
   Tile tile =
       key_reader_.Read(run.keys, tokens, count_,
                        RowsAhead(run.values, 0, tokens, tokens, coded_.value_quantizer.CodeSize()));
   scorer_.Sum(tile, 0, count_);
   key_reader_.ReadTerms(run.keys, tokens, tile);
   for (size_t slot = 0; slot < count_; ++slot) {
-    if (run.center != nullptr)
-      kernels_.WordDots(QueryOf(slot), &run.center, 1, words_.key_length,
-                        &queries_.terms[slot].bias);
     uint64_t unused[kTileBlocks];
     scorer_.Finish(tile, slot, {INFINITY}, scorer_.SumsOf(slot), unused);
-    if (asking_.softcap > 0) kernels_.CapLogits(scorer_.SumsOf(slot), tokens, asking_.softcap);
   }
+  if (!run.centers.base_of.empty()) AddCenters(run.centers, tokens);
+  for (size_t slot = 0; asking_.softcap > 0 && slot < count_; ++slot)
+    kernels_.CapLogits(scorer_.SumsOf(slot), tokens, asking_.softcap);
   HideExact(token, tokens);
 
   const kernels::RowTerms scales = value_reader_.Read(run.values, tokens);
@@ -153,6 +155,42 @@ void QueryGroup::AddTile(size_t token, size_t tokens) {
     kernels_.AddValues(*value_parts_[i].codebook, run.values.From(0, value_parts_[i].first_byte),
                        tokens, length_, WeightsOf(i), count_, SumOf(i, 0),
                        std::exchange(ahead, {}));
+  }
+}
+
+// Centres are scored as keys are, and then each gets the logit of its base.
+void QueryGroup::ScoreCenters(const KeyCenters& centers) {
+  const size_t count = centers.base_of.size();
+  Tile tile = key_reader_.Read(centers.codes, count, count_, {});
+  scorer_.Sum(tile, 0, count_);
+  key_reader_.ReadTerms(centers.codes, count, tile);
+  const uint8_t* bases[kMostBases];
+  const size_t base_count = std::ranges::max(centers.base_of) + 1;
+  for (size_t i = 0; i < base_count; ++i) bases[i] = centers.bases[i];
+  for (size_t slot = 0; slot < count_; ++slot) {
+    float of_bases[kMostBases];
+    kernels_.WordDots(QueryOf(slot), bases, base_count, words_.key_length, of_bases);
+    const float* sums = scorer_.SumsOf(slot);
+    for (size_t i = 0; i < count; ++i) {
+      center_logits_[slot][i] = queries_.terms[slot].Score(sums[i], tile.terms[0].scales[0][i], 0) +
+                                of_bases[centers.base_of[i]];
+    }
+  }
+}
+
+// Neighbouring tokens mostly share their centre.
+void QueryGroup::AddCenters(const KeyCenters& centers, size_t tokens) const {
+  for (size_t first = 0, end = 0; first < tokens; first = end) {
+    const uint8_t center = centers.of_token[first];
+    while (end + 8 <= tokens &&
+           LoadAt<uint64_t>(centers.of_token + end) == center * 0x0101010101010101U)
+      end += 8;
+    while (end < tokens && centers.of_token[end] == center) ++end;
+    for (size_t slot = 0; center != kNoCenter && slot < count_; ++slot) {
+      float* logits = scorer_.SumsOf(slot);
+      const float added = center_logits_[slot][center];
+      for (size_t i = first; i < end; ++i) logits[i] += added;
+    }
   }
 }
 
@@ -201,7 +239,7 @@ float QueryGroup::Weigh(size_t slot, size_t token, size_t tokens, const kernels:
 }
 
 // From here on result_ is a sum of weight × value, in the original space.
-void QueryGroup::AddTheRest(size_t slot) {
+void QueryGroup::AddAllExact(size_t slot) {
   Member& member = members_[slot];
   const size_t length = words_.value_length;
   kernels_.Affine(result_, length, member.total, nullptr, result_);
@@ -253,8 +291,8 @@ void QueryGroup::AddExact(size_t slot, std::span<const ExactToken* const> tokens
   kernels_.AddWords(logits, values, count, words_.value_length, result_);
 }
 
-void QueryGroup::Finish(bool with_the_rest, const AttentionOutput& output) {
-  with_the_rest = with_the_rest && (!exact_.all.empty() || asking_.sink_logits != nullptr);
+void QueryGroup::Finish(bool with_exact, const AttentionOutput& output) {
+  with_exact = with_exact && (!exact_.all.empty() || asking_.sink_logits != nullptr);
   for (size_t slot = 0; slot < count_; ++slot) {
     const Member& member = members_[slot];
     std::fill_n(result_, words_.value_length, 0.0F);
@@ -262,7 +300,7 @@ void QueryGroup::Finish(bool with_the_rest, const AttentionOutput& output) {
       UnrotateParts(kernels_, coded_.value_quantizer, SumOf(0, slot), capacity_ * length_,
                     1 / member.total, result_);
     }
-    if (with_the_rest) AddTheRest(slot);
+    if (with_exact) AddAllExact(slot);
     const double center = asking_.softcap > 0 || member.total == 0 ? 0 : CenterLogit(slot);
     if (!std::isfinite(member.total + center) || !std::isfinite(result_[0]))
       FailOnHead(member.query.head);

@@ -17,8 +17,8 @@ class QueryGroup {
   // A KV head's queries are numbered by position, and then by head.
   void Start(size_t kv_head, size_t first, size_t count);
   void AddCodes(size_t begin, size_t end);
-  // The rest is the tokens in 16 bits and the sink logits.
-  void Finish(bool with_the_rest, const AttentionOutput& output);
+  // Only one span of the tokens adds those in 16 bits, and the sink logits.
+  void Finish(bool with_exact, const AttentionOutput& output);
 
  private:
   static constexpr size_t kMost = 32;
@@ -38,9 +38,11 @@ class QueryGroup {
 
   [[nodiscard]] bool MaskHides(size_t token, size_t end) const;
   void AddTile(size_t token, size_t tokens);
+  void ScoreCenters(const KeyCenters& centers);
+  void AddCenters(const KeyCenters& centers, size_t tokens) const;
   void HideExact(size_t token, size_t tokens) const;
   float Weigh(size_t slot, size_t token, size_t tokens, const kernels::RowTerms& values);
-  void AddTheRest(size_t slot);
+  void AddAllExact(size_t slot);
   void AddExact(size_t slot, std::span<const ExactToken* const> tokens);
   [[nodiscard]] double CenterLogit(size_t slot) const;
 
@@ -70,6 +72,7 @@ class QueryGroup {
   float* weights_;
   float* sums_;
   float* floats_;  // the queries, scaled
+  kernels::Sums center_logits_;
   float* mask_;
   float* result_;
 

@@ -4,6 +4,7 @@
 #include <utility>
 
 #include "core/codec/quantizer.h"
+#include "core/codec/scales.h"
 
 namespace ftq::core {
 
@@ -22,12 +23,24 @@ struct Heads {
   }
 };
 
-// Of one KV head, from some token on, for as long as they are evenly spaced.
+inline constexpr uint8_t kNoCenter = 255;
+inline constexpr size_t kMostBases = 4;
+
+// What was subtracted from some keys before they were coded. A centre is a base in 16 bits, plus a
+// code like a key's.
+struct KeyCenters {
+  const uint8_t* of_token = nullptr;      // the number of each token's centre, or kNoCenter
+  std::span<const uint8_t> base_of = {};  // each centre
+  Rows codes = {};
+  Rows bases = {};
+};
+
+// The codes of one KV head, from some token on, for as long as they are evenly spaced.
 struct CodeRun {
   Rows keys;
   Rows values;
   size_t tokens = 0;
-  const uint8_t* center = nullptr;  // in 16 bits, if it was subtracted from these keys
+  KeyCenters centers = {};
 };
 
 class CodedTokens {
@@ -42,12 +55,14 @@ class CodedTokens {
   const Quantizer& value_quantizer;
   size_t kv_heads;
   size_t count;
+  ScaleFormat scales = ScaleFormat::kFloat;
+  bool has_centers = false;  // whether any run may have them
 
  protected:
   ~CodedTokens() = default;
 };
 
-// The caller's own memory.
+// Codes that lie in the caller's own memory.
 class FlatTokens final : public CodedTokens {
  public:
   FlatTokens(const Quantizer& key_q, const Quantizer& value_q, const Heads<Codes>& keys,
@@ -85,26 +100,26 @@ struct ExactToken {
   const uint8_t* rows;
 };
 
-//   | sinks | passing | the window |
+//   | sinks | leaving | the window |
 //
-// While n new tokens go in, each with a query, the passing ones drop out of the window, the last of
+// While n new tokens go in, each with a query, the leaving ones drop out of the window, the last of
 // them as the last query's token enters. A query reads in 16 bits those that were in its own
 // window.
 struct ExactTokens {
   std::span<const ExactToken> all;
   size_t sinks = 0;
-  size_t passing = 0;
+  size_t leaving = 0;
   size_t window = 0;
 
   // Calls visit(token) for those of any query from `first` to `last`, of n.
   template <class Visit>
   void ForEach(size_t first, size_t last, size_t n, const Visit& visit) const {
-    const auto passed = [&](size_t query) {
-      return sinks + std::clamp(query + 1 + passing, n, n + passing) - n;
+    const auto left = [&](size_t query) {
+      return sinks + std::clamp(query + 1 + leaving, n, n + leaving) - n;
     };
     for (size_t i = 0; i < sinks; ++i) visit(all[i]);
-    for (size_t i = passed(first); i < passed(last + window); ++i) visit(all[i]);
-    for (size_t i = sinks + passing; i < all.size(); ++i) visit(all[i]);
+    for (size_t i = left(first); i < left(last + window); ++i) visit(all[i]);
+    for (size_t i = sinks + leaving; i < all.size(); ++i) visit(all[i]);
   }
 };
 

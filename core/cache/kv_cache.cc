@@ -7,6 +7,11 @@
 namespace ftq::core {
 namespace {
 
+// A long prompt is held in 16 bits only so many tokens at a time.
+constexpr size_t kMostStaged = 1024;
+// A sliding window keeps so many tokens more, so that a rejected draft can be truncated.
+constexpr size_t kSlidingSlack = 32;
+
 ftq_kv_cache_options Checked(ftq_kv_cache_options options) {
   const auto within = [](const char* name, int64_t value, int64_t low, int64_t high) {
     Require(value >= low && value <= high, name, " must be from ", low, " to ", high, ", not ",
@@ -20,6 +25,7 @@ ftq_kv_cache_options Checked(ftq_kv_cache_options options) {
   within("value_bits", options.value_bits, 1, 8);
   within("sinks", options.sinks, 0, FTQ_MAX_KV_WINDOW);
   within("window", options.window, 0, FTQ_MAX_KV_WINDOW);
+  within("sliding_window", options.sliding_window, 0, INT64_MAX);
   const size_t padded =
       RoundUp(options.dim, kernels::kGranule) + RoundUp(options.value_dim, kernels::kGranule);
   within("(sinks + window) × kv_heads × (dim + value_dim), with each rounded up to 32,",
@@ -70,14 +76,16 @@ void CheckMask(const Asking& asking, size_t tokens) {
 
 }  // namespace
 
-KvCache::KvCache(const ftq_kv_cache_options& options)
+KvCache::KvCache(const ftq_kv_cache_options& options, ScaleFormat scales)
     : options_(Checked(options)),
-      pages_(options_),
+      pages_(options_, scales),
       window_(options_.sinks, options_.window, TokenBytes()),
       work_(TokenBytes() + (options_.sinks + options_.window) * sizeof(ExactToken) +
             8 * kernels::kCacheLine) {}
 
 size_t KvCache::SizeWith(const NewTokens& added) const {
+  Require(added.cells.data == nullptr || options_.sliding_window == 0,
+          "cells have no order, so a cache with a sliding_window does not take them");
   size_t size = size_ + (added.cells.data == nullptr ? added.Count() : 0);
   for (size_t i = 0; added.cells.data != nullptr && i < added.Count(); ++i) {
     Require(added.cells[i] >= 0 && added.cells[i] < FTQ_MAX_KV_TOKENS, "cells: ", added.cells[i],
@@ -93,7 +101,7 @@ size_t KvCache::SizeWith(const NewTokens& added) const {
 [[gnu::noinline]] std::span<const ExactToken> KvCache::Stage(const KernelTable& kernels,
                                                              const NewTokens& added, size_t first,
                                                              size_t count, Arena& arena) const {
-  const WordLayout& words = pages_.Words();
+  const WordLayout& words = pages_.Layout().words;
   auto* tokens = arena.Take<ExactToken>(count);
   auto* rows = arena.Take<uint8_t>(count * TokenBytes());
   float row[FTQ_MAX_KV_DIM];
@@ -121,32 +129,39 @@ void KvCache::Put(const Context& context, const NewTokens& added, Stretch stretc
       Stage(context.kernels, added, stretch.first, stretch.count, arena), placed, arena);
   try {
     pages_.Grow(stretch.final_size);
-    pages_.Code(context, exact, size_);
+    pages_.Code(context, exact);
     meanwhile(exact);
   } catch (...) {
     pages_.Shrink(size_);
+    pages_.LimitRun(0);
     throw;
   }
   window_.Keep(exact);
   size_ = placed ? stretch.final_size : size_ + stretch.count;
+  if (stretch.count > 0) newest_end_ = placed ? added.cells[stretch.count - 1] + 1 : size_;
+}
+
+// Returns nothing if the tokens make only one part. Otherwise it checks them all, and returns the
+// working memory that the parts share.
+LargeArray<uint8_t> KvCache::PrepareParts(const KernelTable& kernels, const NewTokens& added,
+                                          size_t step) const {
+  if (added.Count() <= step) return {};
+  CheckAll(kernels, added.keys);
+  CheckAll(kernels, added.values);
+  return LargeArray<uint8_t>(work_.size() + step * (TokenBytes() + 3 * sizeof(ExactToken)));
 }
 
 void KvCache::Append(const Context& context, const NewTokens& added) {
-  // A long prompt is staged a part at a time, once it has been checked and has all its memory.
-  constexpr size_t kMostStaged = 1024;
+  // Once a long prompt has been checked and has all its memory, no part of it can fail.
   const size_t size = SizeWith(added);
   const size_t step = added.cells.data != nullptr ? added.Count() : kMostStaged;
-  LargeArray<uint8_t> work;
-  if (added.Count() > step) {
-    CheckAll(context.kernels, added.keys);
-    CheckAll(context.kernels, added.values);
-    work.resize(work_.size() + step * (TokenBytes() + 3 * sizeof(ExactToken)));
-  }
+  LargeArray<uint8_t> work = PrepareParts(context.kernels, added, step);
   const dispatch::Uninterrupted uninterrupted;
   for (size_t first = 0; first < added.Count(); first += step) {
     Put(context, added, {first, std::min(step, added.Count() - first), size},
         work.empty() ? work_ : work, [](const ExactTokens& /*exact*/) {});
   }
+  Slide();
 }
 
 void KvCache::Extend(const Context& context, const NewTokens& added, const Asking& asking,
@@ -154,24 +169,62 @@ void KvCache::Extend(const Context& context, const NewTokens& added, const Askin
   CheckAll(context.kernels, asking.queries);
   const size_t size = SizeWith(added);
   if (asking.mask.data != nullptr && added.Count() > 0) CheckMask(asking, size);
-  Put(context, added, {0, added.Count(), size}, work_, [&](const ExactTokens& exact) {
-    core::Attend(context, Pages::Tokens(pages_, size), exact, asking, {out});
-  });
+  // Only causal queries can do without the tokens of later parts.
+  const size_t step = asking.causal ? kMostStaged : added.Count();
+  const size_t size_before = size_;
+  LargeArray<uint8_t> work = PrepareParts(context.kernels, added, step);
+  std::optional<Window> window_before;
+  if (!work.empty()) window_before.emplace(window_);
+  try {
+    for (size_t first = 0; first < added.Count(); first += step) {
+      const size_t count = std::min(step, added.Count() - first);
+      const size_t seen = asking.causal ? size_ + count : size;
+      Put(context, added, {first, count, seen}, work.empty() ? work_ : work,
+          [&](const ExactTokens& exact) {
+            core::Attend(context, Pages::Tokens(pages_, seen), exact, asking.Part(first, count),
+                         {{out[{0, first}], out.head_stride, out.position_stride}});
+          });
+    }
+  } catch (...) {
+    if (window_before) window_ = std::move(*window_before);
+    pages_.Shrink(size_ = size_before);
+    throw;
+  }
+  Slide();
+}
+
+void KvCache::Slide() noexcept {
+  const auto kept = static_cast<uint64_t>(options_.sliding_window) + kSlidingSlack;
+  // A token in the window needs its page when it leaves.
+  const uint64_t needed = std::max<uint64_t>(kept, options_.window);
+  if (options_.sliding_window > 0 && size_ > needed) pages_.DropBefore(size_ - needed);
 }
 
 void KvCache::Attend(const Context& context, const Asking& asking, ByQuery<uint8_t> out) const {
+  Require(asking.Positions() == 0 || asking.Sight(0, size_).first >= First(),
+          "queries: the first would see tokens that the sliding window has dropped; use extend");
   core::Attend(context, Pages::Tokens(pages_, size_), window_.Tokens(), asking, {out});
 }
 
-void KvCache::Truncate(size_t tokens) noexcept {
+void KvCache::Truncate(size_t tokens) {
+  const size_t least = First() == 0 ? 0 : First() + options_.sliding_window;
+  Require(tokens == 0 || tokens >= least, "tokens must be 0 or at least ", least,
+          ", since the sliding window has dropped the first ", First());
   window_.Truncate(tokens);
   pages_.Shrink(tokens);
+  if (tokens < size_) pages_.LimitRun(window_.Tokens().all.size() - window_.Tokens().sinks);
   size_ = tokens;
+}
+
+void KvCache::MarkSink(size_t cell) {
+  WarnIf(!window_.Mark(cell),
+         "the cache has as many sinks as it can take, so this mark is ignored; "
+         "write over or truncate the sequences that have ended");
 }
 
 void KvCache::Read(const KernelTable& kernels, size_t first, size_t count, void* keys,
                    void* values) const {
-  const WordLayout& words = pages_.Words();
+  const WordLayout& words = pages_.Layout().words;
   float row[FTQ_MAX_KV_DIM];
   for (const bool key : {true, false}) {
     const size_t bytes = (key ? options_.dim : options_.value_dim) * sizeof(float);

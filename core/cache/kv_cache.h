@@ -16,22 +16,28 @@ struct NewTokens {
 };
 
 // Every token enters the window, and is coded from there as it leaves. So the codes do not depend
-// on how the tokens were batched, given a window that holds the keys for a centre.
+// on how the tokens were batched, given a window that holds the keys of a whole run.
 class KvCache {
  public:
-  explicit KvCache(const ftq_kv_cache_options& options);
+  // Only a cache that release 0.2 saved has scales of another format.
+  explicit KvCache(const ftq_kv_cache_options& options, ScaleFormat scales = ScaleFormat::kShort);
 
   [[nodiscard]] const ftq_kv_cache_options& Options() const { return options_; }
   [[nodiscard]] size_t Size() const { return size_; }
+  // Returns the first token that a sliding window has not dropped.
+  [[nodiscard]] size_t First() const { return pages_.First(); }
+  // Returns false while the token that was written last is not in the last cell.
+  [[nodiscard]] bool EndsWithNewest() const { return newest_end_ >= size_; }
   [[nodiscard]] size_t Bytes() const { return pages_.Bytes() + window_.Bytes() + work_.size(); }
-  // Checks the cells.
+  // Checks the cells, and returns the size that the cache will have with those tokens.
   [[nodiscard]] size_t SizeWith(const NewTokens& added) const;
 
   void Append(const Context& context, const NewTokens& added);
   void Extend(const Context& context, const NewTokens& added, const Asking& asking,
               ByQuery<uint8_t> out);
   void Attend(const Context& context, const Asking& asking, ByQuery<uint8_t> out) const;
-  void Truncate(size_t tokens) noexcept;
+  void Truncate(size_t tokens);
+  void MarkSink(size_t cell);
   // Either output may be null.
   void Read(const KernelTable& kernels, size_t first, size_t count, void* keys, void* values) const;
 
@@ -45,18 +51,23 @@ class KvCache {
     size_t final_size;
   };
 
-  [[nodiscard]] size_t TokenBytes() const { return pages_.Words().Key(options_.kv_heads); }
+  [[nodiscard]] size_t TokenBytes() const { return pages_.Layout().words.Key(options_.kv_heads); }
   std::span<const ExactToken> Stage(const KernelTable& kernels, const NewTokens& added,
                                     size_t first, size_t count, Arena& arena) const;
+  [[nodiscard]] LargeArray<uint8_t> PrepareParts(const KernelTable& kernels, const NewTokens& added,
+                                                 size_t step) const;
   template <class Meanwhile>
   void Put(const Context& context, const NewTokens& added, Stretch stretch, std::span<uint8_t> work,
            const Meanwhile& meanwhile);
 
+  void Slide() noexcept;
+
   ftq_kv_cache_options options_;
   Pages pages_;
   Window window_;
-  LargeArray<uint8_t> work_;  // enough to add one token
+  LargeArray<uint8_t> work_;  // has room to add one token
   size_t size_ = 0;
+  size_t newest_end_ = 0;  // the cell after the one that was written last
 };
 
 }  // namespace ftq::core

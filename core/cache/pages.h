@@ -1,35 +1,33 @@
-// A cache's codes. A page has, for each KV head:
-//
-//   | the keys' centre, in 16 bits | 256 codes of keys | 256 codes of values |
-//
-// Rotary positions turn the keys' mean as a sequence goes on, so each page has its own centre.
+// All the codes of a cache: its pages, and the run of tokens that is being coded.
 #pragma once
 
-#include "core/attention/tokens.h"
-#include "core/base/large_array.h"
+#include "core/cache/page.h"
 
 namespace ftq::core {
 
 class Pages {
  public:
-  static constexpr size_t kTokens = kernels::kMaxTokens;
+  Pages(const ftq_kv_cache_options& options, ScaleFormat scales);
 
-  explicit Pages(const ftq_kv_cache_options& options);
-
-  [[nodiscard]] const WordLayout& Words() const { return words_; }
-  [[nodiscard]] size_t PageBytes() const { return heads_ * head_bytes_; }
+  [[nodiscard]] const PageLayout& Layout() const { return layout_; }
   [[nodiscard]] size_t Bytes() const;
-  [[nodiscard]] std::span<const LargeArray<uint8_t>> All() const { return pages_; }
-  [[nodiscard]] std::span<LargeArray<uint8_t>> All() { return pages_; }
-  // Whether every centre and scale is one that Code could have written.
-  [[nodiscard]] bool AreSound() const;
+  // Returns the first cell that still has a page.
+  [[nodiscard]] size_t First() const { return first_; }
+  [[nodiscard]] CodeRun From(size_t head, size_t cell) const {
+    return pages_[(cell - first_) / kPageTokens].From(layout_, head, cell % kPageTokens);
+  }
 
   // Both leave room for `tokens`, and zeros after them.
   void Grow(size_t tokens);
   void Shrink(size_t tokens) noexcept;
+  // Frees the pages that end at or before this cell.
+  void DropBefore(size_t cell) noexcept;
 
-  // Codes the passing tokens. Cells below `held` that are not among `exact` have codes to keep.
-  void Code(const Context& context, const ExactTokens& exact, size_t held);
+  // Codes the tokens that are leaving the window.
+  void Code(const Context& context, const ExactTokens& exact);
+  // The current run takes at most so many more tokens, since the others that it was made for are
+  // gone.
+  void LimitRun(size_t tokens) noexcept { run_.left = std::min(run_.left, tokens); }
 
   // Each needs room for a rotated row, and leaves zeros after the vector.
   void DecodeKey(const KernelTable& kernels, size_t head, size_t cell, float* out) const;
@@ -38,10 +36,14 @@ class Pages {
   class Tokens final : public CodedTokens {
    public:
     Tokens(const Pages& pages, size_t tokens)
-        : CodedTokens(pages.keys_, pages.values_, pages.heads_, tokens), pages_(pages) {}
+        : CodedTokens(pages.layout_.keys, pages.layout_.values, pages.layout_.heads, tokens),
+          pages_(pages) {
+      scales = pages.layout_.scales;
+      has_centers = true;
+    }
 
     [[nodiscard]] CodeRun From(size_t kv_head, size_t token) const override {
-      return pages_.RunFrom(kv_head, token);
+      return pages_.From(kv_head, token);
     }
 
    private:
@@ -49,16 +51,21 @@ class Pages {
   };
 
  private:
-  class Coder;
+  friend class CacheFile;
+  friend class Centerer;
 
-  [[nodiscard]] CodeRun RunFrom(size_t head, size_t cell) const;
+  struct Run {
+    uint64_t number = 0;         // is 0 before the first
+    size_t left = 0;             // tokens that it will still take
+    std::vector<uint8_t> means;  // of its keys: a row of words for each head
+  };
 
-  Quantizer keys_;
-  Quantizer values_;
-  WordLayout words_;
-  size_t heads_;
-  size_t head_bytes_;
-  std::vector<LargeArray<uint8_t>> pages_;
+  Page& PageOf(size_t cell) { return pages_[(cell - first_) / kPageTokens]; }
+
+  PageLayout layout_;
+  std::vector<Page> pages_;
+  size_t first_ = 0;
+  Run run_;
 };
 
 }  // namespace ftq::core

@@ -1,28 +1,30 @@
 #include "core/cache/window.h"
 
+#include <bit>
+
 #include "core/base/error.h"
 
 namespace ftq::core {
 
-Window::Window(size_t sinks, size_t size, size_t token_bytes)
-    : sinks_(sinks),
+Window::Window(size_t first_sinks, size_t size, size_t token_bytes, size_t more_sinks)
+    : first_sinks_(first_sinks),
+      more_sinks_(more_sinks),
       size_(size),
       token_bytes_(token_bytes),
-      taken_(sinks + size),
+      taken_(first_sinks + more_sinks + size),
       slots_(new uint8_t[taken_.size() * token_bytes]) {
   tokens_.reserve(taken_.size());
 }
 
-Window::Window(const Window& other) : Window(other.sinks_, other.size_, other.token_bytes_) {
+Window::Window(const Window& other, size_t more_sinks)
+    : Window(other.first_sinks_, other.size_, other.token_bytes_, more_sinks) {
   Keep(other.Tokens());
+  marked_ = other.marked_;
 }
 
 size_t Window::Bytes() const { return taken_.size() * (token_bytes_ + sizeof(ExactToken) + 1); }
 
-ExactTokens Window::Sorted(std::span<const ExactToken> tokens) const {
-  const size_t sinks =
-      std::ranges::find_if(tokens, [&](const ExactToken& token) { return token.cell >= sinks_; }) -
-      tokens.begin();
+ExactTokens Window::Divided(std::span<const ExactToken> tokens, size_t sinks) const {
   return {tokens, sinks, std::max(tokens.size() - sinks, size_) - size_, size_};
 }
 
@@ -40,22 +42,45 @@ ExactTokens Window::With(std::span<const ExactToken> added, bool may_replace, Ar
     Fail(FTQ_ERROR_ARGUMENT, "cells: ", *twice, " is there twice");
 
   auto* const all = arena.Take<ExactToken>(tokens_.size() + added.size());
-  ExactToken* end = all;
-  for (const bool sinks : {true, false}) {
-    const auto belongs = [&](const ExactToken& token) { return (token.cell < sinks_) == sinks; };
-    end = std::ranges::copy_if(tokens_, end, [&](const ExactToken& token) {
-            return belongs(token) && !std::ranges::binary_search(cells, token.cell);
-          }).out;
-    end = std::ranges::copy_if(added, end, belongs).out;
-  }
-  return Sorted({all, end});
+  const auto stays = [&](const ExactToken& token) {
+    return !std::ranges::binary_search(cells, token.cell);
+  };
+  const auto is_sink = [&](const ExactToken& token) {
+    return token.cell < first_sinks_ || std::ranges::count(marked_, token.cell) > 0;
+  };
+  ExactToken* end = std::ranges::copy_if(std::span(tokens_).first(sinks_), all, stays).out;
+  end = std::ranges::copy_if(added, end, is_sink).out;
+  const size_t sinks = end - all;
+  end = std::ranges::copy_if(std::span(tokens_).subspan(sinks_), end, stays).out;
+  end = std::ranges::remove_copy_if(added, end, is_sink).out;
+  return Divided({all, end}, sinks);
+}
+
+void Window::Truncate(size_t tokens) noexcept {
+  const auto is_cut = [&](const ExactToken& token) { return token.cell >= tokens; };
+  sinks_ -= std::ranges::count_if(std::span(tokens_).first(sinks_), is_cut);
+  std::erase_if(tokens_, is_cut);
+  std::erase_if(marked_, [&](size_t cell) { return cell >= tokens; });
+}
+
+bool Window::Mark(size_t cell) {
+  if (cell < first_sinks_ || std::ranges::count(marked_, cell) > 0) return true;
+  const size_t needed =
+      1 + marked_.size() +
+      std::ranges::count_if(std::span(tokens_).first(sinks_),
+                            [&](const ExactToken& token) { return token.cell >= first_sinks_; });
+  if (needed > FTQ_MAX_KV_MARKED) return false;
+  if (needed > more_sinks_) *this = Window(*this, std::bit_ceil(needed));
+  marked_.push_back(cell);
+  return true;
 }
 
 void Window::Keep(const ExactTokens& exact) noexcept {
   tokens_.clear();
+  sinks_ = exact.sinks;
   std::ranges::fill(taken_, 0);
   for (size_t i = 0; i < exact.all.size(); ++i) {
-    if (i >= exact.sinks && i < exact.sinks + exact.passing) continue;
+    if (i >= exact.sinks && i < exact.sinks + exact.leaving) continue;
     tokens_.push_back(exact.all[i]);
     if (const size_t slot = SlotOf(exact.all[i]); slot != SIZE_MAX) taken_[slot] = 1;
   }
@@ -63,6 +88,7 @@ void Window::Keep(const ExactTokens& exact) noexcept {
   for (ExactToken& token : tokens_) {
     if (SlotOf(token) != SIZE_MAX) continue;
     while (taken_[free] != 0) ++free;
+    std::erase(marked_, token.cell);
     uint8_t* slot = &slots_[free++ * token_bytes_];
     std::copy_n(std::exchange(token.rows, slot), token_bytes_, slot);
   }

@@ -66,11 +66,19 @@ void TileScorer::Sum(const Tile& tile, size_t first, size_t count, bool prefetch
   }
 }
 
-FactorReader::FactorReader(const Quantizer& quantizer, Arena& arena)
-    : quantizer_(quantizer), factors_(arena.TakeZeroed<float>(quantizer.Factors() * kTileRows)) {}
+FactorReader::FactorReader(const Quantizer& quantizer, Arena& arena, ScaleFormat format)
+    : quantizer_(quantizer),
+      format_(format),
+      factors_(arena.TakeZeroed<float>(quantizer.Factors() * kTileRows)) {}
 
 kernels::RowTerms FactorReader::Read(Rows codes, size_t rows) const {
   const Rows tails = codes.From(0, quantizer_.PackedBytes());
+  if (format_ == ScaleFormat::kShort) {
+    float* array = factors_;
+#pragma GCC unroll 8
+    for (size_t row = 0; row < rows; ++row) array[row] = LoadScale(ScaleFormat::kShort, tails[row]);
+    return {{array, nullptr}, nullptr};
+  }
   kernels::RowTerms terms = {};
   for (size_t factor = 0; factor < quantizer_.Factors(); ++factor) {
     float* array = factors_ + factor * kTileRows;
@@ -81,8 +89,9 @@ kernels::RowTerms FactorReader::Read(Rows codes, size_t rows) const {
   return terms;
 }
 
-TileReader::TileReader(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena)
-    : kernels_(kernels), quantizer_(quantizer), factors_(quantizer, arena) {
+TileReader::TileReader(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena,
+                       ScaleFormat format)
+    : kernels_(kernels), quantizer_(quantizer), factors_(quantizer, arena, format) {
   for (size_t i = 0; i < quantizer.Parts().size(); ++i) {
     if (quantizer.Parts()[i].codebook->bits > 1) continue;
     blocks_[i] = arena.Take<uint8_t>(kTileRows * quantizer.RotatedDim() / 8);

@@ -3,6 +3,7 @@
 
 #include <bit>
 
+#include "core/codec/scales.h"
 #include "core/search/queries.h"
 
 namespace ftq::core {
@@ -87,20 +88,23 @@ class TileScorer {
 // Copies the floats that follow each row's packed bits into an array for each.
 class FactorReader {
  public:
-  FactorReader(const Quantizer& quantizer, Arena& arena);
+  // Short scales are for codes with no other float.
+  FactorReader(const Quantizer& quantizer, Arena& arena, ScaleFormat format = ScaleFormat::kFloat);
 
   // Each array is readable to the end of its last block.
   [[nodiscard]] kernels::RowTerms Read(Rows codes, size_t rows) const;
 
  private:
   const Quantizer& quantizer_;
+  ScaleFormat format_;
   float* factors_;
 };
 
 // Makes Tiles of row-major codes.
 class TileReader {
  public:
-  TileReader(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);
+  TileReader(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena,
+             ScaleFormat format = ScaleFormat::kFloat);
 
   [[nodiscard]] Tile Read(Rows codes, size_t rows, size_t queries, Lookahead ahead) const;
   // Best after the tile's first Sum, which leaves the rows in cache.

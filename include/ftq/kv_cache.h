@@ -7,6 +7,7 @@
 #define FTQ_MAX_KV_HEADS 1024
 #define FTQ_MAX_KV_DIM 4096
 #define FTQ_MAX_KV_WINDOW 65536
+#define FTQ_MAX_KV_MARKED 1024     /* sinks of ftq_kv_cache_mark_sink */
 #define FTQ_MAX_KV_TOKENS 67108864 /* 2^26 */
 
 #ifdef __cplusplus
@@ -19,7 +20,8 @@ extern "C" {
  *
  * Keys and values must be finite and below 2^90 in size. A row wholly below 2^-80 counts as zeros.
  * The sinks and the window may hold 2^28 numbers in all, with dimensions rounded up to 32.
- * Up to dim 1024, a call for one token on one thread allocates nothing but new pages. */
+ * Up to dim 1024, a call that adds one token at the end, or attends for one, on one thread,
+ * allocates only for a new page or when the keys' mean has jumped. */
 typedef struct ftq_kv_cache ftq_kv_cache;
 
 typedef struct ftq_kv_cache_options {
@@ -32,8 +34,12 @@ typedef struct ftq_kv_cache_options {
   int64_t sinks;      /* first tokens in 16 bits, 0 to FTQ_MAX_KV_WINDOW; default 1 */
   int64_t window;     /* latest tokens in 16 bits, 0 to FTQ_MAX_KV_WINDOW; default 32 */
   uint64_t seed;      /* default 0 */
+  /* A query sees at most so many tokens, its own included, and the pages behind them are freed.
+   * Such a cache takes only causal queries, and no `cells`. Default 0: it keeps all. */
+  int64_t sliding_window;
+  ftq_codec codec; /* default FTQ_CODEC_NEAREST */
 } ftq_kv_cache_options;
-#define FTQ_KV_CACHE_OPTIONS_INIT {sizeof(ftq_kv_cache_options), 0, 0, 0, 4, 4, 1, 32, 0}
+#define FTQ_KV_CACHE_OPTIONS_INIT {sizeof(ftq_kv_cache_options), 0, 0, 0, 4, 4, 1, 32, 0, 0, 0}
 
 /* The caller frees each result; _free accepts NULL. */
 FTQ_API ftq_status ftq_kv_cache_create(const ftq_kv_cache_options* options, ftq_kv_cache** cache);
@@ -43,19 +49,28 @@ FTQ_API void ftq_kv_cache_free(ftq_kv_cache* cache);
 /* Fills in initialised `options`. */
 FTQ_API ftq_status ftq_kv_cache_get_options(const ftq_kv_cache* cache,
                                             ftq_kv_cache_options* options);
-/* How many tokens it holds, and all the memory that it has taken for them. 0 for NULL. */
+/* How many tokens it has been given; the first that a sliding window has not dropped; and all the
+ * memory that it has taken. 0 for NULL. */
 FTQ_API int64_t ftq_kv_cache_tokens(const ftq_kv_cache* cache);
+FTQ_API int64_t ftq_kv_cache_first_token(const ftq_kv_cache* cache);
 FTQ_API int64_t ftq_kv_cache_nbytes(const ftq_kv_cache* cache);
 
 /* Adds tokens at the end, if `cells` is NULL. An engine that reuses places gives each token's place
  * instead, all different. The window then holds those written last, and a place that was skipped
- * holds a token of no meaning, for a mask to hide. */
+ * holds a token of no meaning, for a mask to hide. If memory runs out, tokens that `cells` would
+ * have replaced may be lost. */
 FTQ_API ftq_status ftq_kv_cache_append(ftq_kv_cache* cache, ftq_kv_vectors keys,
                                        ftq_kv_vectors values, const int64_t* cells,
                                        int32_t threads);
 
+/* Makes a sink of the next token that is written to this cell, for a cache in which sequences start
+ * anywhere. It stays one until its cell is written again. Past FTQ_MAX_KV_MARKED of them, this only
+ * warns. */
+FTQ_API ftq_status ftq_kv_cache_mark_sink(ftq_kv_cache* cache, int64_t cell);
+
 /* Keeps the first `tokens`, of which there must be so many. Those that had left the window stay
- * codes. */
+ * codes. With a sliding window it can always go back 32 tokens from the longest that the cache has
+ * been, or to 0, and refuses to where a query would see dropped ones. */
 FTQ_API ftq_status ftq_kv_cache_truncate(ftq_kv_cache* cache, int64_t tokens);
 
 typedef struct ftq_kv_attend_options {
@@ -67,7 +82,8 @@ typedef struct ftq_kv_attend_options {
   /* Non-zero: the n queries are those of the last n tokens, and each sees none after its own.
    * Default 1. */
   int32_t causal;
-  /* A causal query sees only so many tokens, its own included. Default 0: all. */
+  /* A causal query sees only so many tokens, its own included. It is refused while the token
+   * that was written last is not in the last cell. Default 0: all that the cache keeps. */
   int64_t sliding_window;
   /* For each query, a number for each token, added to its capped logit. Minus infinity hides a
    * token. Default NULL. */

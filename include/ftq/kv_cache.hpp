@@ -14,6 +14,8 @@ struct KVCacheOptions {
   int64_t sinks = 1;
   int64_t window = 32;
   uint64_t seed = 0;
+  int64_t sliding_window = 0;
+  Codec codec = Codec::nearest;
 };
 
 // A view of packed floats: heads × tokens × dim.
@@ -26,9 +28,17 @@ inline ftq_kv_vectors heads(std::span<const float> data, int64_t count, int64_t 
 class KVCache {
  public:
   explicit KVCache(const KVCacheOptions& o) {
-    const ftq_kv_cache_options c_options = {sizeof c_options, o.kv_heads, o.dim,
-                                            o.value_dim,      o.key_bits, o.value_bits,
-                                            o.sinks,          o.window,   o.seed};
+    const ftq_kv_cache_options c_options = {sizeof c_options,
+                                            o.kv_heads,
+                                            o.dim,
+                                            o.value_dim,
+                                            o.key_bits,
+                                            o.value_bits,
+                                            o.sinks,
+                                            o.window,
+                                            o.seed,
+                                            o.sliding_window,
+                                            static_cast<ftq_codec>(o.codec)};
     *this = open(ftq_kv_cache_create, &c_options);
   }
   [[nodiscard]] KVCache copy() const { return open(ftq_kv_cache_copy, get()); }
@@ -50,11 +60,13 @@ class KVCache {
   [[nodiscard]] ftq_kv_cache* get() noexcept { return handle_.get(); }
   [[nodiscard]] const ftq_kv_cache* get() const noexcept { return handle_.get(); }
   [[nodiscard]] int64_t size() const { return ftq_kv_cache_tokens(get()); }
+  [[nodiscard]] int64_t first_token() const { return ftq_kv_cache_first_token(get()); }
   [[nodiscard]] int64_t nbytes() const { return ftq_kv_cache_nbytes(get()); }
   [[nodiscard]] KVCacheOptions options() const {
     ftq_kv_cache_options o = FTQ_KV_CACHE_OPTIONS_INIT;
     check(ftq_kv_cache_get_options(get(), &o));
-    return {o.kv_heads, o.dim, o.value_dim, o.key_bits, o.value_bits, o.sinks, o.window, o.seed};
+    return {o.kv_heads, o.dim,    o.value_dim, o.key_bits,       o.value_bits,
+            o.sinks,    o.window, o.seed,      o.sliding_window, static_cast<Codec>(o.codec)};
   }
 
   // Empty `cells` add at the end.
@@ -62,6 +74,7 @@ class KVCache {
               int threads = 0) {
     check(ftq_kv_cache_append(get(), keys, values, cells_for(keys, cells), threads));
   }
+  void mark_sink(int64_t cell) { check(ftq_kv_cache_mark_sink(get(), cell)); }
   void truncate(int64_t tokens) { check(ftq_kv_cache_truncate(get(), tokens)); }
 
   void attend(ftq_kv_vectors queries, std::span<float> out,

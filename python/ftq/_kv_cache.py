@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from . import _arguments as args
 from . import _native
 from . import _vectors as vectors
-from ._arguments import Array, Floats, Ids, IdsLike, PathLike
+from ._arguments import CODECS, Array, Codec, Floats, Ids, IdsLike, PathLike
 from ._attention import additive, positive
 from ._vectors import Source
 
@@ -57,6 +57,8 @@ class KVCache:
         window: how many of the latest ones do.
         value_dim: if it is not `dim`.
         seed: picks the rotation.
+        sliding_window: a query sees at most so many tokens, and those behind them are freed.
+        codec: "nearest", or "trellis" for less error in the same bytes at 1 to 7 bits.
     """
 
     __slots__ = ("_native", "_settings", "_turns")
@@ -72,6 +74,8 @@ class KVCache:
         *,
         value_dim: int | None = None,
         seed: int = 0,
+        sliding_window: int | None = None,
+        codec: Codec = "nearest",
     ) -> None:
         native = _native.KVCache.create(
             args.integer("kv_heads", kv_heads, 1, 1024),
@@ -82,12 +86,14 @@ class KVCache:
             args.integer("sinks", sinks, 0, 65536),
             args.integer("window", window, 0, 65536),
             args.integer("seed", seed, 0, 2**64 - 1),
+            _window(sliding_window),
+            args.choice("codec", codec, CODECS),
         )
         self._adopt(native)
 
     def _adopt(self, native: _native.KVCache) -> "KVCache":
         self._native = native
-        self._settings = _Settings(*native.options())
+        self._settings = _Settings(*native.options()[:-2])
         self._turns = _Turns()
         return self
 
@@ -98,6 +104,19 @@ class KVCache:
 
     def __len__(self) -> int:
         return self._native.tokens()
+
+    @property
+    def sliding_window(self) -> int | None:
+        return self._native.options()[-2] or None
+
+    @property
+    def codec(self) -> Codec:
+        return CODECS[self._native.options()[-1]]
+
+    @property
+    def first_token(self) -> int:
+        """The first token that a sliding window has not dropped. `len` counts the dropped too."""
+        return self._native.first_token()
 
     @property
     def nbytes(self) -> int:
@@ -182,16 +201,25 @@ class KVCache:
         args.warn(_native.last_warning())
         return result
 
+    def mark_sink(self, cell: int) -> None:
+        """Make a sink of the next token that is written to this cell, where a sequence starts."""
+        with self._turns:
+            self._native.mark_sink(args.integer("cell", cell, 0, 2**26 - 1))
+        args.warn(_native.last_warning())
+
     def truncate(self, tokens: int) -> None:
         """Keep the first `tokens`. Those that had left the window stay codes."""
         with self._turns:
             self._native.truncate(args.integer("tokens", tokens, 0, len(self)))
 
-    def read(self, start: int = 0, stop: int | None = None) -> tuple[Floats, Floats]:
-        """The keys and the values as attention sees them: (kv_heads, stop - start, dim)."""
+    def read(self, start: int | None = None, stop: int | None = None) -> tuple[Floats, Floats]:
+        """The keys and the values as attention sees them: (kv_heads, stop - start, dim).
+
+        By default they are all that it keeps, from `first_token` on.
+        """
         with self._turns:
             stop = len(self) if stop is None else args.integer("stop", stop, 0, len(self))
-            start = args.integer("start", start, 0, stop)
+            start = args.integer("start", self.first_token if start is None else start, 0, stop)
             keys = np.empty((self.kv_heads, stop - start, self.dim), np.float32)
             values = np.empty((self.kv_heads, stop - start, self.value_dim), np.float32)
             self._native.read(start, keys, values)
@@ -224,6 +252,8 @@ class KVCache:
 
     def __repr__(self) -> str:
         settings = ", ".join(f"{name}={value}" for name, value in self._settings._asdict().items())
+        settings += f", sliding_window={self.sliding_window}" * bool(self.sliding_window)
+        settings += f", codec={self.codec!r}" * (self.codec != "nearest")
         return f"<ftq.KVCache of {len(self)} tokens: {settings}>"
 
     def _tokens(
@@ -251,6 +281,10 @@ class KVCache:
 KVCache.__module__ = "ftq"
 
 
+def _window(sliding_window: int | None) -> int:
+    return 0 if sliding_window is None else args.integer("sliding_window", sliding_window, 1, 2**62)
+
+
 def _options(
     result: Floats,
     tokens: int,
@@ -268,7 +302,7 @@ def _options(
         positive("scale", scale),
         positive("softcap", softcap),
         int(bool(causal)),
-        0 if sliding_window is None else args.integer("sliding_window", sliding_window, 1, 2**62),
+        _window(sliding_window),
         None if mask is None else _broadcast(additive(mask), (*result.shape[:-1], tokens)),
         sinks,
     )

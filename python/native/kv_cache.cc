@@ -24,14 +24,15 @@ ftq_kv_attend_options AttendOptions(PyObject* given) {
 
 void BindKvCache(Scope& module) {
   module.Class<KvCache>("ftq._native.KVCache")
-      .Function("create",
-                [](int64_t kv_heads, int64_t dim, int64_t value_dim, int key_bits, int value_bits,
-                   int64_t sinks, int64_t window, uint64_t seed) {
-                  const ftq_kv_cache_options options = {sizeof options, kv_heads, dim,
-                                                        value_dim,      key_bits, value_bits,
-                                                        sinks,          window,   seed};
-                  return New(ftq_kv_cache_free, ftq_kv_cache_create, &options);
-                })
+      .Function(
+          "create",
+          [](int64_t kv_heads, int64_t dim, int64_t value_dim, int key_bits, int value_bits,
+             int64_t sinks, int64_t window, uint64_t seed, int64_t sliding_window, int codec) {
+            const ftq_kv_cache_options options = {sizeof options, kv_heads,       dim,   value_dim,
+                                                  key_bits,       value_bits,     sinks, window,
+                                                  seed,           sliding_window, codec};
+            return New(ftq_kv_cache_free, ftq_kv_cache_create, &options);
+          })
       .Function("from_bytes",
                 [](const In& data) {
                   return New(ftq_kv_cache_free, ftq_kv_cache_from_bytes, data.buf, Length(data));
@@ -50,9 +51,13 @@ void BindKvCache(Scope& module) {
                 ftq_kv_cache_options o = FTQ_KV_CACHE_OPTIONS_INIT;
                 Call(ftq_kv_cache_get_options, cache.Get(), &o);
                 return TupleOf(o.kv_heads, o.dim, o.value_dim, o.key_bits, o.value_bits, o.sinks,
-                               o.window, o.seed);
+                               o.window, o.seed, o.sliding_window, o.codec);
               })
       .Method("tokens", [](const KvCache& cache) { return ftq_kv_cache_tokens(cache.Get()); })
+      .Method("first_token",
+              [](const KvCache& cache) { return ftq_kv_cache_first_token(cache.Get()); })
+      .Method("mark_sink", [](const KvCache& cache,
+                              int64_t cell) { Call(ftq_kv_cache_mark_sink, cache.Get(), cell); })
       .Method("nbytes", [](const KvCache& cache) { return ftq_kv_cache_nbytes(cache.Get()); })
       .Method("truncate", [](const KvCache& cache,
                              int64_t tokens) { Call(ftq_kv_cache_truncate, cache.Get(), tokens); })

@@ -126,7 +126,8 @@ TEST(Allocation, ADecodeStepTakesOnlyNewPages) {
         cache.append(key, value);
         cache.attend(heads(x, 16, dim), out);
       });
-      ASSERT_EQ(made, token % 256 == 0 ? 2 : 0) << dim << ' ' << token;  // and the list of them
+      // A page has four parts, and the list of pages grows.
+      ASSERT_EQ(made, token % 256 == 0 ? 5 : 0) << dim << ' ' << token;
     }
     EXPECT_NEAR(static_cast<double>(held - before) / static_cast<double>(cache.nbytes()), 1, 0.02);
   }

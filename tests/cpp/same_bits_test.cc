@@ -165,7 +165,7 @@ TEST_P(SameBits, GoldenHashesOfCachesAndIntegers) {
                        std::span(x).last(seed % 2 * dim)});
     integers = Fnv1a(q.encode_int(int_vectors(words, dim)), integers);
   }
-  EXPECT_EQ(caches, 13390087383463271452U);
+  EXPECT_EQ(caches, 12800096504103569253U);
   EXPECT_EQ(integers, 14706956592683731455U);
 }
 

@@ -107,17 +107,18 @@ void UseOpenIndex(const Bytes& bytes) {
 
 void UseCache(const Bytes& bytes) {
   auto cache = ftq::KVCache::from_bytes(bytes);
-  if (cache.to_bytes() != bytes) std::abort();
+  const Bytes again = cache.to_bytes();  // in the current version
+  if (ftq::KVCache::from_bytes(again).to_bytes() != again) std::abort();
   const ftq::KVCacheOptions shape = cache.options();
   const std::vector<float> keys(shape.kv_heads * shape.dim, 1);
   std::vector<float> values(shape.kv_heads * shape.value_dim, 1);
   std::vector<float> out(values.size());
   const ftq_kv_vectors key = ftq::heads(keys, shape.kv_heads, shape.dim);
   const ftq_kv_vectors value = ftq::heads(values, shape.kv_heads, shape.value_dim);
-  std::ignore = cache.keys(0, std::min<int64_t>(cache.size(), 3));
-  cache.append(key, value, std::vector<int64_t>{0});
+  std::ignore = cache.keys(cache.first_token(), std::min<int64_t>(cache.size(), 1));
+  if (shape.sliding_window == 0) cache.append(key, value, std::vector<int64_t>{0});
   cache.extend(key, value, key, out);
-  cache.truncate(cache.size() / 2);
+  cache.truncate(shape.sliding_window == 0 ? cache.size() / 2 : cache.size() - 1);
   cache.attend(key, out);
 }
 

@@ -1,5 +1,6 @@
 """A reader of ftq's bytes written from docs/formats.md alone, with NumPy and without ftq."""
 
+import io
 import re
 import struct
 from pathlib import Path
@@ -229,34 +230,59 @@ def read_clusters(data):
 
 
 def read_cache(data):
-    """The keys and the values of a KV cache."""
+    """The keys and the values of a KV cache, from the first token that it keeps."""
     magic, version, heads, *dims, key_bits, value_bits, _, _, exact, tokens, seed = (
         struct.unpack_from("<8s4I2H3I2Q", data)
     )
-    assert (magic, version, checksum(data[:-8])) == (
-        b"FTQCACHE",
-        1,
-        *struct.unpack("<Q", data[-8:]),
-    )
+    assert (magic, checksum(data[:-8])) == (b"FTQCACHE", *struct.unpack("<Q", data[-8:]))
+    stream = io.BytesIO(data[56:-8])
+
+    def take(dtype, *shape):
+        size = np.dtype(dtype).itemsize * int(np.prod(shape))
+        return np.frombuffer(stream.read(size), dtype).reshape(shape)
+
+    first, trellis, scale_bytes = 0, 0, 4
+    if version == 2:
+        first, trellis, scale_bytes = struct.unpack("<8xI8x2B2x", stream.read(24))
     blobs = [
-        struct.pack("<4sH6BIQ", b"FTQQ", 1, 0, 0, 0, 0, bits, 0, dim, seed)
+        struct.pack("<4sH6BIQ", b"FTQQ", 1, 0, 2 * trellis, 0, 0, bits, 0, dim, seed)
         for bits, dim in zip((key_bits, value_bits), dims, strict=True)
     ]
     decoders = [Decoder(blob + struct.pack("<Q", checksum(blob))) for blob in blobs]
     rows = [np.dtype([("words", "<i2", -(-dim // 32) * 32), ("step", "<f4")]) for dim in dims]
-    codes = [np.dtype(("u1", (256, d.n * d.bits // 8 + 4))) for d in decoders]
-    cells = np.frombuffer(data, "<u4", exact, 56)
-    kept = np.frombuffer(data, [("0", rows[0]), ("1", rows[1])], exact * heads, 56 + 4 * exact)
-    layout = [("center", rows[0]), ("0", codes[0]), ("1", codes[1])]
-    pages = np.frombuffer(data[56 + 4 * exact + kept.nbytes : -8], layout).reshape(-1, heads)
 
-    def floats(row, dim):
-        return row["words"][..., :dim] * row["step"][..., None]
+    def floats(row, part):
+        return row["words"][..., : dims[part]] * row["step"][..., None]
 
-    for part, (decoder, dim) in enumerate(zip(decoders, dims, strict=True)):
-        own = pages[str(part)]
-        x = decoder.unbiased(own.reshape(-1, own.shape[-1])).reshape(-1, heads, 256, dim)
-        x += floats(pages["center"], dim)[:, :, None] if part == 0 else 0
-        x = x.swapaxes(0, 1).reshape(heads, -1, dim)[:, :tokens]
-        x[:, cells] = floats(kept[str(part)], dim).reshape(exact, heads, dim).swapaxes(0, 1)
+    def decoded(part, count):
+        packed = decoders[part].n * decoders[part].bits // 8
+        codes = take("u1", count, packed + scale_bytes)
+        if scale_bytes == 2:
+            scales = codes[:, packed:].copy().view("<u2").astype("<u4") << 15
+            codes = np.hstack([codes[:, :packed], scales.view("u1")])
+        return decoders[part].unbiased(codes) if count else np.zeros((0, dims[part]))
+
+    def page():
+        if version == 1:
+            own = [
+                (floats(take(rows[0], 1), 0) + decoded(0, 256), decoded(1, 256))
+                for _ in range(heads)
+            ]
+            return map(np.array, zip(*own, strict=True))
+        count, bases = map(int, take("u1", 4)[:2])
+        center_of, base_of = take("u1", 256), take("u1", count)
+        centers = np.zeros((256, heads, dims[0]))
+        centers[:count] = decoded(0, count * heads).reshape(count, heads, dims[0])
+        centers[:count] += floats(take(rows[0], bases, heads), 0)[base_of]
+        keys, values = zip(*[(decoded(0, 256), decoded(1, 256)) for _ in range(heads)], strict=True)
+        return keys + centers[center_of].swapaxes(0, 1), np.array(values)
+
+    cells = take("<u4", exact).astype(int) - first
+    kept = take([("0", rows[0]), ("1", rows[1])], exact, heads)[cells >= 0]
+    take(rows[0], heads * (version - 1))
+    pages = [page() for _ in range(first, tokens, 256)]
+    assert stream.read() == b""
+    for part, own in enumerate(zip(*pages, strict=True)):
+        x = np.concatenate(own, axis=1)[:, : tokens - first]
+        x[:, cells[cells >= 0]] = floats(kept[str(part)], part).swapaxes(0, 1)
         yield x

@@ -122,17 +122,36 @@ def test_released_files_still_open(path):
 
 
 @pytest.mark.usefixtures("each_isa")
-def test_a_released_cache_still_opens_and_follows_the_specification():
-    path = ROOT / "tests/golden/cache-v1/two_pages.kv"
+@pytest.mark.parametrize("name", ["cache-v1/two_pages", "cache-v2/two_pages", "cache-v2/sliding"])
+def test_a_released_cache_still_opens_and_follows_the_specification(name):
+    path = ROOT / f"tests/golden/{name}.kv"
     stored = np.load(path.with_suffix(".npz"))
     cache = ftq.KVCache.load(path)
-    specified = read_cache(path.read_bytes())
-    for got, wanted, name in zip(cache.read(), specified, ("keys", "values"), strict=True):
-        assert_array_equal(got[:, ::13], stored[f"read_{name}"])
-        assert_allclose(got, wanted, atol=1e-3)
-    cache.truncate(0)
+    for data in (path.read_bytes(), cache.to_bytes()):
+        held = ftq.KVCache.from_bytes(data).read()
+        for got, wanted, part in zip(held, read_cache(data), ("keys", "values"), strict=True):
+            assert_array_equal(got[:, ::13], stored[f"read_{part}"])
+            assert_allclose(got, wanted, atol=1e-3)
+    if name.startswith("cache-v2"):
+        cache.truncate(0)
+        cache.append(stored["keys"], stored["values"])
+        assert cache.to_bytes() == path.read_bytes()
+
+
+def test_a_cache_of_release_0_2_attends_and_grows():
+    path = ROOT / "tests/golden/cache-v1/two_pages.kv"
+    stored, cache = np.load(path.with_suffix(".npz")), ftq.KVCache.load(path)
+    before = cache.read(0, 200)
     cache.append(stored["keys"], stored["values"])
-    assert cache.to_bytes() == path.read_bytes()
+    keys, values = cache.read()
+    assert_array_equal(keys[:, :200], before[0])
+    assert_array_equal(values[:, :200], before[1])
+    errors = [np.linalg.norm(keys[:, at : at + 200] - stored["keys"][:, :200]) for at in (0, 270)]
+    assert errors[1] < 1.1 * errors[0]
+    queries = normal(2, 8) / keys.std()
+    weights = np.exp(np.einsum("hd,htd->ht", queries, keys) / 8**0.5)
+    wanted = np.einsum("ht,htd->hd", weights / weights.sum(axis=1, keepdims=True), values)
+    assert_allclose(cache.attend(queries), wanted, atol=0.01 * values.std())
 
 
 @pytest.mark.parametrize(

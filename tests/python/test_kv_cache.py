@@ -127,10 +127,11 @@ def test_values_beyond_f16_scale_exactly(each_isa, power):
 
 def test_nbytes_follows_the_bits():
     cache, _, _ = filled(8192, 3, key_bits=3)
-    said = 3 * (8192 * (28 + 36) + 33 * 256 + 32 * 132)  # codes, the window, the centres
+    centers = 32 * (132 + 9 * 26)
+    said = 3 * (8192 * (26 + 34) + 33 * 256 + centers) + 8192  # and a centre's number for each cell
     assert said < cache.nbytes < 1.01 * said
     cache.truncate(256)
-    assert cache.nbytes < said / 18
+    assert cache.nbytes < 89_000  # one page and the window
 
 
 @pytest.mark.parametrize("length", [0, 1, 20, 256, 300, 595, 600])
