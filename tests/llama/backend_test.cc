@@ -9,6 +9,11 @@
 #include <functional>
 #include <numeric>
 #include <random>
+#include <utility>
+
+// This takes the place of ggml's own function.
+const char* pretended_version = FTQ_GGML_VERSION;
+const char* ggml_version() { return pretended_version; }
 
 namespace {
 
@@ -46,6 +51,9 @@ struct Step {
   float alibi = 0;
   bool sinks = false;
   int64_t span = kCells;  // how far back a query sees
+  int64_t start = 0;      // the first cell of its sequence
+  bool watched = false;   // by an eval callback that reads every tensor
+  bool twice = false;     // as when a second layer shares the cache
 };
 
 // One layer's cache of two streams, on a device.
@@ -78,8 +86,9 @@ class Engine {
     std::vector<ggml_fp16_t> mask;
     for (int64_t i = 0; i < covered * std::ssize(rows); ++i) {
       const int64_t back = step.cells[i / covered % n] - i % covered;
-      mask.push_back(ggml_fp32_to_fp16(
-          back < 0 || back >= step.span ? -INFINITY : step.alibi * static_cast<float>(-back) / 8));
+      mask.push_back(ggml_fp32_to_fp16(back < 0 || back >= step.span || i % covered < step.start
+                                           ? -INFINITY
+                                           : step.alibi * static_cast<float>(-back) / 8));
     }
 
     const auto written = [&](ggml_tensor* cache) {
@@ -99,24 +108,29 @@ class Engine {
     ggml_tensor* values = written(values_);
     ggml_tensor* queries =
         Random(ggml_new_tensor_4d(c, GGML_TYPE_F32, kDim, kHeads, n, step.streams));
-    ggml_tensor* out = ggml_flash_attn_ext(
-        c, ggml_permute(c, queries, 0, 2, 1, 3), keys, values,
-        Input(ggml_new_tensor_4d(c, GGML_TYPE_F16, covered, n, 1, step.streams), mask), 0.25F,
-        step.alibi, step.softcap);
+    ggml_tensor* hidden =
+        Input(ggml_new_tensor_4d(c, GGML_TYPE_F16, covered, n, 1, step.streams), mask);
+    ggml_tensor* out = nullptr;
+    for (int layer = 0; layer < (step.twice ? 2 : 1); ++layer) {
+      if (out != nullptr) ggml_build_forward_expand(graph, out);
+      out = ggml_flash_attn_ext(c, ggml_permute(c, queries, 0, 2, 1, 3), keys, values, hidden,
+                                0.25F, step.alibi, step.softcap);
+    }
     if (step.sinks)
       ggml_flash_attn_ext_add_sinks(
           out, Input(ggml_new_tensor_1d(c, GGML_TYPE_F32, kHeads), Floats{9, 8, 7, 6, 5, 4}));
-    return Run(graph, out);
+    return Run(graph, out, step.watched);
   }
 
   // As a context shift does.
-  void RotateKeys(int32_t by) {
+  void RotateKeys(int32_t by, int64_t first = 0) {
     const ggml_context_ptr owner = NewContext();
     ggml_context* c = owner.get();
     ggml_tensor* all =
         ggml_view_3d(c, keys_, kDim, kKvHeads, 2 * kCells, 2 * kDim, keys_->nb[1], 0);
-    ggml_tensor* shifts =
-        Input(ggml_new_tensor_1d(c, GGML_TYPE_I32, 2 * kCells), std::vector(2 * kCells, by));
+    std::vector each(2 * kCells, by);
+    std::fill_n(each.begin(), first, 0);
+    ggml_tensor* shifts = Input(ggml_new_tensor_1d(c, GGML_TYPE_I32, 2 * kCells), each);
     Run(ggml_new_graph(c), ggml_rope_inplace(c, all, shifts, kDim, 0));
   }
 
@@ -127,6 +141,12 @@ class Engine {
       ggml_backend_tensor_get(other.streams_[i], bytes.data(), 0, bytes.size());
       ggml_backend_tensor_set(streams_[i], bytes.data(), 0, bytes.size());
     }
+  }
+
+  [[nodiscard]] std::vector<ggml_fp16_t> Key(int64_t cell) const {
+    std::vector<ggml_fp16_t> row(keys_->ne[0]);
+    ggml_backend_tensor_get(keys_, row.data(), cell * keys_->nb[1], keys_->nb[1]);
+    return row;
   }
 
   void CopyFirstStream() {
@@ -145,11 +165,18 @@ class Engine {
     return Input(tensor, Noise(ggml_nelements(tensor), ++seed_));
   }
 
-  Floats Run(ggml_cgraph* graph, ggml_tensor* out) {
+  static bool Watch(ggml_tensor* node, bool is_asking, void* /*user*/) {
+    std::vector<char> bytes(ggml_nbytes(node));
+    if (!is_asking) ggml_backend_tensor_get(node, bytes.data(), 0, bytes.size());
+    return true;
+  }
+
+  Floats Run(ggml_cgraph* graph, ggml_tensor* out, bool watched = false) {
     ggml_build_forward_expand(graph, out);
     std::array backends = {own_.get(), cpu_.get()};
     const ggml_backend_sched_ptr scheduler(
         ggml_backend_sched_new(backends.data(), nullptr, 2, GGML_DEFAULT_GRAPH_SIZE, false, false));
+    if (watched) ggml_backend_sched_set_eval_callback(scheduler.get(), Watch, nullptr);
     EXPECT_TRUE(ggml_backend_sched_alloc_graph(scheduler.get(), graph));
     for (const auto& set : inputs_) set();
     inputs_.clear();
@@ -189,6 +216,13 @@ class Backend : public testing::Test {
     return std::sqrt(error / std::inner_product(b.begin(), b.end(), b.begin(), 0.0));
   }
   double Error(const Step& step) { return Error(ours_, theirs_, step); }
+
+  // A row of 16 bits differs from the f16 one by at most its last place, and a code by far more.
+  [[nodiscard]] bool IsExact(int64_t cell) const {
+    return std::ranges::equal(ours_.Key(cell), theirs_.Key(cell), [](ggml_fp16_t a, ggml_fp16_t b) {
+      return std::abs(ggml_fp16_to_fp32(a) - ggml_fp16_to_fp32(b)) < 0.005;
+    });
+  }
 
   Engine ours_{"FTQ"};
   Engine theirs_{"CPU"};
@@ -238,6 +272,53 @@ TEST_F(Backend, StatesMoveBothWays) {
   restored.CopyRows(theirs_, 0, 200);
   plain.CopyRows(ours_, 0, 200);
   EXPECT_LT(Error(restored, plain, {{200}}), kClose);
+}
+
+TEST_F(Backend, AShiftLeavesTheKeysThatItDoesNotMove) {
+  Error({From(0, 200)});
+  const auto before = ours_.Key(50);
+  for (int turn = 0; turn < 5; ++turn) ours_.RotateKeys(-3, 100);
+  EXPECT_EQ(ours_.Key(50), before);
+}
+
+TEST_F(Backend, ATrimmedStateGivesTheWindowToItsLiveRows) {
+  Error({From(0, 200)});
+  ours_.CopyRows(theirs_, 0, 200);
+  EXPECT_LT(Error({.cells = From(100, 5), .span = 30}), 0.003);
+}
+
+TEST_F(Backend, AnEvalCallbackChangesNothing) {
+  EXPECT_LT(Error({.cells = From(0, 100), .watched = true}), kClose);
+  EXPECT_LT(Error({.cells = From(100, 100), .watched = true}), kClose);
+  EXPECT_LT(Error({.cells = {200}, .span = 30, .watched = true}), 0.003);
+}
+
+TEST_F(Backend, EachSequenceOfAUnifiedCacheHasASink) {
+  Error({From(0, 100)});
+  EXPECT_LT(Error({.cells = From(100, 100), .start = 100}), kClose);
+  EXPECT_TRUE(IsExact(0) && IsExact(100));
+  EXPECT_FALSE(IsExact(99) || IsExact(101));
+}
+
+TEST_F(Backend, LayersThatShareACacheEachGetTheWindow) {
+  Error({.cells = From(0, 2), .twice = true});
+  EXPECT_LT(Error({.cells = From(2, 200), .span = 30, .start = 2, .twice = true}), 0.003);
+}
+
+TEST_F(Backend, FitIsToldHowMuchF16CacheWouldFit) {
+  std::array<size_t, 2> totals = {};
+  size_t free = 0;
+  ggml_backend_dev_memory(ggml_backend_dev_by_name("FTQ"), &free, totals.data());
+  ggml_backend_dev_memory(ggml_backend_dev_by_name("CPU"), &free, &totals[1]);
+  EXPECT_NEAR(static_cast<double>(totals[0]) / static_cast<double>(totals[1]), 16 / 7.5, 0.01);
+}
+
+TEST_F(Backend, AnotherVersionOfGgmlIsRefused) {
+  const char* own = std::exchange(pretended_version, "0.1.2");
+  testing::internal::CaptureStderr();
+  EXPECT_EQ(ggml_backend_load(std::getenv("FTQ_LLAMA_BACKEND")), nullptr);
+  EXPECT_NE(testing::internal::GetCapturedStderr().find("not 0.1.2"), std::string::npos);
+  pretended_version = own;
 }
 
 TEST_F(Backend, WhatItCannotServeIsLeftToGgml) {

@@ -17,7 +17,12 @@ include_directories(${ftq_source} ${ftq_source}/include)
 include_directories(SYSTEM ${LLAMA_CPP}/ggml/include ${LLAMA_CPP}/ggml/src)
 link_libraries(${GGML} ${GGML_BASE})
 
-add_library(ggml-ftq MODULE backend.cc buffer.cc layer.cc)
+file(STRINGS ${LLAMA_CPP}/ggml/CMakeLists.txt lines REGEX "^set\\(GGML_VERSION_(MAJOR|MINOR|PATCH) ")
+string(REGEX MATCHALL "[0-9]+" numbers "${lines}")
+list(JOIN numbers . ggml_version)
+add_compile_definitions(FTQ_GGML_VERSION="${ggml_version}")
+
+add_library(ggml-ftq MODULE attention.cc backend.cc buffer.cc layer.cc settings.cc)
 target_link_libraries(ggml-ftq PRIVATE ${FTQ})
 
 find_package(GTest QUIET)
@@ -25,4 +30,5 @@ if(GTest_FOUND)
   add_executable(ggml_tests EXCLUDE_FROM_ALL ${ftq_source}/tests/llama/backend_test.cc)
   target_link_libraries(ggml_tests PRIVATE GTest::gtest_main)
   target_compile_options(ggml_tests PRIVATE -O1)
+  set_target_properties(ggml_tests PROPERTIES ENABLE_EXPORTS ON)  # for its own ggml_version
 endif()

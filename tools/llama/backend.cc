@@ -3,33 +3,15 @@
 #include <ggml-cpp.h>
 
 #include <algorithm>
-#include <charconv>
 #include <cstring>
-#include <mutex>
 #include <set>
 
 #include "tools/llama/buffer.h"
+#include "tools/llama/messages.h"
+#include "tools/llama/settings.h"
 
 namespace ftq::llama {
 namespace {
-
-// Each message once. Not through ggml's log, which some of the programs silence.
-void Say(const std::string& message) {
-  static std::mutex mutex;
-  static std::set<std::string> said;
-  const std::scoped_lock lock(mutex);
-  if (said.insert(message).second) std::fprintf(stderr, "ftq: %s\n", message.c_str());
-}
-
-int Setting(const char* name, int low, int high, int otherwise) {
-  const char* text = std::getenv(name);
-  if (text == nullptr) return otherwise;
-  int value = 0;
-  const auto [end, error] = std::from_chars(text, text + std::strlen(text), value);
-  if (error == std::errc() && *end == 0 && value >= low && value <= high) return value;
-  throw Error(FTQ_ERROR_ARGUMENT, std::string(name) + " must be from " + std::to_string(low) +
-                                      " to " + std::to_string(high) + ", not '" + text + "'");
-}
 
 bool IsView(const ggml_tensor* node) {
   return node->op == GGML_OP_NONE || node->op == GGML_OP_VIEW || node->op == GGML_OP_RESHAPE ||
@@ -42,70 +24,93 @@ class Runner {
  public:
   void SetThreads(int threads) {
     threads_ = threads;
+    // This is the only call that a back end gets before every graph, even one with no work for it.
+    if (!HasHeldFirstLayer())
+      SayLeftAlone("some layers are not on this device (pass -ngl all, and not -nkvo)");
     void* set = ggml_backend_reg_get_proc_address(ggml_backend_dev_backend_reg(Cpu()),
                                                   "ggml_backend_set_n_threads");
     if (set != nullptr) reinterpret_cast<ggml_backend_set_n_threads_t>(set)(cpu_.get(), threads);
   }
 
-  void Run(ggml_tensor* node) {
-    if (IsView(node) || ggml_is_empty(node) || (node->flags & GGML_TENSOR_FLAG_COMPUTE) == 0)
-      return;
-    if (node->op == GGML_OP_SET_ROWS) {
-      Layer* layer = LayerOf(node);
-      if (layer != nullptr && layer->SetRows(node)) return;
-    } else if (node->op == GGML_OP_FLASH_ATTN_EXT) {
-      if (Attend(node)) return;
-    } else if (node->op == GGML_OP_MUL_MAT) {
-      Say("a cache is left to llama.cpp: flash attention is off (-fa on)");
-    } else if (node->op != GGML_OP_ROPE) {
-      Say("some state is left to llama.cpp: it is not an f16 KV cache");
+  void Run(ggml_cgraph* graph) {
+    const std::span nodes(ggml_graph_nodes(graph), ggml_graph_n_nodes(graph));
+    // A layer is made before the writes that lead up to its first attention.
+    for (const ggml_tensor* node : nodes) {
+      if (node->op == GGML_OP_FLASH_ATTN_EXT && IsWanted(node)) TakeOver(node);
     }
-    RunOnCpu(node);
+    for (ggml_tensor* node : nodes) {
+      if (IsWanted(node) && !RunOnCodes(node)) RunOnCpu(node);
+    }
   }
 
  private:
-  bool Attend(const ggml_tensor* node) {
-    const ggml_tensor* keys = node->src[1];
-    const char* obstacle = IsCache(keys) ? Layer::Obstacle(node) : "its keys are computed";
-    if (obstacle != nullptr) {
-      Say(std::string("a cache is left to llama.cpp: ") + obstacle);
-      return false;
-    }
-    if (LayerOf(keys) == nullptr && LayerOf(node->src[2]) == nullptr) {
-      LayersBeside(keys).emplace_back(node, options_);
-      Say("holding the KV cache, with keys of " + std::to_string(options_.key_bits) +
-          " bits, values of " + std::to_string(options_.value_bits) + ", " +
-          std::to_string(options_.sinks) + " sink(s) and a window of " +
-          std::to_string(options_.window));
-    }
-    Layer* layer = LayerOf(keys);
-    if (layer == nullptr || !layer->Serves(node)) return false;
-    layer->Attend(node, threads_);
-    return true;
+  static bool IsWanted(const ggml_tensor* node) {
+    return !IsView(node) && !ggml_is_empty(node) && (node->flags & GGML_TENSOR_FLAG_COMPUTE) != 0;
   }
 
-  // A context shift comes this way, as a ROPE in place.
+  static const char* Obstacle(const ggml_tensor* attention) {
+    return IsCache(attention->src[kKeys]) ? Attention::Obstacle(attention)
+                                          : "its keys are computed";
+  }
+
+  void TakeOver(const ggml_tensor* attention) const {
+    if (const char* obstacle = Obstacle(attention)) {
+      SayLeftAlone(obstacle);
+    } else if (LayerOf(attention->src[kKeys]) == nullptr &&
+               LayerOf(attention->src[kValues]) == nullptr) {
+      AddLayer(attention, options_);
+      Say("holding the KV cache, with " + Describe(options_));
+    }
+  }
+
+  bool RunOnCodes(const ggml_tensor* node) const {
+    if (node->op == GGML_OP_SET_ROWS) {
+      Layer* layer = LayerOf(node);
+      return layer != nullptr && layer->SetRows(node);
+    }
+    if (node->op == GGML_OP_FLASH_ATTN_EXT) {
+      Layer* layer = LayerOf(node->src[kKeys]);
+      if (layer == nullptr || Obstacle(node) != nullptr || !layer->Serves(node)) return false;
+      ThrowIfDamaged(node->src[kKeys]);
+      layer->Attend(node, threads_);
+      return true;
+    }
+    if (node->op == GGML_OP_MUL_MAT) {
+      SayLeftAlone("flash attention is off (-fa on)");
+    } else if (node->op != GGML_OP_ROPE) {
+      Say("some state is left to llama.cpp: it is not an f16 KV cache");
+    }
+    return false;
+  }
+
   void RunOnCpu(ggml_tensor* node) {
-    std::set<Layer*> layers;
-    const auto show = [&](const ggml_tensor* tensor, Layer::Access access) {
-      Layer* layer = LayerOf(tensor);
-      if (layer == nullptr) return;
-      layer->Show(tensor, 0, ggml_nbytes(tensor), access);
-      layers.insert(layer);
-    };
-    show(node, node->op == GGML_OP_ROPE ? Layer::Access::kAlter : Layer::Access::kWrite);
-    for (const ggml_tensor* source : node->src) show(source, Layer::Access::kRead);
+    std::set<Layer*> staged;
+    for (const ggml_tensor* source : node->src) {
+      Layer* layer = LayerOf(source);
+      if (layer == nullptr) continue;
+      layer->StageToRead(source, RowsOf(source, 0, ggml_nbytes(source)));
+      staged.insert(layer);
+    }
+    Layer* changed = LayerOf(node);
+    if (changed == nullptr) {
+      NoteWrite(node, 0, ggml_nbytes(node));
+    } else if (node->op == GGML_OP_ROPE) {
+      changed->StageToShift(node);
+    } else {
+      changed->StageToWrite(RowsOf(node, 0, ggml_nbytes(node)));
+    }
     ggml_graph_clear(graph_);
     ggml_graph_add_node(graph_, node);
     if (ggml_backend_graph_compute(cpu_.get(), graph_) != GGML_STATUS_SUCCESS)
       throw Error(FTQ_ERROR_INTERNAL, std::string("ggml could not run ") + ggml_op_name(node->op));
-    for (Layer* layer : layers) layer->Settle(threads_);
+    if (changed != nullptr) {
+      changed->Flush(threads_);
+      staged.insert(changed);
+    }
+    for (Layer* layer : staged) layer->FreeStagingRows();
   }
 
-  KVCacheOptions options_ = {.key_bits = Setting("FTQ_KEY_BITS", 1, 8, 4),
-                             .value_bits = Setting("FTQ_VALUE_BITS", 1, 8, 4),
-                             .sinks = Setting("FTQ_SINKS", 0, FTQ_MAX_KV_WINDOW, 1),
-                             .window = Setting("FTQ_WINDOW", 0, FTQ_MAX_KV_WINDOW, 32)};
+  KVCacheOptions options_ = ReadSettings();
   int threads_ = 0;
   ggml_backend_ptr cpu_{ggml_backend_dev_init(Cpu(), nullptr)};
   ggml_context_ptr context_{ggml_init({ggml_graph_overhead_custom(1, false), nullptr, true})};
@@ -115,8 +120,7 @@ class Runner {
 Runner& RunnerOf(ggml_backend_t backend) { return *static_cast<Runner*>(backend->context); }
 
 ggml_status Compute(ggml_backend_t backend, ggml_cgraph* graph) try {
-  for (int i = 0; i < ggml_graph_n_nodes(graph); ++i)
-    RunnerOf(backend).Run(ggml_graph_node(graph, i));
+  RunnerOf(backend).Run(graph);
   return GGML_STATUS_SUCCESS;
 } catch (const std::exception& error) {
   Say(error.what());
@@ -139,14 +143,30 @@ ggml_backend_t NewBackend(ggml_backend_dev_t device, const char* /*parameters*/)
   return nullptr;
 }
 
+// llama.cpp's --fit weighs the size of an f16 cache against a device's memory. So this reports the
+// size of the f16 cache whose codes would fill the machine's.
+void GetMemory(ggml_backend_dev_t /*device*/, size_t* free, size_t* total) {
+  ggml_backend_dev_memory(Cpu(), free, total);
+  try {
+    const KVCacheOptions options = ReadSettings();
+    const int coded_bits = options.key_bits + options.value_bits + 1;  // with scales and centres
+    for (size_t* bytes : {free, total}) *bytes = *bytes / coded_bits * 32;
+  } catch (const std::exception& error) {
+    Say(error.what());
+  }
+}
+
+bool Supports(ggml_backend_dev_t /*device*/, const ggml_tensor* node) {
+  return IsView(node) || ((IsCache(node) || std::ranges::any_of(node->src, IsCache)) &&
+                          ggml_backend_dev_supports_op(Cpu(), node));
+}
+
 // llama.cpp puts a layer's cache on the layer's device, and gives layers only to GPUs.
 ggml_backend_device_i DeviceInterface() {
   ggml_backend_device_i all = {};
   all.get_name = [](ggml_backend_dev_t) { return "FTQ"; };
   all.get_description = [](ggml_backend_dev_t) { return "a compressed KV cache on the CPU"; };
-  all.get_memory = [](ggml_backend_dev_t, size_t* free, size_t* total) {
-    ggml_backend_dev_memory(Cpu(), free, total);
-  };
+  all.get_memory = GetMemory;
   all.get_type = [](ggml_backend_dev_t) { return GGML_BACKEND_DEVICE_TYPE_GPU; };
   all.get_props = [](ggml_backend_dev_t device, ggml_backend_dev_props* props) {
     *props = {};
@@ -161,10 +181,7 @@ ggml_backend_device_i DeviceInterface() {
     static ggml_backend_buffer_type type = NewBufferType(device);
     return &type;
   };
-  all.supports_op = [](ggml_backend_dev_t, const ggml_tensor* node) {
-    return IsView(node) || ((IsCache(node) || std::ranges::any_of(node->src, IsCache)) &&
-                            ggml_backend_dev_supports_op(Cpu(), node));
-  };
+  all.supports_op = Supports;
   all.supports_buft = [](ggml_backend_dev_t device, ggml_backend_buffer_type_t type) {
     return type->device == device || ggml_backend_buft_is_host(type);
   };
@@ -193,6 +210,12 @@ ggml_backend_reg_i RegistryInterface() {
 }  // namespace ftq::llama
 
 extern "C" ggml_backend_reg_t ggml_backend_init() {  // NOLINT(readability-identifier-naming)
+  // ggml changes its internal structs without changing GGML_BACKEND_API_VERSION.
+  if (std::strcmp(ggml_version(), FTQ_GGML_VERSION) != 0) {
+    ftq::llama::Say(std::string("this back end was built for ggml " FTQ_GGML_VERSION ", not ") +
+                    ggml_version() + "; build it again against this llama.cpp");
+    return nullptr;
+  }
   static ggml_backend_reg registry = {GGML_BACKEND_API_VERSION, ftq::llama::RegistryInterface(),
                                       nullptr};
   return &registry;

@@ -38,3 +38,14 @@ build_llama() {
     -DLLAMA_{BUILD_TESTS,BUILD_EXAMPLES,BUILD_APP,USE_PREBUILT_UI,OPENSSL}=OFF > /dev/null
   cmake --build "$LLAMA/programs" --target llama-{completion,bench,perplexity,server}
 } >&2
+
+# The back end of release 0.2, to measure beside.
+build_released_backend() {
+  local source=$LLAMA/release-0.2
+  [ -d "$source" ] || { mkdir "$source" && git -C "$root" archive a26c3e6 | tar -x -C "$source"; }
+  cmake -S "$source" -B "$source/build/library" -G Ninja -DCMAKE_BUILD_TYPE=Release -DFTQ_ISAS="$(own_isas)" > /dev/null
+  cmake --build "$source/build/library" --target ftq
+  cmake -S "$source/tools/llama" -B "$source/backend" -G Ninja -DLLAMA_CPP="$LLAMA/source" \
+    -DGGML_LIBRARIES="$LLAMA/prefix/lib" > /dev/null
+  cmake --build "$source/backend"
+} >&2

@@ -25,8 +25,12 @@ def main() -> None:
     caches = options.caches.split(",")
     if rest and options.job not in PROGRAMS:
         parser.error(f"unknown arguments: {' '.join(rest)}")
-    if not all(re.fullmatch(r"ftq-[1-8]|b?f16|i?q\d_\w+", cache) for cache in caches):
-        parser.error("each of --caches must be a type of llama.cpp's, or ftq-1 to ftq-8")
+    if not all(
+        re.fullmatch(r"ftq-[1-8](-trellis|-0\.2)?|b?f16|i?q\d_\w+", cache) for cache in caches
+    ):
+        parser.error(
+            "each of --caches must be a type of llama.cpp's, or like ftq-4 or ftq-4-trellis"
+        )
 
     model = find_model(options.model)
     ours = Engine(model, "ftq-4", options.threads)

@@ -32,7 +32,7 @@ def _distance(a: Odds, b: Odds) -> float:
     return sum(abs(a.get(token, 0) - b.get(token, 0)) for token in a | b) / 2
 
 
-def _story(server: Server, unified: bool) -> dict[str, Odds]:
+def _story(server: Server) -> dict[str, Odds]:
     """The next token's odds after each thing that a server can do to its cache."""
     text = server.tokens(long_text(), first=True)
     odds = {}
@@ -40,9 +40,13 @@ def _story(server: Server, unified: bool) -> dict[str, Odds]:
         prompts = [text[:150], text[:1] + text[900:1000]]
         asked = [pool.submit(_odds, server, p, 0, id_slot=i) for i, p in enumerate(prompts)]
         odds["one of two sequences"], odds["the other"] = (future.result() for future in asked)
-    if unified:
-        return odds
+    server.complete(text[:150], 1, id_slot=0)
     odds["prompt reuse"] = _odds(server, text[:120] + text[500:510], 120, id_slot=0)
+    # These push that prompt out of every slot, and into the server's own cache of states.
+    for start in range(2000, 2400, 100):
+        server.complete(text[start : start + 100], 1)
+    odds["a cached state, trimmed"] = _odds(server, text[:100] + text[500:505], 100)
+    server.complete(text[:120] + text[500:510], 1, id_slot=0)
     server.slot("save", "check.bin", 0)
     server.slot("restore", "check.bin", 1)
     odds["a restored state"] = _odds(server, text[:120] + text[500:520], 120, id_slot=1)
@@ -64,6 +68,13 @@ def check(engine: Engine) -> str:
     require("generation", counts_to(18, text) and "ftq: holding" in log, text)
     text, log = generate("-n", 12, "-fa", "off")
     require("without flash attention", counts_to(9, text) and "left to llama.cpp" in log, text)
+    for flags in (("-ngl", 0), ("-ngl", 9), ("-nkvo",)):
+        text, log = generate("-n", 12, *flags)
+        require(
+            f"with {' '.join(map(str, flags))}",
+            counts_to(9, text) and "not on this device" in log,
+            text,
+        )
     text, _ = generate("-n", 330, "-c", 256, "--context-shift", "--swa-full", "--keep", 4)
     require("a context shift", counts_to(80, text), text[-60:])
 
@@ -82,18 +93,19 @@ def check(engine: Engine) -> str:
     )
 
     # With 8 bits, a fault shows far above the codes' own error.
-    for unified in (False, True):
+    for layout in ((), ("-np", 2, "--no-kv-unified")):
         stories = []
         for own in (replace(engine, cache="ftq-8"), replace(engine, cache="f16")):
-            layout = "--kv-unified" if unified else "--no-kv-unified"
-            with own.serving(
-                "-np", 2, "-c", 1024, "--swa-full", "--cache-ram", 0, layout
-            ) as server:
-                stories.append(_story(server, unified))
+            with own.serving("--swa-full", *layout) as server:
+                stories.append(_story(server))
+                log = server.log.read_text()
+            if own.ours:
+                require("the server's whole cache", "ftq: holding" in log, "held")
+                require("no layer is left", "left to llama.cpp" not in log, "none")
         for what, odds in stories[0].items():
             distance = _distance(odds, stories[1][what])
             require(
-                f"server, {layout}, {what}",
+                f"server, {'separate streams' if layout else 'defaults'}, {what}",
                 distance < 0.1,
                 f"odds differ from f16's by {distance:.3f}",
             )

@@ -1,5 +1,6 @@
-"""Divergence, recall of planted facts, memory and speed."""
+"""Divergence, recall of distant tokens, memory and speed."""
 
+import math
 import random
 import re
 import statistics
@@ -15,29 +16,56 @@ from .. import report
 from .programs import WORK, Engine, Server, long_text
 
 DEPTH = 8192
-RECALL_DEPTH = 3072
+RECALL_DEPTH = 2048
 ROUNDS = 7
-PLACES = ["harbour", "garden", "tower", "cellar", "bridge", "library"]
-PLACES += ["market", "castle", "forest", "station", "museum", "temple"]
+
+
+def _against_f16(engines: list[Engine], text: str, tokens: int) -> list[str]:
+    """Return what llama-perplexity says of each cache, over the second half of so many tokens."""
+    path, logits = WORK / "text.txt", WORK / f"{engines[0].model.stem}.logits"
+    path.write_text(text)
+    common = ("-c", tokens, "--chunks", 1, "--kl-divergence-base", logits)
+    replace(engines[0], cache="f16").run("llama-perplexity", "-f", path, *common)
+    runs = [engine.run("llama-perplexity", "--kl-divergence", *common) for engine in engines]
+    logits.unlink()
+    return [done.stdout + done.stderr for done in runs]
+
+
+def _figure(log: str, label: str) -> tuple[float, float]:
+    """Return a mean and its standard error."""
+    found = re.search(rf"{re.escape(label)}\s*:\s*(\S+)\s*±\s*(\S+)", log)
+    assert found, log
+    return float(found[1]), float(found[2])
 
 
 def divergence(engines: list[Engine]) -> str:
-    """Over the second half of 2,048 tokens, from the logits of an f16 cache."""
-    text, logits = WORK / "text.txt", WORK / f"{engines[0].model.stem}.logits"
-    text.write_text(long_text())
-    common = ("-c", 2048, "--chunks", 1, "--kl-divergence-base", logits)
-    replace(engines[0], cache="f16").run("llama-perplexity", "-f", text, *common)
-    rows = []
-    for engine in engines:
-        if engine.cache != "f16":
-            done = engine.run("llama-perplexity", "--kl-divergence", *common)
-            found = re.search(
-                r"Mean\s+KLD:\s*(\S+).*Same top p: (\S+)", done.stdout + done.stderr, re.S
-            )
-            assert found, done.stdout
-            rows.append([engine.cache, f"{float(found[1]):.4f}", f"{float(found[2]):.1f}%"])
-    logits.unlink()
+    engines = [engine for engine in engines if engine.cache != "f16"]
+    rows = [
+        [engine.cache, f"{_figure(log, 'KLD')[0]:.4f}", f"{_figure(log, 'Same top p')[0]:.1f}%"]
+        for engine, log in zip(engines, _against_f16(engines, long_text(), 2048), strict=True)
+    ]
     return report.table(["cache", "KL divergence", "same best token"], rows)
+
+
+def recall(engines: list[Engine]) -> str:
+    """Score the repeat of a run of random words, each of them one token."""
+    vocabulary = gguf.GGUFReader(engines[0].model).fields["tokenizer.ggml.tokens"].contents()
+    words = [token[1:] for token in vocabulary[:30_000] if re.fullmatch("[Ġ▁][a-z]{3,}", token)]
+    run = "".join(f" {word}" for word in random.Random(0).sample(words, RECALL_DEPTH))
+    engines = [replace(engines[0], cache="f16"), *(own for own in engines if own.cache != "f16")]
+    # The program insists on twice the text that it reads.
+    logs = _against_f16(engines, 5 * run, 2 * RECALL_DEPTH)
+    surprises = [math.log(_figure(log, "Mean PPL(Q)")[0]) for log in logs]
+    rows = [
+        [
+            engine.cache,
+            f"{surprise:.3f}",
+            f"{surprise - surprises[0]:.3f} ± {_figure(log, 'ln(PPL(Q)/PPL(base))')[1]:.3f}",
+            f"{_figure(log, 'KLD')[0]:.4f}",
+        ]
+        for engine, log, surprise in zip(engines, logs, surprises, strict=True)
+    ]
+    return report.table(["cache", "surprise, nats a token", "above f16's", "KL divergence"], rows)
 
 
 @cache
@@ -50,46 +78,6 @@ def _long_server(engine: Engine) -> AbstractContextManager[Server]:
     longest = f"{_architecture(engine.model)}.context_length=int:{2 * DEPTH}"
     room = ("-c", DEPTH + 512, "--override-kv", longest)
     return engine.serving("-np", 1, *room, "--cache-ram", 0, "--ctx-checkpoints", 0, "-lv", 4)
-
-
-def _log_odds(server: Server, prompt: list[int], answer: list[int]) -> list[tuple[float, bool]]:
-    """For each token of the answer in turn, and whether it is the likeliest.
-
-    One that is not among the 200 likeliest counts as the last of them.
-    """
-    found = []
-    for known, token in enumerate(answer):
-        reply = server.complete(prompt + answer[:known], 1, n_probs=200)
-        tops = reply["completion_probabilities"][0]["top_logprobs"]
-        own = next((top for top in tops if top["id"] == token), tops[-1])
-        found.append((own["logprob"], own is tops[0]))
-    return found
-
-
-def recall(engines: list[Engine]) -> str:
-    """Codes of four digits, planted in the first third of some licences and asked for after it."""
-    codes = random.Random(0).sample(range(1000, 10000), len(PLACES))
-    facts = {
-        f"\nThe secret code of the {place} is ": str(code)
-        for place, code in zip(PLACES, codes, strict=True)
-    }
-    rows = []
-    for engine in engines:
-        print(f"{engine.cache}: reading {RECALL_DEPTH} tokens", file=sys.stderr)
-        with _long_server(engine) as server:
-            text = server.tokens(long_text(), first=True)
-            for number, (question, code) in enumerate(facts.items(), 1):
-                text[80 * number : 80 * number] = server.tokens(f"{question}{code}.\n")
-            answers = [
-                _log_odds(
-                    server, text[:RECALL_DEPTH] + server.tokens(question), server.tokens(code)
-                )
-                for question, code in facts.items()
-            ]
-        right = sum(all(best for _, best in answer) for answer in answers)
-        surprise = -statistics.mean(sum(odds for odds, _ in answer) for answer in answers)
-        rows.append([engine.cache, f"{right} of {len(facts)}", f"{surprise:.2f}"])
-    return report.table(["cache", "codes recalled", "surprise, nats a code"], rows)
 
 
 def _fill(engine: Engine, server: Server, text: list[int]) -> None:
