@@ -4,6 +4,9 @@ Vectors are rows of anything NumPy can read as numbers. One 1-D vector stands fo
 result has no row axis. `threads=0` means OpenMP's default.
 """
 
+import importlib
+from types import ModuleType
+
 from . import _native
 from ._attention import attention, kv_encode, merge_attention
 from ._hamming import hamming, hamming_estimate, hamming_search
@@ -37,3 +40,10 @@ __all__ = [
     "set_isa",
     "supported_isas",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """Import a submodule that needs another package only when it is used."""
+    if name in ("dask", "sqlite", "transformers"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module 'ftq' has no attribute {name!r}")

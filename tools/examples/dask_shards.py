@@ -1,9 +1,9 @@
-"""Search data beyond one machine: Dask encodes and searches each shard, and ftq merges the results.
+"""Search data beyond one machine with `ftq.dask.ShardedIndex`, here on local processes.
 
-Shards that share a quantizer score a row alike, so the merged results are those of one exhaustive
-index. Clustered shards find about 98% of them, with the same scores, from a small share of their
-rows. With a dask.distributed client, the same code runs on many machines.
+`search` is for a single batch of queries: it builds the shards, searches them and keeps nothing.
 """
+
+import tempfile
 
 import dask.array as da
 import ftq
@@ -45,8 +45,10 @@ def search(
 
 
 if __name__ == "__main__":
+    from distributed import Client  # which the functions above do without
+    from ftq.dask import ShardedIndex
+
     synthetic = da.random.default_rng(0).standard_normal((100_000, 256), chunks=(25_000, 256))
-    _, ids = search(
-        ftq.Quantizer(256, bits=4, seed=7), synthetic, synthetic[:3].compute(), k=5, clustered=True
-    )
-    print(ids)
+    with tempfile.TemporaryDirectory() as folder, Client(dashboard_address=None):
+        index = ShardedIndex.build(folder, ftq.Quantizer(256, bits=4, seed=7), synthetic)
+        print(index.search(synthetic[:3].compute(), k=5)[1])
