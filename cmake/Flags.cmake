@@ -1,7 +1,23 @@
 include(CheckCXXCompilerFlag)
 
+if(CMAKE_CXX_COMPILER_ID STREQUAL MSVC)
+  message(FATAL_ERROR "MSVC's own compiler can use ftq but cannot build it. Use clang-cl, which Visual Studio "
+                      "includes: pass -T ClangCL to cmake, or -G Ninja with CC and CXX set to clang-cl.")
+endif()
+
+# clang-cl takes GCC's options only after this prefix. Without it, it ignores -ffp-contract=off.
+if(MSVC)
+  set(FTQ_GNU /clang:)
+  add_compile_options(/utf-8)
+  add_compile_definitions(_CRT_SECURE_NO_WARNINGS _CRT_NONSTDC_NO_WARNINGS)
+endif()
+function(ftq_add_gnu_options target)
+  list(TRANSFORM ARGN PREPEND "${FTQ_GNU}")
+  target_compile_options(${target} PRIVATE ${ARGN})
+endfunction()
+
 if(NOT SKBUILD)
-  add_compile_options(-Wall -Wextra -Wshadow $<$<BOOL:${FTQ_WERROR}>:-Werror>)
+  add_compile_options(${FTQ_GNU}-Wall ${FTQ_GNU}-Wextra -Wshadow $<$<BOOL:${FTQ_WERROR}>:-Werror>)
 endif()
 
 if(CMAKE_CXX_COMPILER_ID MATCHES Clang)
@@ -28,7 +44,7 @@ endfunction()
 # on different CPUs, and so would fast math that a parent project asks for.
 function(ftq_configure_internal target)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR} ${PROJECT_SOURCE_DIR}/include)
-  target_compile_options(${target} PRIVATE -fno-fast-math -ffp-contract=off -fno-math-errno)
+  ftq_add_gnu_options(${target} -fno-fast-math -ffp-contract=off -fno-math-errno)
   set_target_properties(${target} PROPERTIES POSITION_INDEPENDENT_CODE ON C_VISIBILITY_PRESET hidden
                         CXX_VISIBILITY_PRESET hidden VISIBILITY_INLINES_HIDDEN ON)
 endfunction()

@@ -8,9 +8,9 @@ target_include_directories(ftq_core SYSTEM PRIVATE ${FTQ_XXHASH_INCLUDE_DIR} ${F
 # Its macros would rename our functions in a merged file.
 set_source_files_properties(os/windows.cc PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 # Unoptimised or sanitized, Eigen takes minutes to compile or to run.
-set_source_files_properties(core/fit/eigen/decompose.cc PROPERTIES COMPILE_OPTIONS "-O2;-fno-sanitize=all")
+set_source_files_properties(core/fit/eigen/decompose.cc PROPERTIES COMPILE_OPTIONS "${FTQ_GNU}-O2;-fno-sanitize=all")
 # xxHash 0.8.1 does not compile with -Og.
-set_source_files_properties(core/base/checksum.cc PROPERTIES COMPILE_OPTIONS -O2)
+set_source_files_properties(core/base/checksum.cc PROPERTIES COMPILE_OPTIONS ${FTQ_GNU}-O2)
 
 # The threads are apart from the rest, since the SQLite extension does without them.
 add_library(ftq_team OBJECT dispatch/team_openmp.cc dispatch/team_own.cc)
@@ -51,7 +51,10 @@ foreach(library ftq ftq_static)
   target_link_libraries(${library} PRIVATE ${FTQ_RUNTIME_LIBRARIES})
 endforeach()
 set_target_properties(ftq PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
-set_target_properties(ftq_static PROPERTIES OUTPUT_NAME ftq EXPORT_NAME static)
+set_target_properties(ftq_static PROPERTIES EXPORT_NAME static)
+if(NOT MSVC)  # where ftq.lib belongs to the DLL
+  set_target_properties(ftq_static PROPERTIES OUTPUT_NAME ftq)
+endif()
 if(NOT APPLE AND NOT WIN32)
   # Hidden visibility alone would still export the standard library's templates.
   target_link_options(ftq PRIVATE LINKER:--version-script=${PROJECT_SOURCE_DIR}/cmake/exports.map)

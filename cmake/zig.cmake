@@ -17,7 +17,10 @@ set(FTQ_OWN_THREADS ON CACHE BOOL "Zig has no OpenMP")
 if(FTQ_ZIG_TARGET MATCHES macos)
   set(CMAKE_SYSTEM_NAME Darwin)
   set(CMAKE_INSTALL_NAME_TOOL true)
-elseif(NOT SKBUILD)
+elseif(FTQ_ZIG_TARGET MATCHES windows)
+  set(CMAKE_SYSTEM_NAME Windows)
+  set(CMAKE_RC_COMPILER true)  # We have no resources to compile.
+elseif(NOT SKBUILD OR FTQ_PYTHON_INCLUDE_DIRS)  # A wheel for this machine is no cross-build.
   set(CMAKE_SYSTEM_NAME Linux)
 endif()
 string(REGEX MATCH "^[^-]+" CMAKE_SYSTEM_PROCESSOR ${FTQ_ZIG_TARGET})

@@ -8,6 +8,11 @@
 #include <cpuid.h>
 #elif defined(__aarch64__) && defined(__linux__)
 #include <sys/auxv.h>
+#elif defined(__aarch64__) && defined(_WIN32)
+extern "C" __declspec(dllimport) int __stdcall IsProcessorFeaturePresent(unsigned long feature);
+#endif
+#ifdef __APPLE__
+#include <sys/sysctl.h>
 #endif
 
 namespace ftq::dispatch {
@@ -44,6 +49,13 @@ struct Features {
     __get_cpuid(1, &unused, &unused, &basic, &unused);
     __get_cpuid_count(7, 0, &unused, &wide, &recent, &unused);
     if ((basic & bit_OSXSAVE) != 0) asm volatile("xgetbv" : "=a"(saved), "=d"(unused) : "c"(0));
+#ifdef __APPLE__
+    // macOS starts to save a thread's AVX-512 registers only when it first uses one.
+    int has_avx512 = 0;
+    size_t size = sizeof has_avx512;
+    sysctlbyname("hw.optional.avx512f", &has_avx512, &size, nullptr, 0);
+    if (has_avx512 != 0) saved |= 0xE0;
+#endif
   }
 };
 
@@ -69,6 +81,8 @@ bool HasAll(unsigned bits, unsigned wanted) { return (bits & wanted) == wanted; 
 bool HasNeonDot() {
 #if defined(__linux__)
   return (getauxval(AT_HWCAP) & HWCAP_ASIMDDP) != 0;
+#elif defined(_WIN32)
+  return IsProcessorFeaturePresent(43) != 0;  // PF_ARM_V82_DP_INSTRUCTIONS_AVAILABLE
 #elif defined(__ARM_FEATURE_DOTPROD)
   return true;
 #else

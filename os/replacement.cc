@@ -9,13 +9,16 @@ namespace ftq::os {
 Destination::Destination(const std::string& name) : path(PathOf(name)) {
   constexpr int kMostLinks = 40;
   std::error_code absent;
-  for (int links = 0; std::filesystem::is_symlink(path, absent); ++links) {
-    errno = ELOOP;
-    Check(links < kMostLinks);
-    if (std::filesystem::equivalent(path.parent_path(), "/dev/fd", absent)) {
+  for (int links = 0;; ++links) {
+    // These are links on Linux, and not on macOS.
+    if (std::filesystem::equivalent(path.parent_path(), "/dev/fd", absent) &&
+        std::filesystem::exists(std::filesystem::symlink_status(path, absent))) {
       const std::string number = NameOf(path.filename());
       std::from_chars(number.data(), number.data() + number.size(), descriptor);
     }
+    if (!std::filesystem::is_symlink(path, absent)) return;
+    errno = ELOOP;
+    Check(links < kMostLinks);
     path = path.parent_path() / std::filesystem::read_symlink(path);
   }
 }

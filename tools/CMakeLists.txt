@@ -10,7 +10,7 @@ if(FTQ_BUILD_CLI)
   add_executable(ftq_cli ${cli_sources})
   target_link_libraries(ftq_cli PRIVATE ftq::static ftq_io CLI11::CLI11 nlohmann_json::nlohmann_json)
   # The time goes to the library and to ftq_io; optimising the argument parser only slows the build.
-  target_compile_options(ftq_cli PRIVATE -O1)
+  ftq_add_gnu_options(ftq_cli -O1)
   set_target_properties(ftq_cli PROPERTIES OUTPUT_NAME ftq)
   ftq_unite_folders(ftq_cli)
   install(TARGETS ftq_cli)

@@ -107,7 +107,7 @@ install_windows_toolchain() {
 use_zig() {
   copy_headers
   activate zig-env
-  pip install -q ziglang==0.17.1 build==1.6.1 auditwheel==6.8.2 patchelf==0.19.3.0 >&2
+  pip install -q ziglang==0.17.1 build==1.6.1 auditwheel==6.8.2 patchelf==0.19.3.0 wheel >&2
   export FTQ_ZIG=$(echo "$root"/build/zig-env/lib/python*/site-packages/ziglang/zig)
   export FTQ_HEADERS=$root/build/headers ZIG_GLOBAL_CACHE_DIR=$root/build/zig-cache
 }

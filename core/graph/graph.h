@@ -2,14 +2,13 @@
 //
 // Terms
 //   node     A row of the graph. Its number is the row's ordinal.
-//   record   A node's levels, rounded again to 2 bits, and its RecordFloats. A walk reads only
-//   these. entry    One of a few evenly spaced nodes, from the best of which every walk starts.
+//   record   A node's levels, rounded again to 2 bits, and its RecordFloats. Walks read only these.
+//   entry    One of a few evenly spaced nodes, from the best of which every walk starts.
 //   pending  A row that was added after the last node. Searches scan those.
 //
 // Invariants
-//   - The segments are flat, and the nodes are exactly the rows of the first few. Those segments
-//   are
-//     not merged while the graph lives, so removed rows stay in it as stepping stones.
+//   - The segments are flat, and the nodes are exactly the rows of the first few. Those are not
+//     merged while the graph lives, so removed rows stay in it as stepping stones.
 //   - Every node can be reached from an entry.
 #pragma once
 

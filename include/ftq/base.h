@@ -41,7 +41,7 @@ FTQ_API const char* ftq_last_error(void);
  * Then it names the mistake and its cure. The text lasts for ever. */
 FTQ_API const char* ftq_last_warning(void);
 
-/* The library's version, such as "0.2.0". */
+/* The library's version, such as "0.3.0". */
 FTQ_API const char* ftq_version(void);
 
 /* The name of the `index`th ISA that this CPU can run, or NULL past the last. They go from "scalar"

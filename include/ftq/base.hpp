@@ -58,9 +58,8 @@ inline int64_t rows_in(size_t size, int64_t width) {
 // Empty for counts that the library is about to refuse.
 template <class T>
 std::vector<T> matrix(int64_t rows, int64_t columns) {
-  int64_t size = 0;
-  const bool valid = rows > 0 && columns > 0 && !__builtin_mul_overflow(rows, columns, &size);
-  return std::vector<T>(valid ? static_cast<size_t>(size) : 0);
+  const bool valid = rows > 0 && columns > 0 && rows <= INT64_MAX / columns;
+  return std::vector<T>(valid ? static_cast<size_t>(rows * columns) : 0);
 }
 
 template <class T>

@@ -28,7 +28,7 @@
 #include <ftq/search.h>
 
 #define FTQ_VERSION_MAJOR 0
-#define FTQ_VERSION_MINOR 2
+#define FTQ_VERSION_MINOR 3
 #define FTQ_VERSION_PATCH 0
 
 #endif /* FTQ_FTQ_H */

@@ -14,6 +14,9 @@ PyMODINIT_FUNC PyInit__native() try {  // NOLINT(bugprone-reserved-identifier)
                                    nullptr,
                                    nullptr};
   Object made = Own(PyModule_Create(&definition));
+#ifdef Py_GIL_DISABLED  // The library never relied on the GIL, since every long call releases it.
+  PyUnstable_Module_SetGIL(made.get(), Py_MOD_GIL_NOT_USED);
+#endif
   Scope module(made.get());
   module.Set("version", ftq_version())
       .Set("METRIC_UNSTATED", FTQ_METRIC_UNSTATED)

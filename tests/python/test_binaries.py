@@ -70,6 +70,17 @@ def test_the_installed_package_stands_alone():
     assert metadata.version("fast-turboquant") == ftq.__version__
 
 
+@pytest.mark.parametrize("header", sorted((ROOT / "include/ftq").iterdir()), ids=lambda h: h.name)
+def test_public_headers_are_standard(header):
+    compiler = (
+        ["cc", "-std=c99", "-xc"] if header.suffix == ".h" else ["c++", "-std=c++20", "-xc++"]
+    )
+    source = f"#include <ftq/{header.name}>\nextern int unused;"
+    run(*compiler, "-pedantic-errors", "-fsyntax-only", f"-I{ROOT}/include", "-", input=source)
+    unguarded = re.sub(r"#define FTQ_API .*", "", header.read_text())
+    assert not re.findall(r"__builtin|__attribute|__declspec|__int128|__restrict|gnu::", unguarded)
+
+
 def test_a_c99_program_builds_against_the_installed_library(tmp_path):
     prefix = tmp_path / "prefix"
     run("cmake", "--install", BUILD, "--prefix", prefix)

@@ -113,6 +113,12 @@ def test_a_cache_can_be_copied_and_reset_and_takes_bfloat16():
     assert torch.equal(model(tokens, past_key_values=cache).logits, first)
 
 
+def test_the_example_in_the_manual(capsys):
+    page = (Path(__file__).parents[2] / "docs/transformers.md").read_text()
+    exec(page.split("```py\n")[1].split("```")[0], {})
+    assert "Paris" in capsys.readouterr().out
+
+
 def test_what_it_cannot_serve_is_refused():
     model, tokens = tiny("Llama"), torch.randint(1, 99, (1, 8))
     with pytest.raises(ValueError, match="key_bits"):

@@ -11,7 +11,15 @@ namespace {
 // The shortest decimal that reads back as the same float.
 std::string Decimal(float value) {
   std::array<char, 32> text{};
+#ifdef __APPLE__  // whose std::to_chars takes floats only from macOS 13.3 on
+  for (int digits = 6; digits <= 9; ++digits) {
+    std::snprintf(text.data(), text.size(), "%.*g", digits, value);
+    if (std::strtof(text.data(), nullptr) == value) break;
+  }
+  return text.data();
+#else
   return {text.data(), std::to_chars(text.data(), text.data() + text.size(), value).ptr};
+#endif
 }
 
 void Write(const Matches& results, const std::optional<Labels>& labels, bool json,

@@ -1,6 +1,10 @@
 #include "tools/io/progress.h"
 
+#ifdef _WIN32
+#include <io.h>
+#else
 #include <unistd.h>
+#endif
 
 #include <algorithm>
 #include <iostream>
@@ -10,7 +14,7 @@ namespace ftq::io {
 Progress::Progress(std::string label, int64_t total)
     : label_(std::move(label)),
       total_(std::max<int64_t>(total, 1)),
-      terminal_(isatty(STDERR_FILENO) != 0) {
+      terminal_(isatty(fileno(stderr)) != 0) {
   Show(0);
 }
 
