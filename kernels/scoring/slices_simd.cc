@@ -26,7 +26,7 @@ struct BitPair {
 
 // Adds two pairs to `sum`, and returns the pair of their carries. That takes 8 operations where two
 // full adders take 10 (Demenkov, Kojevnikov, Kulikov and Yaroslavtsev, 2010).
-FTQ_INLINE BitPair AddPairs(Bits& sum, BitPair a, BitPair b) {
+[[maybe_unused]] FTQ_INLINE BitPair AddPairs(Bits& sum, BitPair a, BitPair b) {
   const Bits mixed = hn::Or(a.differ, hn::Xor(a.first, sum));
   const Bits between = hn::Xor(sum, a.differ);
   sum = hn::Xor(between, b.differ);

@@ -103,8 +103,8 @@ class _Shard:
         """Return those of the ids that it holds."""
         index = self.latest()
         if 50 * len(ids) > len(index):  # listing all its ids is then faster than asking for each
-            return ids[np.isin(ids, index.ids())]
-        return ids[np.array([number in index for number in ids.tolist()], bool)]
+            return np.intersect1d(ids, index.ids(), assume_unique=True)
+        return np.array([number for number in ids.tolist() if number in index], np.int64)
 
     def add(self, x: ArrayLike, ids: Ids) -> None:
         with Index.open(self.path, writable=True) as index:
@@ -198,7 +198,7 @@ class ShardedIndex:
         ef: int | None = None,
     ) -> tuple[Floats, Ids]:
         """Search every shard as `Index.search` does, and merge the results."""
-        options = {"allow": allow, "deny": deny, "probes": probes, "ef": ef}
+        options: dict[str, Any] = {"allow": allow, "deny": deny, "probes": probes, "ef": ef}
         search = partial(_Shard.search, queries=queries, k=k, exhaustive=exhaustive, **options)
         return merge_results(self._on_each(search), k, self.quantizer.metric)
 
@@ -226,7 +226,8 @@ class ShardedIndex:
 
     def remove(self, ids: IdsLike) -> int:
         """Remove these ids durably, ignoring unknown ones, and return how many were found."""
-        self.refresh()
+        if self._opened:
+            self.refresh()
         held = self._find(np.unique(args.ids("ids", ids)))
         self._remove(held)
         return sum(map(len, held.values()))
@@ -302,7 +303,8 @@ class ShardedIndex:
         if not isinstance(x, da.Array):
             return []
         quantizer, write = delayed(self.quantizer, traverse=False), delayed(_write_shard)
-        names, tasks, start = [], [], 0
+        names: list[str] = []
+        tasks, start = [], 0
         for rows, chunk in zip(x.chunks[0], x.rechunk({1: -1}).to_delayed().ravel(), strict=True):
             names.append(f"shard-{len(self._catalog.shards) + len(names):06}.ftq")
             own = delayed(ids[start : start + rows], traverse=False)

@@ -10,6 +10,7 @@ from functools import partial
 from typing import Any
 
 import torch
+from torch import Tensor
 from transformers import AttentionInterface, AttentionMaskInterface, PreTrainedModel
 from transformers.cache_utils import Cache, CacheLayerMixin, DynamicCache
 
@@ -17,8 +18,6 @@ from ._arguments import Codec, Floats
 from ._kv_cache import KVCache
 
 __all__ = ["CompressedCache", "cache_for"]
-
-Tensor = torch.Tensor
 
 
 def _floats(tensor: Tensor) -> Floats:
