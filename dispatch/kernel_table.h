@@ -40,6 +40,8 @@
   X(PairDots)          \
   X(RecordDots)        \
   X(ByteDots)          \
+  X(InsertSorted)      \
+  X(RecordSigns)       \
   X(FinishScores)      \
   X(FindReached)       \
   X(ColumnMaxima)      \

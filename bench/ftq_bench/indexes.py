@@ -43,20 +43,26 @@ def _lists_for(rows: int) -> int:
     return max(1, min(int(4 * math.sqrt(rows)), rows // 128))
 
 
-def _ftq(bits: int, *, graph: bool = False) -> Entrant:
+def _ftq(bits: int, *, degree: int = 0) -> Entrant:
+    """It has a graph of that degree, or else lists."""
+
     def build(x: Floats) -> ftq.Index:
         index = ftq.Index(ftq.Quantizer(x.shape[1], bits, center=ftq.center(x, threads=1)))
         index.add(x, threads=1)
-        (index.build_graph if graph else index.cluster)(progress=False, threads=1)
+        if degree:
+            index.build_graph(degree, progress=False, threads=1)
+        else:
+            index.cluster(progress=False, threads=1)
         return index
 
     def searches(index: ftq.Index) -> list[Search]:
-        if graph:
+        if degree:
             return [lambda q, k, beam: index.search(q, k, ef=k + beam - 1, threads=1)[1]]
         return [lambda q, k, probes: index.search(q, k, probes=probes, threads=1)[1]]
 
-    family = "ftq graph" if graph else "ftq lists"
-    return Entrant(family, f"{bits} bits, centred", build, _save, ftq.Index.load, searches)
+    family = "ftq graph" if degree else "ftq lists"
+    settings = f"{bits} bits, centred" + f", degree={degree}" * (degree > 0)
+    return Entrant(family, settings, build, _save, ftq.Index.load, searches)
 
 
 def _rabitqlib_graph(family: str, kind: Any, settings: dict[str, int], **adding: bool) -> Entrant:  # noqa: ANN401
@@ -148,7 +154,7 @@ def _scann(scann: ModuleType, lists: int, block: int) -> Entrant:
 
 def entrants(rows: int, with_hnsw: bool) -> Iterator[Entrant]:
     lists = _lists_for(rows)
-    yield _ftq(8, graph=True)
+    yield from (_ftq(8, degree=degree) for degree in (32, 48))
     yield from map(_ftq, (8, 4))
     if rabitqlib := peer("rabitqlib"):
         for settings in ({"max_degree": 32}, {"max_degree": 64}, {"max_degree": 32, "nbits": 8}):

@@ -11,6 +11,7 @@ using kernels::Codebook;
 using kernels::TrellisCell;
 using kernels::TrellisTable;
 
+// NOLINTBEGIN(readability-redundant-parentheses): it takes the reference parameter for them
 template <const auto& kAll>
 constexpr auto kCodebooksOf = []<size_t... kIndex>(std::index_sequence<kIndex...> /*all*/) {
   return std::array{Codebook(kAll[kIndex])...};
@@ -21,6 +22,7 @@ constexpr auto kPrefixesOf = []<size_t... kIndex>(std::index_sequence<kIndex...>
   return std::array{
       Prefix{Codebook(kAll[kIndex].levels), kAll[kIndex].gain, kAll[kIndex].spread}...};
 }(std::make_index_sequence<std::size(kAll)>());
+// NOLINTEND(readability-redundant-parentheses)
 
 // The gap between the levels next to zero is twice the first magnitude. The cells go on for an
 // eighth beyond the last level.

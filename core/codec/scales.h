@@ -22,7 +22,10 @@ inline float LoadScale(ScaleFormat format, const uint8_t* at) {
 }
 
 inline void StoreScale(ScaleFormat format, float scale, uint8_t* at) {
-  if (format == ScaleFormat::kFloat) return StoreAt(at, 0, scale);
+  if (format == ScaleFormat::kFloat) {
+    StoreAt(at, 0, scale);
+    return;
+  }
   StoreAt(at, 0, static_cast<uint16_t>((std::bit_cast<uint32_t>(scale) + (1 << 14)) >> 15));
 }
 

@@ -18,20 +18,6 @@ Graph::Graph(const Quantizer& quantizer, GraphShape its_shape, Memory bytes)
     entries[i] = uint64_t{shape.nodes} * i / entries.size();
 }
 
-// Codes 0 and 1 are negative. A product gathers one bit from each of eight bytes.
-void Graph::CopySigns(size_t node, size_t sign_bytes, uint8_t* pieces) const {
-  using kernels::kPieceBytes;
-  for (size_t piece = 0; piece * kPieceBytes < sign_bytes; ++piece) {
-    const ptrdiff_t start = kernels::PieceStart(piece, sign_bytes);
-    for (ptrdiff_t i = std::max<ptrdiff_t>(0, -start); i < ptrdiff_t{kPieceBytes}; ++i) {
-      const size_t byte = start + i;
-      const auto word = LoadAt<uint64_t>(records[node] + byte / 16 * kChunkBytes, byte % 4);
-      const uint64_t negative = ~word >> (byte % 16 / 4 * 2 + 1) & 0x0101010101010101;
-      pieces[piece * kernels::kPieceStride + i] = negative * 0x0102040810204080 >> 56;
-    }
-  }
-}
-
 void Graph::RequireIntact() const {
   if (stored_checksum && Checksum(Bytes(memory.get(), ByteSize())) != *stored_checksum)
     Fail(FTQ_ERROR_FORMAT, "the index's file is damaged: the checksum of its graph does not match");

@@ -12,6 +12,7 @@
 //   - Every node can be reached from an entry.
 #pragma once
 
+#include "core/graph/trail.h"
 #include "core/rows/row_table.h"
 #include "core/scan/effort.h"
 #include "kernels/graph/graph.h"
@@ -50,8 +51,6 @@ struct Graph {
   [[nodiscard]] RecordFloats FloatsOf(size_t node) const {
     return LoadAt<RecordFloats>(records[node] + length / 4);
   }
-  // Writes the signs of the node's whole code, as pieces.
-  void CopySigns(size_t node, size_t sign_bytes, uint8_t* pieces) const;
 
   // Returns how many of the table's segments hold the nodes.
   [[nodiscard]] size_t Covered(const RowTable& table) const {
@@ -69,6 +68,7 @@ struct Graph {
   MutableRows links;
   std::vector<uint32_t> entries;
   std::optional<uint64_t> stored_checksum;
+  std::shared_ptr<TrailPool> trails = std::make_shared<TrailPool>();
 };
 
 // Writes the codes of the record that stands for `levels`, and returns the factor from their scale

@@ -37,7 +37,9 @@ class GraphSearcher final : public Shortcut {
                      : MarginsOfFullScan(table.GetQuantizer(), plan.goal, table.Size()),
                  1, arena),
         work_(arena.Take<int16_t>(graph.length)),
-        bytes_(arena.Take<int8_t>(graph.length)) {}
+        bytes_(arena.Take<int8_t>(graph.length)),
+        signs_(arena.TakeZeroed<uint8_t>(kernels::kPieceBytes + graph.length / 8) +
+               kernels::kPieceBytes) {}
 
   void Search(const Vectors& queries, size_t first, size_t count, const Deliver& deliver,
               const GiveUp& give_up) override {
@@ -61,14 +63,17 @@ class GraphSearcher final : public Shortcut {
     query.step = static_cast<float>(query.step * rotator.Unit());
     const auto slack =
         static_cast<float>(kRecordMargin * kRecordSpread * rotator.Length() * rotator.Unit());
-    const auto key = [terms = rotator.Terms()](float dot, const RecordFloats& floats) {
-      return terms.bias + dot * floats.record_scale + terms.weight * floats.offset;
+    // The query's bias is left out, so that it takes none of the few bits of a beam's keys.
+    float largest_scale = 0;
+    const auto key = [&, weight = rotator.Terms().weight](float dot, const RecordFloats& floats) {
+      largest_scale = std::max(largest_scale, floats.record_scale);
+      return dot * floats.record_scale + weight * floats.offset;
     };
     // A range may go on past a beam of which it fills a large part.
     for (size_t width = plan_.width;; width *= 4) {
       top_.Reset(plan_.depth, plan_.goal.floor);
       const Beam& beam = walker_.Walk(query, graph_.entries, width, key, [](uint32_t /*node*/) {});
-      if (!Rescore(beam, slack)) return false;
+      if (!Rescore(beam, rotator.Terms().bias, slack, largest_scale)) return false;
       if (!plan_.goal.IsRange() || 4 * top_.Size() <= width) break;
       if (!IsWalkCheaper(graph_, 4 * width, table_.Size())) return false;
     }
@@ -82,17 +87,21 @@ class GraphSearcher final : public Shortcut {
 
   // The best estimates go first, to set the threshold. Returns false for a beam of mostly removed
   // rows, which have crowded out the live ones.
-  bool Rescore(const Beam& beam, float slack) {
-    const size_t sign_bytes = SignBytes(table_.GetQuantizer());
+  bool Rescore(const Beam& beam, float bias, float slack, float largest_scale) {
     const size_t first = plan_.goal.IsRange() ? 0 : plan_.depth + plan_.depth / 2;
     size_t live = 0;
-    for (size_t i = 0; i < beam.Size(); ++i) {
+    size_t i = 0;
+    for (; i < beam.Size(); ++i) {
+      const auto may_enter = [&](float scale) {
+        return live <= first || bias + beam.Key(i) + slack * scale >= top_.Threshold();
+      };
+      if (!may_enter(largest_scale)) break;
       const uint32_t node = beam.Node(i);
       const auto [member, row] = table_.Locate(node);
       if (!member->IsLive(row)) continue;
       if (live++ == first) scanner_.Flush();
       const RecordFloats floats = graph_.FloatsOf(node);
-      if (live > first && beam.Key(i) + slack * floats.record_scale < top_.Threshold()) continue;
+      if (!may_enter(floats.record_scale)) continue;
       Prefetch(member->segment->ByRow().ids + row);
       if (!SplitsCodes(table_.GetQuantizer())) {
         scanner_.Feed({member, row / kBlockRows, uint64_t{1} << row % kBlockRows});
@@ -100,10 +109,20 @@ class GraphSearcher final : public Shortcut {
       }
       scanner_.Rescore(
           {member, static_cast<uint32_t>(row), 0, INFINITY, floats.scale, floats.offset},
-          [&](uint8_t* pieces) { graph_.CopySigns(node, sign_bytes, pieces); });
+          [&](uint8_t* pieces) { CopySigns(node, pieces); });
     }
     scanner_.Flush();
-    return 2 * live >= beam.Size();
+    return 2 * live >= i;
+  }
+
+  // A record has the signs of the whole code, which spares a read of them from their block.
+  void CopySigns(uint32_t node, uint8_t* pieces) const {
+    const size_t bytes = SignBytes(table_.GetQuantizer());
+    kernels_.RecordSigns(graph_.records[node], graph_.length, signs_);
+    for (size_t piece = 0; piece * kernels::kPieceBytes < bytes; ++piece) {
+      std::memcpy(pieces + piece * kernels::kPieceStride,
+                  signs_ + kernels::PieceStart(piece, bytes), kernels::kPieceBytes);
+    }
   }
 
   const KernelTable& kernels_;
@@ -116,6 +135,7 @@ class GraphSearcher final : public Shortcut {
   BlockScanner scanner_;
   int16_t* work_;
   int8_t* bytes_;
+  uint8_t* signs_;  // with zeros before them, where the piece of a short row starts
   TopK top_;
   std::vector<Hit> hits_;
 };

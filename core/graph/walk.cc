@@ -15,7 +15,7 @@ ByteQuery RoundToBytes(const KernelTable& kernels, std::span<const float> y, int
 
 // One burst of prefetches would fill the core's few miss buffers, so they take turns with the sums.
 void Walker::Sum(const ByteQuery& query, Ordinals nodes, Ordinals next, int32_t* sums) const {
-  constexpr size_t kTurn = 8;
+  constexpr size_t kTurn = 16;
   const Rows records = graph_.records;
   for (size_t first = 0; first < std::max(nodes.size(), next.size()); first += kTurn) {
     for (size_t i = first; i < std::min(next.size(), first + kTurn); ++i) {
@@ -28,21 +28,21 @@ void Walker::Sum(const ByteQuery& query, Ordinals nodes, Ordinals next, int32_t*
   }
 }
 
-size_t Walker::ListUnseen(uint32_t node, uint32_t* unseen) {
-  const uint8_t* links = links_[node];
+void Walker::Meet(const uint8_t* links, size_t count) {
+  if (trail_.met.size() < trail_.count + count) trail_.met.resize(2 * (trail_.count + count));
   const uint32_t nodes = graph_.shape.nodes;
-  uint32_t* seen = seen_.data();
-  const size_t mask = seen_.size() - 1;
-  size_t count = 0;
-  for (size_t i = 0, degree = degree_; i < degree; ++i) {
+  uint32_t* seen = trail_.seen.data();
+  uint32_t* met = trail_.met.data() + trail_.count;
+  for (size_t i = 0; i < count; ++i) {
     const auto link = LoadAt<uint32_t>(links, i);
     if (link >= nodes) break;
-    uint32_t& slot = seen[link * uint64_t{0x9E3779B97F4A7C15} >> 40 & mask];
-    unseen[count] = link;
-    count += slot != link ? 1 : 0;
-    slot = link;
+    const uint32_t word = seen[link / 32];
+    const uint32_t marked = word | 1U << link % 32;
+    seen[link / 32] = marked;
+    *met = link;
+    met += marked != word ? 1 : 0;
   }
-  return count;
+  trail_.count = met - trail_.met.data();
 }
 
 }  // namespace ftq::core

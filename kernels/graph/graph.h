@@ -1,4 +1,5 @@
-// The inner products that a graph's walk and its construction take, over scattered rows.
+// What a graph's walk and its construction spend their time on: inner products over scattered rows,
+// and keeping the beam in order.
 #pragma once
 
 #include "kernels/buffers.h"
@@ -10,6 +11,9 @@ namespace ftq::kernels {
 inline constexpr size_t kChunkBytes = 32;
 inline constexpr size_t kChunkLength = 4 * kChunkBytes;
 
+// A beam's slots come in groups of this many.
+inline constexpr size_t kSlotGroup = 8;
+
 namespace FTQ_TARGET {
 
 // For each picked record, the sum of code × query over `length` coordinates, a whole number of
@@ -18,6 +22,14 @@ void RecordDots(RowList records, size_t count, size_t length, const int8_t* quer
 
 // The same for rows that have a byte below 128 for each coordinate.
 void ByteDots(RowList rows, size_t count, size_t length, const int8_t* query, int32_t* sums);
+
+// `sorted` descends, in a whole number of groups of slots. Each added number is inserted in turn,
+// and the lowest drops out. All are positive and normal, or zero.
+void InsertSorted(const double* added, size_t count, double* sorted, size_t slots);
+
+// Writes a bit for each of a record's coordinates, which is set if its code is 0 or 1: the negative
+// ones.
+void RecordSigns(const uint8_t* record, size_t length, uint8_t* signs);
 
 }  // namespace FTQ_TARGET
 }  // namespace ftq::kernels

@@ -31,4 +31,42 @@ void ByteDots(RowList rows, size_t count, size_t length, const int8_t* query, in
   }
 }
 
+// After an insertion, each slot holds the median of its old number, the one before that, and the
+// new one. So the place needs no search.
+void InsertSorted(const double* added, size_t count, double* sorted, size_t slots) {
+  constexpr Tag<double> kF64;
+  constexpr size_t kStep = kVectorBytes / sizeof(double);
+  // To stop at the new number's place costs a mispredicted branch, as much as this many vectors do.
+  constexpr size_t kMostWithoutStopping = 16;
+  const bool stops = slots > kMostWithoutStopping * kStep;
+  for (size_t i = 0; i < count; ++i) {
+    const auto fresh = hn::Set(kF64, added[i]);
+    const double last_moved = stops ? added[i] : __builtin_inf();
+    double* at = sorted + slots - kStep;
+    auto now = hn::LoadU(kF64, at);
+    for (; at != sorted && at[-1] < last_moved; at -= kStep) {
+      const auto before = hn::LoadU(kF64, at - kStep);
+      hn::StoreU(hn::Max(now, hn::Min(LanesBefore(now, before), fresh)), kF64, at);
+      now = before;
+    }
+    hn::StoreU(hn::Max(now, hn::Min(LanesBefore(now, fresh), fresh)), kF64, at);
+  }
+}
+
+void RecordSigns(const uint8_t* record, size_t length, uint8_t* signs) {
+  constexpr hn::CappedTag<uint8_t, kChunkBytes> kChunk;
+  constexpr size_t kStep = HWY_MIN(kVectorBytes, kChunkBytes);
+  for (size_t at = 0; at < length / 4; at += kStep) {
+    const auto codes = hn::LoadU(kChunk, record + at);
+    FTQ_UNROLL
+    for (size_t field = 0; field < 4; ++field) {
+      const auto top_bits = hn::And(codes, hn::Set(kChunk, 2 << 2 * field));
+      uint8_t bits[8];
+      hn::StoreMaskBits(kChunk, hn::Eq(top_bits, hn::Zero(kChunk)), bits);
+      const size_t first = at / kChunkBytes * kChunkLength + field * kChunkBytes + at % kChunkBytes;
+      __builtin_memcpy(signs + first / 8, bits, kStep / 8);
+    }
+  }
+}
+
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -39,9 +39,9 @@ FTQ_INLINE constexpr size_t TrellisTries(size_t bits, size_t length) {
   return bits > 1 && length <= 96 ? 2 : 1;
 }
 
-// Whether the second try is nearer in angle, given ⟨y, z⟩ and ‖z‖² of both.
-FTQ_INLINE bool IsBetterTry(double dot, double energy, double second_dot, double second_energy) {
-  return second_dot * second_dot * energy > dot * dot * second_energy;
+// Returns whether a new try is nearer in angle than the kept one, given ⟨y, z⟩ and ‖z‖² of both.
+FTQ_INLINE bool IsBetterTry(double kept_dot, double kept_energy, double dot, double energy) {
+  return dot * dot * kept_energy > kept_dot * kept_dot * energy;
 }
 
 // The most rows that a kernel encodes side by side, and the memory that it needs for them.

@@ -172,9 +172,9 @@ void QuantizeTrellis(const TrellisTable& table, const float* data, size_t rows, 
       TraceBack(stretches + 4 * block, length, plane);
       ChooseCodes(plane, choices + block * length, length, levels);
       const bool is_second = ((first + block) & shift) != 0;
-      uint8_t* codes = is_second ? packed : out[row];
-      PackCodes(codebook.bits, 0, levels, length, codes);
-      UnpackLevels(codebook, {codes}, 1, 0, length, {levels});
+      uint8_t* target = is_second ? packed : out[row];
+      PackCodes(codebook.bits, 0, levels, length, target);
+      UnpackLevels(codebook, {target}, 1, 0, length, {levels});
       float dot = 0;
       float energy = 0;
       if (codebook.Narrow()) {

@@ -80,6 +80,18 @@ FTQ_INLINE Vector<uint8_t> BlocksBefore([[maybe_unused]] Vector<uint8_t> now,
 #endif
 }
 
+// The same for lanes of 64 bits.
+FTQ_INLINE Vector<double> LanesBefore(Vector<double> now, Vector<double> before) {
+#ifdef __AVX512F__
+  return {_mm512_castsi512_pd(
+      _mm512_alignr_epi64(_mm512_castpd_si512(now.raw), _mm512_castpd_si512(before.raw), 7))};
+#else
+  const Vector<uint8_t> own = hn::BitCast(kU8, now);
+  return hn::BitCast(Tag<double>(), hn::CombineShiftRightBytes<8>(
+                                        kU8, own, BlocksBefore(own, hn::BitCast(kU8, before))));
+#endif
+}
+
 // A vector whose 128-bit block number i is read from address(i).
 template <class Address>
 FTQ_INLINE Vector<uint8_t> LoadBlocks(const Address& address) {

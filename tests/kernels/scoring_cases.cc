@@ -234,6 +234,26 @@ void CheckGraphDots(Trial& t, decltype(KernelTable::RecordDots) kernel, size_t b
 FTQ_KERNEL_CASE(RecordDots) { CheckGraphDots(t, kernel, 2, 255); }
 FTQ_KERNEL_CASE(ByteDots) { CheckGraphDots(t, kernel, 8, 127); }
 
+FTQ_KERNEL_CASE(InsertSorted) {
+  const size_t slots = kernels::kSlotGroup * t.Size(1, 24);
+  const int64_t kinds = t.OneOf({3, 1000});
+  auto* sorted = t.Zeros<double>(slots);
+  for (int batch = 0; batch < 4; ++batch) {
+    const size_t count = t.Size(0, 40);
+    auto* added = t.Zeros<double>(count);
+    for (size_t i = 0; i < count; ++i) added[i] = static_cast<double>(t.Below(kinds));
+    kernel(added, count, sorted, slots);
+    t.Keep(sorted, slots);
+  }
+}
+
+FTQ_KERNEL_CASE(RecordSigns) {
+  const size_t length = kernels::kChunkLength * t.Size(1, 13);
+  uint8_t* signs = t.Noise(length / 8);
+  kernel(t.Noise(length / 4), length, signs);
+  t.Keep(signs, length / 8);
+}
+
 FTQ_KERNEL_CASE(PairDots) {
   const Levels levels(t, true, 5);
   float* sums = t.Reals(RoundUp(levels.rows, 16));

@@ -11,8 +11,11 @@
 #include <random>
 #include <utility>
 
-// This takes the place of ggml's own function.
+namespace {
 const char* pretended_version = FTQ_GGML_VERSION;
+}
+
+// This takes the place of ggml's own function.
 const char* ggml_version() { return pretended_version; }
 
 namespace {

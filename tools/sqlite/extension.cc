@@ -110,8 +110,8 @@ int Update(sqlite3_vtab* self, int count, sqlite3_value** values, sqlite3_int64*
 }
 
 int IsShadowName(const char* suffix) {
-  return std::ranges::any_of(kShadowSuffixes,
-                             [&](const char* own) { return sqlite3_stricmp(suffix, own) == 0; });
+  const auto matches = [&](const char* own) { return sqlite3_stricmp(suffix, own) == 0; };
+  return std::ranges::any_of(kShadowSuffixes, matches) ? 1 : 0;
 }
 
 // PRAGMA integrity_check takes damage as a message, and any other result as its own failure.

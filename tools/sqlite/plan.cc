@@ -13,7 +13,7 @@ struct Rule {
   const char* sql = nullptr;
 };
 
-constexpr std::array<Rule, 13> kRules = {{
+constexpr Rule kRules[] = {
     {kEmbedding, SQLITE_INDEX_CONSTRAINT_MATCH, Term::kMatch},
     {kK, SQLITE_INDEX_CONSTRAINT_EQ, Term::kK},
     {kCandidates, SQLITE_INDEX_CONSTRAINT_EQ, Term::kCandidates},
@@ -27,15 +27,15 @@ constexpr std::array<Rule, 13> kRules = {{
     {kDistance, SQLITE_INDEX_CONSTRAINT_LE, Term::kDistanceAtMost},
     {kDistance, SQLITE_INDEX_CONSTRAINT_GT, Term::kDistanceAbove},
     {kDistance, SQLITE_INDEX_CONSTRAINT_GE, Term::kDistanceAtLeast},
-}};
+};
 
 Term TermOf(const sqlite3_index_info& info, int i) {
   const auto& constraint = info.aConstraint[i];
   if (constraint.op == SQLITE_INDEX_CONSTRAINT_LIMIT) return Term::kLimit;
-  const auto found = std::ranges::find_if(kRules, [&](const Rule& rule) {
+  const Rule* found = std::ranges::find_if(kRules, [&](const Rule& rule) {
     return rule.column == constraint.iColumn && rule.op == constraint.op;
   });
-  return found != kRules.end() ? found->term : Term::kNone;
+  return found != std::end(kRules) ? found->term : Term::kNone;
 }
 
 // Returns whether rows that ascend by this column satisfy the query's ORDER BY.
@@ -46,8 +46,8 @@ bool IsOrderedBy(const sqlite3_index_info& info, Column column) {
 }  // namespace
 
 const char* RowidOperator(Term term) {
-  const auto found = std::ranges::find(kRules, term, &Rule::term);
-  return found != kRules.end() ? found->sql : nullptr;
+  const Rule* found = std::ranges::find(kRules, term, &Rule::term);
+  return found != std::end(kRules) ? found->sql : nullptr;
 }
 
 bool ChoosePlan(sqlite3_index_info& info) {

@@ -34,7 +34,7 @@ int64_t DefaultCandidates(int bits, int64_t k) {
 }
 
 void KeepNearest(std::vector<Neighbor>& neighbors, int64_t k) {
-  std::sort(neighbors.begin(), neighbors.end());
+  std::ranges::sort(neighbors, std::less());
   if (std::ssize(neighbors) > k) neighbors.resize(k);
 }
 
@@ -78,7 +78,7 @@ bool Searcher::TryFollowingLog(const Change& head) {
   rows_reread_ += std::ssize(changed);
   if (rows_reread_ > head.rows / 4) return false;
   std::ranges::sort(changed);
-  changed.erase(std::unique(changed.begin(), changed.end()), changed.end());
+  changed.erase(std::ranges::unique(changed).begin(), changed.end());
   Rowids stale;
   std::vector<uint8_t> entries;
   for (const int64_t rowid : changed) {

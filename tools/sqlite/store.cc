@@ -61,9 +61,10 @@ void Store::Drop() const {
 }
 
 void Store::Rename(const std::string& name) const {
+  const std::string prefix = name + '_';
   for (const std::string suffix : kShadowSuffixes) {
     const std::string sql =
-        shadow_.Expand("ALTER TABLE @" + suffix) + " RENAME TO " + Quoted(name + '_' + suffix);
+        shadow_.Expand("ALTER TABLE @" + suffix) + " RENAME TO " + Quoted(prefix + suffix);
     shadow_.Check(sqlite3_exec(shadow_.connection, sql.c_str(), nullptr, nullptr, nullptr));
   }
 }

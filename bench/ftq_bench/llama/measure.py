@@ -81,14 +81,15 @@ def _long_server(engine: Engine) -> AbstractContextManager[Server]:
 
 
 def _fill(engine: Engine, server: Server, text: list[int]) -> None:
-    """That takes many minutes, so the state is kept for the next run."""
-    name = f"{engine.model.stem}-{engine.cache}.bin"
+    """That takes many minutes, so the state is kept for the next run. Ours restore f16's."""
+    name = f"{engine.model.stem}-{'f16' if engine.ours else engine.cache}.bin"
     if (WORK / "states" / name).exists():
         server.slot("restore", name)
         return
     print(f"{engine.cache}: reading {len(text)} tokens", file=sys.stderr)
     server.complete(text, 1)
-    server.slot("save", name)
+    if not engine.ours:
+        server.slot("save", name)
 
 
 def _resident(engines: list[Engine], servers: list[Server]) -> list[str]:
