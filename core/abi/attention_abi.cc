@@ -44,16 +44,17 @@ ftq_status ftq_attention(const ftq_quantizer* key_quantizer, const ftq_quantizer
                                CheckKvCodes(values, value_q, "values")};
     Require(keys.heads == values.heads && keys.tokens == values.tokens, "keys have ", keys.heads,
             " heads of ", keys.tokens, " tokens, but values ", values.heads, " of ", values.tokens);
-    Asking asking = CheckAsking({rows, rows.rows, 0}, keys.heads, given.scale, given.softcap);
-    asking.rows_are_heads = true;
-    asking.key_centers = given.key_centers;
-    asking.mask.data = reinterpret_cast<const uint8_t*>(given.mask);
+    AttentionRequest request =
+        CheckRequest({rows, rows.rows, 0}, keys.heads, given.scale, given.softcap);
+    request.rows_are_heads = true;
+    request.key_centers = given.key_centers;
+    request.mask.data = reinterpret_cast<const uint8_t*>(given.mask);
     if (given.mask != nullptr && given.mask_stride != 0) {
-      asking.mask.head_stride = CheckRows(given.mask, rows.rows, keys.tokens * sizeof(float),
-                                          given.mask_stride, "mask", "mask_stride");
+      request.mask.head_stride = CheckRows(given.mask, rows.rows, keys.tokens * sizeof(float),
+                                           given.mask_stride, "mask", "mask_stride");
     }
     const MutableRows results = CheckOutput(out, rows.rows, value_q.Dim() * sizeof(float), 0);
-    Attend(ContextFor(threads), tokens, {}, asking, {{results.data, results.stride}, lse});
+    Attend(ContextFor(threads), tokens, {}, request, {{results.data, results.stride}, lse});
   });
 }
 

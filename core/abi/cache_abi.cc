@@ -32,15 +32,16 @@ NewTokens CheckTokens(const KvCache& cache, const ftq_kv_vectors& keys,
 }
 
 // For a cache that has, or is about to have, so many tokens.
-std::pair<Asking, ByQuery<uint8_t>> CheckQueries(const KvCache& cache, size_t tokens,
-                                                 const ftq_kv_vectors& queries,
-                                                 const ftq_kv_attend_options* options, float* out) {
+std::pair<AttentionRequest, ByQuery<uint8_t>> CheckQueries(const KvCache& cache, size_t tokens,
+                                                           const ftq_kv_vectors& queries,
+                                                           const ftq_kv_attend_options* options,
+                                                           float* out) {
   const ftq_kv_attend_options given = CheckOptions(options, FTQ_KV_ATTEND_OPTIONS_INIT);
-  Asking asking = CheckAsking(CheckKvVectors(queries, "queries", cache.Options().dim),
-                              cache.Options().kv_heads, given.scale, given.softcap);
-  const size_t positions = asking.Positions();
-  asking.causal = given.causal != 0 && (tokens > 0 || positions > 1);
-  Require(!asking.causal || positions <= tokens, "queries: there are ", positions,
+  AttentionRequest request = CheckRequest(CheckKvVectors(queries, "queries", cache.Options().dim),
+                                          cache.Options().kv_heads, given.scale, given.softcap);
+  const size_t positions = request.Positions();
+  request.causal = given.causal != 0 && (tokens > 0 || positions > 1);
+  Require(!request.causal || positions <= tokens, "queries: there are ", positions,
           " for each head, but only ", tokens, " tokens");
   Require(given.sliding_window == 0 || (given.sliding_window > 0 && given.causal != 0),
           "sliding_window must be positive, and needs causal queries");
@@ -49,29 +50,29 @@ std::pair<Asking, ByQuery<uint8_t>> CheckQueries(const KvCache& cache, size_t to
           "the cache keeps a sliding_window of ", own,
           ", so queries must be causal and see no more");
   if (const int64_t seen = given.sliding_window > 0 ? given.sliding_window : own; seen > 0)
-    asking.sliding_window = std::min<int64_t>(seen, FTQ_MAX_KV_TOKENS);
+    request.sliding_window = std::min<int64_t>(seen, FTQ_MAX_KV_TOKENS);
 
   if (given.mask != nullptr) {
     Require(given.mask_dtype == FTQ_F32 || given.mask_dtype == FTQ_F16,
             "mask_dtype must be FTQ_F32 or FTQ_F16");
-    asking.half_mask = given.mask_dtype == FTQ_F16;
+    request.half_mask = given.mask_dtype == FTQ_F16;
     const auto stride = [&](size_t rows, int64_t bytes, const char* name) {
-      const size_t row_bytes = tokens * (asking.half_mask ? 2 : 4);
+      const size_t row_bytes = tokens * (request.half_mask ? 2 : 4);
       return bytes == 0 ? 0 : CheckRows(given.mask, rows, row_bytes, bytes, "mask", name);
     };
-    asking.mask = {static_cast<const uint8_t*>(given.mask),
-                   stride(asking.queries.count, given.mask_head_stride, "mask_head_stride"),
-                   stride(positions, given.mask_token_stride, "mask_token_stride")};
+    request.mask = {static_cast<const uint8_t*>(given.mask),
+                    stride(request.queries.count, given.mask_head_stride, "mask_head_stride"),
+                    stride(positions, given.mask_token_stride, "mask_token_stride")};
   }
-  asking.sink_logits = given.sink_logits;
-  for (size_t head = 0; given.sink_logits != nullptr && head < asking.queries.count; ++head) {
+  request.sink_logits = given.sink_logits;
+  for (size_t head = 0; given.sink_logits != nullptr && head < request.queries.count; ++head) {
     if (!(LoadAt<float>(given.sink_logits, head) < INFINITY))
       Fail(FTQ_ERROR_VALUE, "sink_logits: head ", head, " is NaN or +infinity");
   }
-  const Heads<Cache> rows =
-      CheckKvOutput(out, asking.queries, cache.Options().value_dim * sizeof(float),
+  const Heads<CodeBuffer> rows =
+      CheckKvOutput(out, request.queries, cache.Options().value_dim * sizeof(float),
                     given.out_head_stride, given.out_token_stride);
-  return {asking, {rows.first.data.data, rows.stride, rows.first.data.stride}};
+  return {request, {rows.first.data.data, rows.stride, rows.first.data.stride}};
 }
 
 }  // namespace
@@ -136,15 +137,15 @@ ftq_status ftq_kv_cache_attend(const ftq_kv_cache* cache, ftq_kv_vectors queries
                                const ftq_kv_attend_options* options, float* out, int32_t threads) {
   return Guard([&] {
     const KvCache& own = CacheOf(cache);
-    const auto [asking, rows] = CheckQueries(own, own.Size(), queries, options, out);
-    Require(own.EndsWithNewest() || asking.sliding_window >= own.Size(),
+    const auto [request, rows] = CheckQueries(own, own.Size(), queries, options, out);
+    Require(own.EndsWithNewest() || request.sliding_window >= own.Size(),
             "sliding_window: the latest tokens were written to cells that are not the last ones; "
             "give a mask instead");
     WarnIf(
-        !own.EndsWithNewest() && asking.causal && asking.Positions() > 1,
+        !own.EndsWithNewest() && request.causal && request.Positions() > 1,
         "causal queries are taken for those of the last cells, but the latest tokens were written "
         "to others; give a mask, and turn causal off");
-    own.Attend(ContextFor(threads), asking, rows);
+    own.Attend(ContextFor(threads), request, rows);
   });
 }
 
@@ -156,10 +157,10 @@ ftq_status ftq_kv_cache_extend(ftq_kv_cache* cache, ftq_kv_vectors keys, ftq_kv_
     const NewTokens added = CheckTokens(own, keys, values, cells);
     Require(queries.tokens == keys.tokens, "keys have ", keys.tokens, " tokens, but queries ",
             queries.tokens);
-    const auto [asking, rows] = CheckQueries(own, own.SizeWith(added), queries, options, out);
-    Require(cells == nullptr || !asking.causal,
+    const auto [request, rows] = CheckQueries(own, own.SizeWith(added), queries, options, out);
+    Require(cells == nullptr || !request.causal,
             "cells have no order: give a mask, and turn causal off");
-    own.Extend(ContextFor(threads), added, asking, rows);
+    own.Extend(ContextFor(threads), added, request, rows);
   });
 }
 

@@ -31,15 +31,15 @@ inline Heads<Vectors> CheckKvVectors(const ftq_kv_vectors& x, const char* name, 
   return CheckHeads(first, in_memory, first.RowBytes(), x.heads, x.head_stride, name);
 }
 
-inline Heads<Cache> CheckKvOutput(void* out, const Heads<Vectors>& like, size_t row_bytes,
-                                  int64_t head_stride, int64_t token_stride) {
-  const Cache first = {CheckOutput(out, like.first.rows, row_bytes, token_stride)};
+inline Heads<CodeBuffer> CheckKvOutput(void* out, const Heads<Vectors>& like, size_t row_bytes,
+                                       int64_t head_stride, int64_t token_stride) {
+  const CodeBuffer first = {CheckOutput(out, like.first.rows, row_bytes, token_stride)};
   return CheckHeads(first, like.first.rows, row_bytes, static_cast<int64_t>(like.count),
                     head_stride, "out");
 }
 
-inline Asking CheckAsking(const Heads<Vectors>& queries, int64_t kv_heads, double scale,
-                          double softcap) {
+inline AttentionRequest CheckAsking(const Heads<Vectors>& queries, int64_t kv_heads, double scale,
+                                    double softcap) {
   Require(kv_heads > 0 && queries.count % kv_heads == 0, "queries: ", queries.count,
           " heads cannot be shared among ", kv_heads, " KV heads");
   Require(scale >= 0 && std::isfinite(scale), "scale must be positive and finite");

@@ -31,11 +31,11 @@ struct Plan {
   size_t threads;
   size_t spans = 1;
 
-  Plan(const Context& context, const CodedTokens& coded, const Asking& asking)
-      : shared(asking.queries.count / coded.kv_heads * asking.Positions()),
-        group(DivideUp(shared, DivideUp(shared, QueryGroup::Capacity(coded, asking)))),
+  Plan(const Context& context, const CodedTokens& coded, const AttentionRequest& request)
+      : shared(request.queries.count / coded.kv_heads * request.Positions()),
+        group(DivideUp(shared, DivideUp(shared, QueryGroup::Capacity(coded, request)))),
         groups(DivideUp(shared, group)),
-        first(asking.Sight(0, coded.count).first),
+        first(request.VisibleRange(0, coded.count).first),
         threads(context.ThreadsFor(
             static_cast<double>(coded.count - first) *
             static_cast<double>(shared * coded.kv_heads * coded.key_quantizer.Dim()))) {
@@ -55,7 +55,7 @@ struct Job {
   const Context& context;
   const CodedTokens& coded;
   const ExactTokens& exact;
-  const Asking& asking;
+  const AttentionRequest& request;
   Plan plan;
 
   // Span i writes to output_of(i). Later groups see more tokens, so they start first.
@@ -67,7 +67,7 @@ struct Job {
     dispatch::Parallel(
         coded.kv_heads * plan.groups * plan.spans, plan.threads, [&](dispatch::Tasks& tasks) {
           Scratch scratch;
-          QueryGroup group(context.kernels, coded, exact, asking, plan.group, scratch);
+          QueryGroup group(context.kernels, coded, exact, request, plan.group, scratch);
           while (const auto task = tasks.Next()) {
             const size_t span = *task % plan.spans;
             const size_t first = (plan.groups - 1 - *task / plan.spans % plan.groups) * plan.group;
@@ -80,8 +80,8 @@ struct Job {
   }
 
   [[gnu::noinline]] void RunInSpans(const AttentionOutput& output) const {
-    const size_t positions = asking.Positions();
-    const size_t rows = asking.queries.count * positions;
+    const size_t positions = request.Positions();
+    const size_t rows = request.queries.count * positions;
     const size_t dim = coded.value_quantizer.Dim();
     Scratch scratch;
     auto* results = scratch.Take<float>(plan.spans * rows * (dim + 1));
@@ -105,13 +105,13 @@ struct Job {
 }  // namespace
 
 void Attend(const Context& context, const CodedTokens& coded, const ExactTokens& exact,
-            const Asking& asking, const AttentionOutput& output) {
-  if (asking.queries.count * asking.Positions() == 0) return;
-  WarnIf(asking.mask.data != nullptr && !asking.half_mask &&
-             HasOnlyZerosAndOnes(asking.mask.data, coded.count),
+            const AttentionRequest& request, const AttentionOutput& output) {
+  if (request.queries.count * request.Positions() == 0) return;
+  WarnIf(request.mask.data != nullptr && !request.half_mask &&
+             HasOnlyZerosAndOnes(request.mask.data, coded.count),
          "the mask holds only 0 and 1, but it is added to the logits and so hides nothing; "
          "give 0 for the visible tokens and minus infinity for the others");
-  const Job job = {context, coded, exact, asking, {context, coded, asking}};
+  const Job job = {context, coded, exact, request, {context, coded, request}};
   if (job.plan.spans > 1) {
     job.RunInSpans(output);
   } else {

@@ -5,13 +5,13 @@
 
 namespace ftq::core {
 
-struct Cache {
+struct CodeBuffer {
   MutableRows data;
 };
 
 // `centers` is null or has a row of floats for each head.
 void EncodeHeads(const Context& context, const Quantizer& quantizer, const Heads<Vectors>& x,
-                 const void* centers, const Heads<Cache>& out);
+                 const void* centers, const Heads<CodeBuffer>& out);
 
 struct Query {
   size_t head;
@@ -31,7 +31,7 @@ struct ByQuery {
 };
 
 // The queries of one call, and which tokens each may see.
-struct Asking {
+struct AttentionRequest {
   Heads<Vectors> queries;
   bool rows_are_heads = false;  // of `queries.first`, and then there is one position
   double scale = 1;
@@ -50,8 +50,8 @@ struct Asking {
   }
 
   // Returns the same for some of the positions.
-  [[nodiscard]] Asking Part(size_t first, size_t count) const {
-    Asking part = *this;
+  [[nodiscard]] AttentionRequest Part(size_t first, size_t count) const {
+    AttentionRequest part = *this;
     part.queries.first.data = queries.first.data.From(first);
     part.queries.first.rows = count;
     if (mask.data != nullptr) part.mask.data = mask[{0, first}];
@@ -59,21 +59,22 @@ struct Asking {
   }
 
   // Returns the tokens, of `count`, that the query at a position may see.
-  [[nodiscard]] std::pair<size_t, size_t> Sight(size_t position, size_t count) const {
+  [[nodiscard]] std::pair<size_t, size_t> VisibleRange(size_t position, size_t count) const {
     if (!causal) return {0, count};
     const size_t end = count - Positions() + position + 1;
     return {end - std::min(end, sliding_window), end};
   }
 };
 
-// Each query's output, and unless null the log-sum-exp of its logits, packed by head and position.
+// Each query has a row of `out`. `lse` is null, or takes the log-sum-exps by head and then
+// position.
 struct AttentionOutput {
   ByQuery<uint8_t> out;
   void* lse = nullptr;
 };
 
 void Attend(const Context& context, const CodedTokens& coded, const ExactTokens& exact,
-            const Asking& asking, const AttentionOutput& output);
+            const AttentionRequest& request, const AttentionOutput& output);
 
 // Folds the second result into the first.
 void MergeAttention(MutableRows out, void* lse, Rows other_out, const void* other_lse, size_t rows,

@@ -8,7 +8,7 @@
 namespace ftq::core {
 
 void EncodeHeads(const Context& context, const Quantizer& quantizer, const Heads<Vectors>& x,
-                 const void* centers, const Heads<Cache>& out) {
+                 const void* centers, const Heads<CodeBuffer>& out) {
   const size_t dim = quantizer.Dim();
   const size_t tokens = x.first.rows;
   const size_t task_tokens = TaskRows(quantizer.RotatedDim());

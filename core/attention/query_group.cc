@@ -27,8 +27,8 @@ constexpr auto BlockOf(T value) {
 
 // A decode step stays within the scratch memory on the stack, of which codes of two parts take
 // twice as much. A prompt's groups are larger, and share more of the unpacking.
-size_t QueryGroup::Capacity(const CodedTokens& coded, const Asking& asking) {
-  if (asking.Positions() > 1) return kMost;
+size_t QueryGroup::Capacity(const CodedTokens& coded, const AttentionRequest& request) {
+  if (request.Positions() > 1) return kMost;
   const Quantizer& keys = coded.key_quantizer;
   const Quantizer& values = coded.value_quantizer;
   const size_t bytes =
@@ -39,12 +39,12 @@ size_t QueryGroup::Capacity(const CodedTokens& coded, const Asking& asking) {
 }
 
 QueryGroup::QueryGroup(const KernelTable& kernels, const CodedTokens& coded,
-                       const ExactTokens& exact, const Asking& asking, size_t capacity,
+                       const ExactTokens& exact, const AttentionRequest& request, size_t capacity,
                        Arena& arena)
     : kernels_(kernels),
       coded_(coded),
       exact_(exact),
-      asking_(asking),
+      request_(request),
       value_parts_(coded.value_quantizer.Parts()),
       words_(coded.key_quantizer, coded.value_quantizer),
       capacity_(capacity),
@@ -74,27 +74,27 @@ float QueryGroup::Member::Raise(float logit) {
 void QueryGroup::Start(size_t kv_head, size_t first, size_t count) {
   kv_head_ = kv_head;
   count_ = count;
-  const size_t shared = asking_.queries.count / coded_.kv_heads;
+  const size_t shared = request_.queries.count / coded_.kv_heads;
   for (size_t slot = 0; slot < count; ++slot) {
     const Query query = {kv_head * shared + (first + slot) % shared, (first + slot) / shared};
-    const auto [begin, end] = asking_.Sight(query.position, coded_.count);
+    const auto [begin, end] = request_.VisibleRange(query.position, coded_.count);
     members_[slot] = {query, begin, end, -INFINITY, 0};
-    const auto [rows, row] = asking_.RowOf(query);
-    rotator_.ForEach(rows, row, 1, asking_.scale,
+    const auto [rows, row] = request_.RowOf(query);
+    rotator_.ForEach(rows, row, 1, request_.scale,
                      [&](size_t /*i*/) { rotator_.PrepareScore(queries_, slot); });
     rows.Widen(kernels_, row, QueryOf(slot));
-    kernels_.Affine(QueryOf(slot), rows.dim, static_cast<float>(asking_.scale), nullptr,
+    kernels_.Affine(QueryOf(slot), rows.dim, static_cast<float>(request_.scale), nullptr,
                     QueryOf(slot));
     // Softmax ignores a constant, and floats would lose the rest to a large one. A cap needs it.
-    if (asking_.softcap > 0) queries_.terms[slot].bias += static_cast<float>(CenterLogit(slot));
+    if (request_.softcap > 0) queries_.terms[slot].bias += static_cast<float>(CenterLogit(slot));
   }
   std::fill_n(sums_, value_parts_.size() * capacity_ * length_, 0.0F);
 }
 
 double QueryGroup::CenterLogit(size_t slot) const {
-  if (asking_.key_centers == nullptr) return 0;
+  if (request_.key_centers == nullptr) return 0;
   const size_t dim = coded_.key_quantizer.Dim();
-  const auto* centers = static_cast<const uint8_t*>(asking_.key_centers);
+  const auto* centers = static_cast<const uint8_t*>(request_.key_centers);
   return Dot(QueryOf(slot), centers + kv_head_ * dim * sizeof(float), dim);
 }
 
@@ -115,11 +115,11 @@ void QueryGroup::AddCodes(size_t begin, size_t end) {
 bool QueryGroup::MaskHides(size_t token, size_t end) const {
   static constexpr auto kFloats = BlockOf<float>(-INFINITY);
   static constexpr auto kHalves = BlockOf<uint16_t>(0xFC00);
-  if (asking_.mask.data == nullptr) return false;
-  const size_t size = asking_.half_mask ? 2 : 4;
-  const void* hidden = asking_.half_mask ? static_cast<const void*>(&kHalves) : &kFloats;
+  if (request_.mask.data == nullptr) return false;
+  const size_t size = request_.half_mask ? 2 : 4;
+  const void* hidden = request_.half_mask ? static_cast<const void*>(&kHalves) : &kFloats;
   return std::all_of(members_, members_ + count_, [&](const Member& member) {
-    return std::memcmp(asking_.mask[member.query] + token * size, hidden, (end - token) * size) ==
+    return std::memcmp(request_.mask[member.query] + token * size, hidden, (end - token) * size) ==
            0;
   });
 }
@@ -138,8 +138,8 @@ void QueryGroup::AddTile(size_t token, size_t tokens) {
     scorer_.Finish(tile, slot, {INFINITY}, scorer_.SumsOf(slot), unused);
   }
   if (!run.centers.base_of.empty()) AddCenters(run.centers, tokens);
-  for (size_t slot = 0; asking_.softcap > 0 && slot < count_; ++slot)
-    kernels_.CapLogits(scorer_.SumsOf(slot), tokens, asking_.softcap);
+  for (size_t slot = 0; request_.softcap > 0 && slot < count_; ++slot)
+    kernels_.CapLogits(scorer_.SumsOf(slot), tokens, request_.softcap);
   HideExact(token, tokens);
 
   const kernels::RowTerms scales = value_reader_.Read(run.values, tokens);
@@ -196,7 +196,7 @@ void QueryGroup::AddCenters(const KeyCenters& centers, size_t tokens) const {
 
 // Hides the codes of the tokens that each query reads in 16 bits. Most tiles have none.
 void QueryGroup::HideExact(size_t token, size_t tokens) const {
-  const size_t n = asking_.Positions();
+  const size_t n = request_.Positions();
   bool any = false;
   exact_.ForEach(members_[0].query.position, members_[count_ - 1].query.position, n,
                  [&](const ExactToken& exact) { any |= exact.cell - token < tokens; });
@@ -219,12 +219,12 @@ float QueryGroup::Weigh(size_t slot, size_t token, size_t tokens, const kernels:
   std::fill(lane(member.end), logits + tokens, -INFINITY);
 
   const void* mask = nullptr;
-  if (asking_.mask.data != nullptr && !asking_.half_mask) {
-    mask = asking_.mask[member.query] + token * sizeof(float);
-  } else if (asking_.mask.data != nullptr) {
+  if (request_.mask.data != nullptr && !request_.half_mask) {
+    mask = request_.mask[member.query] + token * sizeof(float);
+  } else if (request_.mask.data != nullptr) {
     // The heads of one position mostly share theirs.
-    if (slot == 0 || asking_.mask[member.query] != asking_.mask[members_[slot - 1].query])
-      kernels_.WidenF16(asking_.mask[member.query] + 2 * token, tokens, mask_);
+    if (slot == 0 || request_.mask[member.query] != request_.mask[members_[slot - 1].query])
+      kernels_.WidenF16(request_.mask[member.query] + 2 * token, tokens, mask_);
     mask = mask_;
   }
   const float fade = member.Raise(kernels_.MaskLogits(logits, mask, tokens));
@@ -247,15 +247,15 @@ void QueryGroup::AddAllExact(size_t slot) {
   const ExactToken* batch[kBlockRows];
   size_t count = 0;
   const size_t position = member.query.position;
-  exact_.ForEach(position, position, asking_.Positions(), [&](const ExactToken& exact) {
+  exact_.ForEach(position, position, request_.Positions(), [&](const ExactToken& exact) {
     if (exact.cell < member.begin || exact.cell >= member.end) return;
     batch[count++] = &exact;
     if (count == kBlockRows) AddExact(slot, {batch, std::exchange(count, 0)});
   });
   AddExact(slot, {batch, count});
 
-  if (asking_.sink_logits != nullptr) {
-    const auto logit = LoadAt<float>(asking_.sink_logits, member.query.head);
+  if (request_.sink_logits != nullptr) {
+    const auto logit = LoadAt<float>(request_.sink_logits, member.query.head);
     kernels_.Affine(result_, length, member.Raise(logit), nullptr, result_);
     member.total += std::exp(logit - member.Reference());
   }
@@ -269,21 +269,21 @@ void QueryGroup::AddExact(size_t slot, std::span<const ExactToken* const> tokens
   const uint8_t* keys[kBlockRows];
   const uint8_t* values[kBlockRows];
   uint16_t halves[kBlockRows];
-  const uint8_t* mask = asking_.mask.data != nullptr ? asking_.mask[member.query] : nullptr;
+  const uint8_t* mask = request_.mask.data != nullptr ? request_.mask[member.query] : nullptr;
   for (size_t i = 0; i < count; ++i) {
     keys[i] = tokens[i]->rows + words_.Key(kv_head_);
     values[i] = tokens[i]->rows + words_.Value(kv_head_);
-    if (asking_.half_mask) {
+    if (request_.half_mask) {
       halves[i] = LoadAt<uint16_t>(mask, tokens[i]->cell);
     } else if (mask != nullptr) {
       mask_[i] = LoadAt<float>(mask, tokens[i]->cell);
     }
   }
-  if (asking_.half_mask) kernels_.WidenF16(reinterpret_cast<const uint8_t*>(halves), count, mask_);
+  if (request_.half_mask) kernels_.WidenF16(reinterpret_cast<const uint8_t*>(halves), count, mask_);
 
   float* logits = scorer_.SumsOf(slot);
   kernels_.WordDots(QueryOf(slot), keys, count, words_.key_length, logits);
-  if (asking_.softcap > 0) kernels_.CapLogits(logits, count, asking_.softcap);
+  if (request_.softcap > 0) kernels_.CapLogits(logits, count, request_.softcap);
   const float fade =
       member.Raise(kernels_.MaskLogits(logits, mask != nullptr ? mask_ : nullptr, count));
   if (fade != 1) kernels_.Affine(result_, words_.value_length, fade, nullptr, result_);
@@ -292,7 +292,7 @@ void QueryGroup::AddExact(size_t slot, std::span<const ExactToken* const> tokens
 }
 
 void QueryGroup::Finish(bool with_exact, const AttentionOutput& output) {
-  with_exact = with_exact && (!exact_.all.empty() || asking_.sink_logits != nullptr);
+  with_exact = with_exact && (!exact_.all.empty() || request_.sink_logits != nullptr);
   for (size_t slot = 0; slot < count_; ++slot) {
     const Member& member = members_[slot];
     std::fill_n(result_, words_.value_length, 0.0F);
@@ -301,12 +301,12 @@ void QueryGroup::Finish(bool with_exact, const AttentionOutput& output) {
                     1 / member.total, result_);
     }
     if (with_exact) AddAllExact(slot);
-    const double center = asking_.softcap > 0 || member.total == 0 ? 0 : CenterLogit(slot);
+    const double center = request_.softcap > 0 || member.total == 0 ? 0 : CenterLogit(slot);
     if (!std::isfinite(member.total + center) || !std::isfinite(result_[0]))
       FailOnHead(member.query.head);
     std::memcpy(output.out[member.query], result_, coded_.value_quantizer.Dim() * sizeof(float));
     if (output.lse == nullptr) continue;
-    StoreAt(output.lse, member.query.head * asking_.Positions() + member.query.position,
+    StoreAt(output.lse, member.query.head * request_.Positions() + member.query.position,
             static_cast<float>(member.largest + std::log(double{member.total}) + center));
   }
 }

@@ -9,15 +9,15 @@ namespace ftq::core {
 // tile at a time, keeping the softmax online and the sums in the rotated space.
 class QueryGroup {
  public:
-  static size_t Capacity(const CodedTokens& coded, const Asking& asking);
+  static size_t Capacity(const CodedTokens& coded, const AttentionRequest& request);
 
   QueryGroup(const KernelTable& kernels, const CodedTokens& coded, const ExactTokens& exact,
-             const Asking& asking, size_t capacity, Arena& arena);
+             const AttentionRequest& request, size_t capacity, Arena& arena);
 
   // A KV head's queries are numbered by position, and then by head.
   void Start(size_t kv_head, size_t first, size_t count);
   void AddCodes(size_t begin, size_t end);
-  // Only one span of the tokens adds those in 16 bits, and the sink logits.
+  // When threads split the tokens, only one of them adds the 16-bit tokens and the sink logits.
   void Finish(bool with_exact, const AttentionOutput& output);
 
  private:
@@ -50,7 +50,7 @@ class QueryGroup {
   [[nodiscard]] float* SumOf(size_t part, size_t slot) const {
     return sums_ + (part * capacity_ + slot) * length_;
   }
-  // Those of the last part take the place of the logits.
+  // The last part's weights are written over the logits.
   [[nodiscard]] kernels::Sums WeightsOf(size_t part) const {
     return {part + 1 == value_parts_.size() ? scorer_.SumsOf(0) : weights_, kTileRows};
   }
@@ -58,7 +58,7 @@ class QueryGroup {
   const KernelTable& kernels_;
   const CodedTokens& coded_;
   const ExactTokens& exact_;
-  const Asking& asking_;
+  const AttentionRequest& request_;
   std::span<const Part> value_parts_;
   WordLayout words_;
   size_t capacity_;

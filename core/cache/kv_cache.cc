@@ -62,12 +62,12 @@ bool IsSoundMask(const uint8_t* mask, size_t tokens, Bits infinity) {
   return unsound == 0;
 }
 
-void CheckMask(const Asking& asking, size_t tokens) {
-  const ByQuery<const uint8_t>& mask = asking.mask;
-  for (size_t head = 0; head < (mask.head_stride == 0 ? 1 : asking.queries.count); ++head) {
-    for (size_t i = 0; i < (mask.position_stride == 0 ? 1 : asking.Positions()); ++i) {
-      if (asking.half_mask ? IsSoundMask<uint16_t>(mask[{head, i}], tokens, 0x7C00)
-                           : IsSoundMask<uint32_t>(mask[{head, i}], tokens, 0x7F800000))
+void CheckMask(const AttentionRequest& request, size_t tokens) {
+  const ByQuery<const uint8_t>& mask = request.mask;
+  for (size_t head = 0; head < (mask.head_stride == 0 ? 1 : request.queries.count); ++head) {
+    for (size_t i = 0; i < (mask.position_stride == 0 ? 1 : request.Positions()); ++i) {
+      if (request.half_mask ? IsSoundMask<uint16_t>(mask[{head, i}], tokens, 0x7C00)
+                            : IsSoundMask<uint32_t>(mask[{head, i}], tokens, 0x7F800000))
         continue;
       Fail(FTQ_ERROR_VALUE, "mask: head ", head, ", query ", i, " holds a NaN or +infinity");
     }
@@ -97,7 +97,7 @@ size_t KvCache::SizeWith(const NewTokens& added) const {
   return size;
 }
 
-// Not inline, so that its row has left the stack when attention needs that.
+// It is not inlined, so that its row has left the stack by the time attention runs.
 [[gnu::noinline]] std::span<const ExactToken> KvCache::Stage(const KernelTable& kernels,
                                                              const NewTokens& added, size_t first,
                                                              size_t count, Arena& arena) const {
@@ -164,13 +164,13 @@ void KvCache::Append(const Context& context, const NewTokens& added) {
   Slide();
 }
 
-void KvCache::Extend(const Context& context, const NewTokens& added, const Asking& asking,
-                     ByQuery<uint8_t> out) {
-  CheckAll(context.kernels, asking.queries);
+void KvCache::Extend(const Context& context, const NewTokens& added,
+                     const AttentionRequest& request, ByQuery<uint8_t> out) {
+  CheckAll(context.kernels, request.queries);
   const size_t size = SizeWith(added);
-  if (asking.mask.data != nullptr && added.Count() > 0) CheckMask(asking, size);
+  if (request.mask.data != nullptr && added.Count() > 0) CheckMask(request, size);
   // Only causal queries can do without the tokens of later parts.
-  const size_t step = asking.causal ? kMostStaged : added.Count();
+  const size_t step = request.causal ? kMostStaged : added.Count();
   const size_t size_before = size_;
   LargeArray<uint8_t> work = PrepareParts(context.kernels, added, step);
   std::optional<Window> window_before;
@@ -178,10 +178,10 @@ void KvCache::Extend(const Context& context, const NewTokens& added, const Askin
   try {
     for (size_t first = 0; first < added.Count(); first += step) {
       const size_t count = std::min(step, added.Count() - first);
-      const size_t seen = asking.causal ? size_ + count : size;
+      const size_t seen = request.causal ? size_ + count : size;
       Put(context, added, {first, count, seen}, work.empty() ? work_ : work,
           [&](const ExactTokens& exact) {
-            core::Attend(context, Pages::Tokens(pages_, seen), exact, asking.Part(first, count),
+            core::Attend(context, Pages::Tokens(pages_, seen), exact, request.Part(first, count),
                          {{out[{0, first}], out.head_stride, out.position_stride}});
           });
     }
@@ -200,10 +200,11 @@ void KvCache::Slide() noexcept {
   if (options_.sliding_window > 0 && size_ > needed) pages_.DropBefore(size_ - needed);
 }
 
-void KvCache::Attend(const Context& context, const Asking& asking, ByQuery<uint8_t> out) const {
-  Require(asking.Positions() == 0 || asking.Sight(0, size_).first >= First(),
+void KvCache::Attend(const Context& context, const AttentionRequest& request,
+                     ByQuery<uint8_t> out) const {
+  Require(request.Positions() == 0 || request.VisibleRange(0, size_).first >= First(),
           "queries: the first would see tokens that the sliding window has dropped; use extend");
-  core::Attend(context, Pages::Tokens(pages_, size_), window_.Tokens(), asking, {out});
+  core::Attend(context, Pages::Tokens(pages_, size_), window_.Tokens(), request, {out});
 }
 
 void KvCache::Truncate(size_t tokens) {

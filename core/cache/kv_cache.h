@@ -33,9 +33,9 @@ class KvCache {
   [[nodiscard]] size_t SizeWith(const NewTokens& added) const;
 
   void Append(const Context& context, const NewTokens& added);
-  void Extend(const Context& context, const NewTokens& added, const Asking& asking,
+  void Extend(const Context& context, const NewTokens& added, const AttentionRequest& request,
               ByQuery<uint8_t> out);
-  void Attend(const Context& context, const Asking& asking, ByQuery<uint8_t> out) const;
+  void Attend(const Context& context, const AttentionRequest& request, ByQuery<uint8_t> out) const;
   void Truncate(size_t tokens);
   void MarkSink(size_t cell);
   // Either output may be null.

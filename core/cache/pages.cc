@@ -7,7 +7,7 @@
 namespace ftq::core {
 namespace {
 
-// Not inline, so that its scratch memory has left the stack before the tokens are coded.
+// It is not inlined, so that its scratch memory has left the stack before the tokens are coded.
 [[gnu::noinline]] void AssignCenters(const KernelTable& kernels, Pages& pages,
                                      const ExactTokens& exact) {
   Scratch scratch;

@@ -30,7 +30,7 @@ class RowCoder {
 void DecodeSum(const KernelTable& kernels, const Quantizer& quantizer, ScaleFormat scales,
                std::initializer_list<const uint8_t*> codes, float* out);
 
-// The same for the centre of the first token of `from`, plus that token's key if it is asked for.
+// Writes the centre of the first token of `from`, plus that token's key if it is asked for.
 void DecodeCenter(const KernelTable& kernels, const PageLayout& layout, const CodeRun& from,
                   bool with_key, float* out);
 

@@ -35,7 +35,7 @@ class Beam {
     return std::bit_cast<float>(Flip(ordered ^ kTopBit));
   }
   // No item that is lower can enter.
-  [[nodiscard]] double Floor() const { return items_[width_ - 1]; }
+  [[nodiscard]] double Lowest() const { return items_[width_ - 1]; }
 
   // Calls use(node) for the next few nodes that are due to be expanded. Returns the lowest item
   // among them, or 0 if there are fewer than that.

@@ -19,7 +19,7 @@ struct WalkPlan {
   size_t width;
 };
 
-// For one thread.
+// It serves one thread.
 class GraphSearcher final : public Shortcut {
  public:
   GraphSearcher(const KernelTable& kernels, const RowTable& table, const Graph& graph,

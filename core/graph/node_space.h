@@ -52,7 +52,7 @@ class NodeSpace {
   mutable std::vector<std::atomic<State>> states_;
 };
 
-// For one thread.
+// It serves one thread.
 class NodeSpace::Reader {
  public:
   Reader(const NodeSpace& space, Arena& arena);

@@ -22,7 +22,7 @@ struct ByteQuery {
 ByteQuery RoundToBytes(const KernelTable& kernels, std::span<const float> y, int limit,
                        int16_t* work, int8_t* bytes);
 
-// For one thread.
+// It serves one thread.
 class Walker {
  public:
   // `links` has `degree` links for each node. They are the graph's own, unless it is being built.
@@ -78,12 +78,12 @@ class Walker {
     // Links are fetched only shortly before their turn, or a wide beam would evict them again.
     const double soon = trail_.beam.ForUpcoming([&](uint32_t node) { PrefetchLinks(node); });
     Sum(query, nodes, next, sums);
-    const double floor = trail_.beam.Floor();
+    const double lowest = trail_.beam.Lowest();
     size_t count = 0;
     for (size_t i = 0; i < nodes.size(); ++i) {
       const double item = Beam::Item(key(query.Dot(sums[i]), graph_.FloatsOf(nodes[i])), nodes[i]);
       items[count] = item;
-      count += item > floor ? 1 : 0;
+      count += item > lowest ? 1 : 0;
     }
     for (const double item : std::span(items, count)) {
       if (item > soon) PrefetchLinks(Beam::NodeOf(item));

@@ -6,7 +6,7 @@
 
 namespace ftq::core {
 
-// For one thread.
+// It serves one thread.
 class CodeConverter {
  public:
   CodeConverter(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);

@@ -13,7 +13,7 @@
 
 namespace ftq::core {
 
-// For one thread.
+// It serves one thread.
 class BlockScanner {
  public:
   BlockScanner(const KernelTable& kernels, const Quantizer& quantizer, Margins margins,
