@@ -38,8 +38,8 @@ inline Heads<CodeBuffer> CheckKvOutput(void* out, const Heads<Vectors>& like, si
                     head_stride, "out");
 }
 
-inline AttentionRequest CheckAsking(const Heads<Vectors>& queries, int64_t kv_heads, double scale,
-                                    double softcap) {
+inline AttentionRequest CheckRequest(const Heads<Vectors>& queries, int64_t kv_heads, double scale,
+                                     double softcap) {
   Require(kv_heads > 0 && queries.count % kv_heads == 0, "queries: ", queries.count,
           " heads cannot be shared among ", kv_heads, " KV heads");
   Require(scale >= 0 && std::isfinite(scale), "scale must be positive and finite");

@@ -1,6 +1,7 @@
 """ftq.dask on a cluster of processes on loopback."""
 
 import os
+import shutil
 import signal
 import threading
 import time
@@ -9,7 +10,7 @@ import dask.array as da
 import ftq
 import numpy as np
 import pytest
-from conftest import normal
+from conftest import ROOT, normal
 from distributed import Client, LocalCluster
 from ftq.dask import ShardedIndex
 from numpy.testing import assert_array_equal
@@ -99,6 +100,14 @@ def test_bad_input_is_refused_and_changes_nothing(both, tmp_path):
     sharded.close()
     with pytest.raises(ValueError, match="closed"):
         sharded.search(QUERIES, 1)
+
+
+def test_a_released_folder_still_opens_and_grows(client, tmp_path):
+    folder = shutil.copytree(ROOT / "tests/golden/shards-v1", tmp_path / "copy")
+    stored, sharded = np.load(folder / "rows.npz"), ShardedIndex(folder)
+    assert_array_equal(sharded.search(stored["x"], 3)[1], stored["ids"])
+    sharded.add(stored["x"][11])
+    assert (len(sharded), sharded.search(stored["x"][11], 1)[1]) == (12, 12)
 
 
 def test_rows_larger_than_all_the_workers_are_built_in_parts(client, tmp_path):
