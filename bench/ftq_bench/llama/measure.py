@@ -1,7 +1,5 @@
 """Divergence, recall of distant tokens, memory and speed."""
 
-import math
-import random
 import re
 import statistics
 import sys
@@ -11,61 +9,34 @@ from functools import cache
 from pathlib import Path
 
 import gguf
+import numpy as np
 
 from .. import report
 from .programs import WORK, Engine, Server, long_text
 
 DEPTH = 8192
-RECALL_DEPTH = 2048
+RECALL_DISTANCE = 2048
+RUNS, RUN_TOKENS, CUE_TOKENS = 12, 36, 4
 ROUNDS = 7
 
 
-def _against_f16(engines: list[Engine], text: str, tokens: int) -> list[str]:
-    """Return what llama-perplexity says of each cache, over the second half of so many tokens."""
-    path, logits = WORK / "text.txt", WORK / f"{engines[0].model.stem}.logits"
-    path.write_text(text)
-    common = ("-c", tokens, "--chunks", 1, "--kl-divergence-base", logits)
-    replace(engines[0], cache="f16").run("llama-perplexity", "-f", path, *common)
-    runs = [engine.run("llama-perplexity", "--kl-divergence", *common) for engine in engines]
-    logits.unlink()
-    return [done.stdout + done.stderr for done in runs]
-
-
-def _figure(log: str, label: str) -> tuple[float, float]:
-    """Return a mean and its standard error."""
-    found = re.search(rf"{re.escape(label)}\s*:\s*(\S+)\s*±\s*(\S+)", log)
-    assert found, log
-    return float(found[1]), float(found[2])
-
-
 def divergence(engines: list[Engine]) -> str:
-    engines = [engine for engine in engines if engine.cache != "f16"]
-    rows = [
-        [engine.cache, f"{_figure(log, 'KLD')[0]:.4f}", f"{_figure(log, 'Same top p')[0]:.1f}%"]
-        for engine, log in zip(engines, _against_f16(engines, long_text(), 2048), strict=True)
-    ]
+    """Over the second half of 2,048 tokens, from the logits of an f16 cache."""
+    text, logits = WORK / "text.txt", WORK / f"{engines[0].model.stem}.logits"
+    text.write_text(long_text())
+    common = ("-c", 2048, "--chunks", 1, "--kl-divergence-base", logits)
+    replace(engines[0], cache="f16").run("llama-perplexity", "-f", text, *common)
+    rows = []
+    for engine in engines:
+        if engine.cache != "f16":
+            done = engine.run("llama-perplexity", "--kl-divergence", *common)
+            found = re.search(
+                r"Mean\s+KLD:\s*(\S+).*Same top p: (\S+)", done.stdout + done.stderr, re.S
+            )
+            assert found, done.stdout
+            rows.append([engine.cache, f"{float(found[1]):.4f}", f"{float(found[2]):.1f}%"])
+    logits.unlink()
     return report.table(["cache", "KL divergence", "same best token"], rows)
-
-
-def recall(engines: list[Engine]) -> str:
-    """Score the repeat of a run of random words, each of them one token."""
-    vocabulary = gguf.GGUFReader(engines[0].model).fields["tokenizer.ggml.tokens"].contents()
-    words = [token[1:] for token in vocabulary[:30_000] if re.fullmatch("[Ġ▁][a-z]{3,}", token)]
-    run = "".join(f" {word}" for word in random.Random(0).sample(words, RECALL_DEPTH))
-    engines = [replace(engines[0], cache="f16"), *(own for own in engines if own.cache != "f16")]
-    # The program insists on twice the text that it reads.
-    logs = _against_f16(engines, 5 * run, 2 * RECALL_DEPTH)
-    surprises = [math.log(_figure(log, "Mean PPL(Q)")[0]) for log in logs]
-    rows = [
-        [
-            engine.cache,
-            f"{surprise:.3f}",
-            f"{surprise - surprises[0]:.3f} ± {_figure(log, 'ln(PPL(Q)/PPL(base))')[1]:.3f}",
-            f"{_figure(log, 'KLD')[0]:.4f}",
-        ]
-        for engine, log, surprise in zip(engines, logs, surprises, strict=True)
-    ]
-    return report.table(["cache", "surprise, nats a token", "above f16's", "KL divergence"], rows)
 
 
 @cache
@@ -78,6 +49,43 @@ def _long_server(engine: Engine) -> AbstractContextManager[Server]:
     longest = f"{_architecture(engine.model)}.context_length=int:{2 * DEPTH}"
     room = ("-c", DEPTH + 512, "--override-kv", longest)
     return engine.serving("-np", 1, *room, "--cache-ram", 0, "--ctx-checkpoints", 0, "-lv", 4)
+
+
+def _surprise(server: Server, prompt: list[int], token: int) -> float:
+    """A token that is not among the 1,000 likeliest counts as the last of them."""
+    tops = server.complete(prompt, 1, n_probs=1000)["completion_probabilities"][0]["top_logprobs"]
+    return -float(next((top for top in tops if top["id"] == token), tops[-1])["logprob"])
+
+
+def _surprises_of_repeats(server: Server, runs: list[list[int]]) -> list[float]:
+    """Each run stands on a line of its own. Licences follow, and then the same lines again."""
+    newline, text = server.tokens("\n"), server.tokens(long_text(), first=True)
+    lines = [token for run in runs for token in (*newline, *run)]
+    prompt = text[:32] + (lines + newline + text[32:])[:RECALL_DISTANCE]
+    surprises = []
+    for run in runs:
+        prompt += newline + run[:CUE_TOKENS]
+        for token in run[CUE_TOKENS:]:
+            surprises.append(_surprise(server, prompt, token))
+            prompt.append(token)
+    return surprises
+
+
+def recall(engines: list[Engine]) -> str:
+    """The surprise at runs of random words that stood far back. Its error is that over the runs."""
+    vocabulary = gguf.GGUFReader(engines[0].model).fields["tokenizer.ggml.tokens"].contents()
+    words = [i for i, text in enumerate(vocabulary[:20_000]) if re.fullmatch("[Ġ▁][a-z]{3,}", text)]
+    runs = np.random.default_rng(0).choice(words, (RUNS, RUN_TOKENS), replace=False).tolist()
+    engines = [replace(engines[0], cache="f16"), *(own for own in engines if own.cache != "f16")]
+    rows, means = [], []
+    for engine in engines:
+        print(f"{engine.cache}: reading {RECALL_DISTANCE} tokens", file=sys.stderr)
+        with _long_server(engine) as server:
+            means.append(np.reshape(_surprises_of_repeats(server, runs), (RUNS, -1)).mean(axis=1))
+        above = means[-1] - means[0]
+        error = above.std(ddof=1) / RUNS**0.5
+        rows.append([engine.cache, f"{means[-1].mean():.3f}", f"{above.mean():.3f} ± {error:.3f}"])
+    return report.table(["cache", "surprise, nats a token", "above f16's"], rows)
 
 
 def _fill(engine: Engine, server: Server, text: list[int]) -> None:
