@@ -51,6 +51,7 @@
   X(OrderQuery)        \
   X(WordDots)          \
   X(AddWords)          \
+  X(AddByIndex)        \
   X(CapLogits)         \
   X(MaskLogits)        \
   X(SoftmaxWeights)    \

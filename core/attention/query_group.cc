@@ -5,6 +5,7 @@
 
 #include "core/base/error.h"
 #include "core/base/exact_sums.h"
+#include "core/base/prefetch.h"
 #include "core/codec/decoder.h"
 
 namespace ftq::core {
@@ -137,7 +138,10 @@ void QueryGroup::AddTile(size_t token, size_t tokens) {
     uint64_t unused[kTileBlocks];
     scorer_.Finish(tile, slot, {INFINITY}, scorer_.SumsOf(slot), unused);
   }
-  if (!run.centers.base_of.empty()) AddCenters(run.centers, tokens);
+  if (!run.centers.base_of.empty()) {
+    kernels_.AddByIndex(run.centers.of_token, tokens, center_logits_, count_,
+                        {scorer_.SumsOf(0), kTileRows});
+  }
   for (size_t slot = 0; request_.softcap > 0 && slot < count_; ++slot)
     kernels_.CapLogits(scorer_.SumsOf(slot), tokens, request_.softcap);
   HideExact(token, tokens);
@@ -149,6 +153,7 @@ void QueryGroup::AddTile(size_t token, size_t tokens) {
 
   const CodeRun next =
       token + tokens < coded_.count ? coded_.From(kv_head_, token + tokens) : CodeRun();
+  PrefetchCenters(next.centers, next.tokens);
   Lookahead ahead =
       RowsAhead(next.keys, 0, kTileRows, next.tokens, coded_.key_quantizer.CodeSize());
   for (size_t i = 0; i < value_parts_.size(); ++i) {
@@ -156,6 +161,19 @@ void QueryGroup::AddTile(size_t token, size_t tokens) {
                        tokens, length_, WeightsOf(i), count_, SumOf(i, 0),
                        std::exchange(ahead, {}));
   }
+}
+
+void QueryGroup::PrefetchCenters(const KeyCenters& centers, size_t tokens) const {
+  if (centers.base_of.empty()) return;
+  const auto fetch = [](const uint8_t* first, size_t bytes) {
+    for (size_t at = 0; at < bytes + kernels::kCacheLine - 1; at += kernels::kCacheLine)
+      Prefetch(first + std::min(at, bytes - 1));
+  };
+  Prefetch(centers.base_of.data());
+  fetch(centers.of_token, tokens);
+  fetch(centers.bases[0], kernels::WordRowBytes(words_.key_length));
+  for (size_t i = 0; i < centers.base_of.size(); ++i)
+    fetch(centers.codes[i], coded_.key_quantizer.CodeSize());
 }
 
 // Centres are scored as keys are, and then each gets the logit of its base.
@@ -171,25 +189,10 @@ void QueryGroup::ScoreCenters(const KeyCenters& centers) {
     float of_bases[kMostBases];
     kernels_.WordDots(QueryOf(slot), bases, base_count, words_.key_length, of_bases);
     const float* sums = scorer_.SumsOf(slot);
+    center_logits_[slot][kNoCenter] = 0;
     for (size_t i = 0; i < count; ++i) {
       center_logits_[slot][i] = queries_.terms[slot].Score(sums[i], tile.terms[0].scales[0][i], 0) +
                                 of_bases[centers.base_of[i]];
-    }
-  }
-}
-
-// Neighbouring tokens mostly share their centre.
-void QueryGroup::AddCenters(const KeyCenters& centers, size_t tokens) const {
-  for (size_t first = 0, end = 0; first < tokens; first = end) {
-    const uint8_t center = centers.of_token[first];
-    while (end + 8 <= tokens &&
-           LoadAt<uint64_t>(centers.of_token + end) == center * 0x0101010101010101U)
-      end += 8;
-    while (end < tokens && centers.of_token[end] == center) ++end;
-    for (size_t slot = 0; center != kNoCenter && slot < count_; ++slot) {
-      float* logits = scorer_.SumsOf(slot);
-      const float added = center_logits_[slot][center];
-      for (size_t i = first; i < end; ++i) logits[i] += added;
     }
   }
 }

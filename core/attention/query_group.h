@@ -38,8 +38,8 @@ class QueryGroup {
 
   [[nodiscard]] bool MaskHides(size_t token, size_t end) const;
   void AddTile(size_t token, size_t tokens);
+  void PrefetchCenters(const KeyCenters& centers, size_t tokens) const;
   void ScoreCenters(const KeyCenters& centers);
-  void AddCenters(const KeyCenters& centers, size_t tokens) const;
   void HideExact(size_t token, size_t tokens) const;
   float Weigh(size_t slot, size_t token, size_t tokens, const kernels::RowTerms& values);
   void AddAllExact(size_t slot);

@@ -16,9 +16,10 @@ inline constexpr size_t kReadPastCodes = 4;
 
 inline size_t BytesOfScale(ScaleFormat format) { return format == ScaleFormat::kShort ? 2 : 4; }
 
+inline float WidenScale(uint16_t scale) { return std::bit_cast<float>(uint32_t{scale} << 15); }
+
 inline float LoadScale(ScaleFormat format, const uint8_t* at) {
-  return format == ScaleFormat::kShort ? std::bit_cast<float>(uint32_t{LoadAt<uint16_t>(at)} << 15)
-                                       : LoadAt<float>(at);
+  return format == ScaleFormat::kShort ? WidenScale(LoadAt<uint16_t>(at)) : LoadAt<float>(at);
 }
 
 inline void StoreScale(ScaleFormat format, float scale, uint8_t* at) {

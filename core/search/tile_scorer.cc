@@ -74,9 +74,14 @@ FactorReader::FactorReader(const Quantizer& quantizer, Arena& arena, ScaleFormat
 kernels::RowTerms FactorReader::Read(Rows codes, size_t rows) const {
   const Rows tails = codes.From(0, quantizer_.PackedBytes());
   if (format_ == ScaleFormat::kShort) {
-    float* array = factors_;
+    // They are gathered first, so that the widening can run on vectors.
+    uint16_t gathered[kTileRows];
+    const uint8_t* at = tails.data;
 #pragma GCC unroll 8
-    for (size_t row = 0; row < rows; ++row) array[row] = LoadScale(ScaleFormat::kShort, tails[row]);
+    for (size_t row = 0; row < rows; ++row, at += tails.stride)
+      gathered[row] = LoadAt<uint16_t>(at);
+    float* array = factors_;
+    for (size_t row = 0; row < rows; ++row) array[row] = WidenScale(gathered[row]);
     return {{array, nullptr}, nullptr};
   }
   kernels::RowTerms terms = {};

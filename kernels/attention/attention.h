@@ -30,6 +30,9 @@ void WordDots(const float* query, const uint8_t* const* rows, size_t count, size
 void AddWords(const float* weights, const uint8_t* const* rows, size_t count, size_t length,
               float* out);
 
+// Adds table[query][indexes[token]] to logits[query][token]. It is fastest for runs of one index.
+void AddByIndex(const uint8_t* indexes, size_t tokens, Sums table, size_t queries, Sums logits);
+
 // Replaces each logit x by cap × tanh(x / cap), up to a multiple of kBlockRows.
 void CapLogits(float* logits, size_t tokens, float cap);
 

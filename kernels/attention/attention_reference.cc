@@ -23,6 +23,12 @@ void AddWords(const float* weights, const uint8_t* const* rows, size_t count, si
   }
 }
 
+void AddByIndex(const uint8_t* indexes, size_t tokens, Sums table, size_t queries, Sums logits) {
+  for (size_t query = 0; query < queries; ++query) {
+    for (size_t i = 0; i < tokens; ++i) logits[query][i] += table[query][indexes[i]];
+  }
+}
+
 void CapLogits(float* logits, size_t tokens, float cap) {
   for (size_t token = 0; token < tokens; ++token)
     logits[token] = cap * std::tanh(logits[token] / cap);

@@ -26,6 +26,34 @@ FTQ_INLINE Vector<float> Exp(Vector<float> x) {
 
 }  // namespace
 
+// A vector of tokens mostly has no index but those of its two ends.
+void AddByIndex(const uint8_t* indexes, size_t tokens, Sums table, size_t queries, Sums logits) {
+  const auto one_by_one = [&](size_t first, size_t end) {
+    for (size_t query = 0; query < queries; ++query) {
+      for (size_t i = first; i < end; ++i) logits[query][i] += table[query][indexes[i]];
+    }
+  };
+  size_t at = 0;
+  for (; at + kLanes <= tokens; at += kLanes) {
+    const uint8_t first = indexes[at];
+    const uint8_t last = indexes[at + kLanes - 1];
+    const auto own =
+        hn::PromoteTo(kI32, hn::LoadU(hn::Rebind<uint8_t, Tag<int32_t>>(), indexes + at));
+    const auto is_first = hn::Eq(own, hn::Set(kI32, first));
+    if (!hn::AllTrue(kI32, hn::Or(is_first, hn::Eq(own, hn::Set(kI32, last))))) {
+      one_by_one(at, at + kLanes);
+      continue;
+    }
+    for (size_t query = 0; query < queries; ++query) {
+      const auto added =
+          hn::IfThenElse(hn::RebindMask(kF32, is_first), hn::Set(kF32, table[query][first]),
+                         hn::Set(kF32, table[query][last]));
+      hn::StoreU(hn::Add(hn::LoadU(kF32, logits[query] + at), added), kF32, logits[query] + at);
+    }
+  }
+  one_by_one(at, tokens);
+}
+
 // Near 0 the quotient would cancel, and a series takes over. It also carries a NaN through.
 void CapLogits(float* logits, size_t tokens, float cap) {
   const auto one = hn::Set(kF32, 1);

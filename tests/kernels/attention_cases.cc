@@ -35,6 +35,17 @@ FTQ_KERNEL_CASE(AddWords) {
   t.Keep(out, length, kRounding);
 }
 
+FTQ_KERNEL_CASE(AddByIndex) {
+  const size_t tokens = t.Size(1, 256);
+  const size_t queries = t.Size(1, 5);
+  const int64_t run = t.OneOf({1, 9, 40});
+  uint8_t* indexes = t.Noise(tokens);
+  for (size_t i = 1; i < tokens; ++i) indexes[i] = t.OneIn(run) ? indexes[i] : indexes[i - 1];
+  float* logits = t.Reals(queries * tokens);
+  kernel(indexes, tokens, {t.Reals(queries * 256), 256}, queries, {logits, tokens});
+  t.Keep(logits, queries * tokens);
+}
+
 FTQ_KERNEL_CASE(CapLogits) {
   const size_t tokens = t.Size(1, kernels::kMaxTokens);
   float* logits = t.Reals(RoundUp(tokens, kBlockRows), t.OneOf({10.0F, 1e3F, 1e30F}));

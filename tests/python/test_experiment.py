@@ -63,7 +63,7 @@ def test_the_race_of_clustered_indexes_runs(tmp_path):
     arguments = ["--rows", 2000, "--dim", 64, "--only", "FAISS", "--output", tmp_path / "race"]
     output = run(sys.executable, "-m", "ftq_bench.million", *arguments, **BENCH).stdout
     assert "| 1. ftq graph |" in output
-    assert "| 2. ftq lists |" in output
+    assert "| 3. ftq lists |" in output
     assert ". FAISS IVF |" in output
     assert (tmp_path / "race.png").exists()
 
