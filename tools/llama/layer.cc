@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <utility>
 
 namespace ftq::llama {
 namespace {
@@ -71,8 +72,7 @@ bool Layer::HasOpenRows() const {
 
 std::vector<int64_t> Layer::Close(int64_t stream) {
   std::vector<int64_t> cells;
-  std::vector<int64_t>& open = streams_[stream].open;
-  for (; !open.empty(); open.pop_back()) {
+  for (auto open = std::exchange(streams_[stream].open, {}); !open.empty(); open.pop_back()) {
     const int64_t row = stream * cells_ + open.back();
     if (is_open_[row]) cells.push_back(open.back());
     is_open_[row] = false;
