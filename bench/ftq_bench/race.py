@@ -11,6 +11,7 @@ from pathlib import Path
 
 import ftq
 import numpy as np
+from matplotlib.ticker import LogLocator
 from threadpoolctl import threadpool_limits
 
 from . import data, paths, report
@@ -190,6 +191,9 @@ def plot(dataset: data.Dataset, entries: list[Entry], path: Path) -> None:
         )
     by_bytes.set(xlabel="bytes for each row", ylabel="Recall@10")
     by_speed.set(xlabel="queries a second, in a batch", ylabel="Recall@10")
+    by_speed.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+    by_speed.xaxis.set_major_formatter("{x:,.0f}")
+    by_speed.minorticks_off()
     figure.legend(loc="outside right center", fontsize="small")
     report.save(figure, path)
 
