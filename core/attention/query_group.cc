@@ -165,15 +165,11 @@ void QueryGroup::AddTile(size_t token, size_t tokens) {
 
 void QueryGroup::PrefetchCenters(const KeyCenters& centers, size_t tokens) const {
   if (centers.base_of.empty()) return;
-  const auto fetch = [](const uint8_t* first, size_t bytes) {
-    for (size_t at = 0; at < bytes + kernels::kCacheLine - 1; at += kernels::kCacheLine)
-      Prefetch(first + std::min(at, bytes - 1));
-  };
   Prefetch(centers.base_of.data());
-  fetch(centers.of_token, tokens);
-  fetch(centers.bases[0], kernels::WordRowBytes(words_.key_length));
+  PrefetchBytes(centers.of_token, tokens);
+  PrefetchBytes(centers.bases[0], kernels::WordRowBytes(words_.key_length));
   for (size_t i = 0; i < centers.base_of.size(); ++i)
-    fetch(centers.codes[i], coded_.key_quantizer.CodeSize());
+    PrefetchBytes(centers.codes[i], coded_.key_quantizer.CodeSize());
 }
 
 // Centres are scored as keys are, and then each gets the logit of its base.

@@ -30,8 +30,7 @@ void RescoreQueue::Switch(const Member* member, Rankings rankings) {
 
 void RescoreQueue::PrefetchRow(size_t row) const {
   const size_t bytes = (batch_.codebooks[0]->bits - 1) * batch_.length / 8;
-  for (size_t i = 0; i < bytes + kernels::kCacheLine - 1; i += kernels::kCacheLine)
-    Prefetch(rest_[row] + std::min(i, bytes - 1));
+  PrefetchBytes(rest_[row], bytes);
 }
 
 void RescoreQueue::Score(size_t count, Rankings rankings) {
