@@ -29,7 +29,6 @@ class Projection {
   }
 
   [[nodiscard]] size_t Outputs() const { return outputs_; }
-  [[nodiscard]] size_t Inputs() const { return inputs_; }
   [[nodiscard]] int16_t Entry(size_t output, size_t input) const {
     return Words()[kernels::PanelOffset(output, input, inputs_)];
   }

@@ -48,9 +48,6 @@ class TopK {
     threshold_ = heap_.front().rank;
   }
 
-  // Returns the hits so far, in no order.
-  [[nodiscard]] std::span<const Hit> Unsorted() const { return heap_; }
-
   // Best first. Only Reset may follow.
   std::span<const Hit> Sorted() {
     std::ranges::sort(heap_, [](const Hit& a, const Hit& b) {
