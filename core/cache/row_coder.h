@@ -6,7 +6,7 @@
 
 namespace ftq::core {
 
-// It serves one thread.
+// Each thread needs an instance of its own.
 class RowCoder {
  public:
   RowCoder(const KernelTable& kernels, const Quantizer& quantizer, ScaleFormat scales, Arena& arena)

@@ -19,7 +19,7 @@ struct WalkPlan {
   size_t width;
 };
 
-// It serves one thread.
+// Each thread needs an instance of its own.
 class GraphSearcher final : public Shortcut {
  public:
   GraphSearcher(const KernelTable& kernels, const RowTable& table, const Graph& graph,

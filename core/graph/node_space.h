@@ -52,7 +52,7 @@ class NodeSpace {
   mutable std::vector<std::atomic<State>> states_;
 };
 
-// It serves one thread.
+// Each thread needs an instance of its own.
 class NodeSpace::Reader {
  public:
   Reader(const NodeSpace& space, Arena& arena);

@@ -22,7 +22,7 @@ struct ByteQuery {
 ByteQuery RoundToBytes(const KernelTable& kernels, std::span<const float> y, int limit,
                        int16_t* work, int8_t* bytes);
 
-// It serves one thread.
+// Each thread needs an instance of its own.
 class Walker {
  public:
   // `links` has `degree` links for each node. They are the graph's own, unless it is being built.

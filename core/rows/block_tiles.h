@@ -36,7 +36,7 @@ inline void JoinPieces(const uint8_t* pieces, size_t bytes, uint8_t* row) {
     std::memcpy(row + kernels::PieceStart(piece, bytes), pieces, kPieceBytes);
 }
 
-// It serves one thread.
+// Each thread needs an instance of its own.
 class BlockTiles {
  public:
   BlockTiles(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);

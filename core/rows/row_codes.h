@@ -6,7 +6,7 @@
 
 namespace ftq::core {
 
-// It serves one thread.
+// Each thread needs an instance of its own.
 class CodeConverter {
  public:
   CodeConverter(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);

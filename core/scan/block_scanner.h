@@ -13,7 +13,7 @@
 
 namespace ftq::core {
 
-// It serves one thread.
+// Each thread needs an instance of its own.
 class BlockScanner {
  public:
   BlockScanner(const KernelTable& kernels, const Quantizer& quantizer, Margins margins,
