@@ -14,8 +14,8 @@ option(FTQ_BUILD_TESTS "Build the tests (needs GoogleTest)" OFF)
 option(FTQ_BUILD_FUZZERS "Build the fuzzers (needs Clang's libFuzzer)" OFF)
 option(FTQ_UNITY "Compile faster with merged sources and precompiled headers" ON)
 option(FTQ_WERROR "Treat warnings as errors" OFF)
-# Another project's wheel has no use for our headers and libraries.
-if(SKBUILD)
+# A wheel has no use for our headers and libraries, and a parent project installs its own.
+if(SKBUILD OR NOT PROJECT_IS_TOP_LEVEL)
   set(installs OFF)
 else()
   set(installs ON)

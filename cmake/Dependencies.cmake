@@ -6,16 +6,37 @@ if(POLICY CMP0135)
   cmake_policy(SET CMP0135 NEW)
 endif()
 
-# It looks for the first of HEADERS. One of them has the version, in three macros that match MACROS.
+# Sets `version` from the three macros that match arg_MACROS, in one of arg_HEADERS in this folder.
+function(ftq_read_version folder)
+  set(version "of an unknown version" PARENT_SCOPE)
+  foreach(file ${arg_HEADERS})
+    if(EXISTS ${folder}/${file})
+      file(STRINGS ${folder}/${file} lines REGEX "^#define ${arg_MACROS} ")
+      if(lines MATCHES "^[^;]* ([0-9]+)[^;]*;[^;]* ([0-9]+)[^;]*;[^;]* ([0-9]+)")
+        set(version ${CMAKE_MATCH_1}.${CMAKE_MATCH_2}.${CMAKE_MATCH_3} PARENT_SCOPE)
+      endif()
+    endif()
+  endforeach()
+endfunction()
+
+# It looks for the first of HEADERS. A copy that it finds by itself must be recent enough to count.
 function(ftq_find_headers name)
   cmake_parse_arguments(PARSE_ARGV 1 arg "" "MACROS;OLDEST;URL;SHA256" "HEADERS")
   list(GET arg_HEADERS 0 header)
   string(TOUPPER FTQ_${name}_INCLUDE_DIR variable)
-  FetchContent_GetProperties(${name} SOURCE_DIR fetched)
-  find_path(${variable} ${header} HINTS ${fetched} PATH_SUFFIXES ${name}3)
   set(folder ${${variable}})
   if(NOT folder)
-    message(STATUS "No ${header} on this system: downloading ${arg_URL}")
+    FetchContent_GetProperties(${name} SOURCE_DIR fetched)
+    find_path(${variable} ${header} HINTS ${fetched} PATH_SUFFIXES ${name}3)
+    ftq_read_version(${${variable}})
+    if(version VERSION_GREATER_EQUAL arg_OLDEST)
+      set(folder ${${variable}})
+    else()
+      set_property(CACHE ${variable} PROPERTY VALUE ${variable}-NOTFOUND)
+    endif()
+  endif()
+  if(NOT folder)
+    message(STATUS "No ${header} on this system, of version ${arg_OLDEST} or later: downloading ${arg_URL}")
     # Under a name of our own, since a parent's declaration of the same name would give way to ours.
     # A SOURCE_SUBDIR that does not exist keeps the download's own build out of ours.
     FetchContent_Declare(ftq_${name} URL ${arg_URL} URL_HASH SHA256=${arg_SHA256} SOURCE_SUBDIR headers-only)
@@ -24,15 +45,7 @@ function(ftq_find_headers name)
     set(${variable} ${folder} PARENT_SCOPE)
   endif()
 
-  set(version "of an unknown version")
-  foreach(file ${arg_HEADERS})
-    if(EXISTS ${folder}/${file})
-      file(STRINGS ${folder}/${file} lines REGEX "^#define ${arg_MACROS} ")
-      if(lines MATCHES "^[^;]* ([0-9]+)[^;]*;[^;]* ([0-9]+)[^;]*;[^;]* ([0-9]+)")
-        set(version ${CMAKE_MATCH_1}.${CMAKE_MATCH_2}.${CMAKE_MATCH_3})
-      endif()
-    endif()
-  endforeach()
+  ftq_read_version(${folder})
   if(NOT version VERSION_GREATER_EQUAL arg_OLDEST)
     message(FATAL_ERROR "ftq needs ${name} ${arg_OLDEST} or later, but the one in ${folder} is ${version}. "
                         "Install a later one, or set ${variable} to the folder that holds its ${header}.")
@@ -51,14 +64,25 @@ ftq_find_headers(eigen HEADERS Eigen/Eigenvalues Eigen/src/Core/util/Macros.h Ei
   SHA256 8586084f71f9bde545ee7fa6d00288b264a2b7ac3607b974e54d13e7162c1c72)
 
 # The extension needs SQLite's headers alone. A wheel includes it whenever they are there.
-find_path(FTQ_SQLITE_INCLUDE_DIR sqlite3ext.h)
+# Apple's own leave out loadable extensions, so Homebrew's and MacPorts' come first.
+if(APPLE)
+  set(sqlite_hints /opt/homebrew/opt/sqlite/include /usr/local/opt/sqlite/include /opt/local/include)
+endif()
+find_path(FTQ_SQLITE_INCLUDE_DIR sqlite3ext.h HINTS ${sqlite_hints})
 mark_as_advanced(FTQ_SQLITE_INCLUDE_DIR)
 if(FTQ_SQLITE_INCLUDE_DIR)
-  file(STRINGS ${FTQ_SQLITE_INCLUDE_DIR}/sqlite3ext.h FTQ_HAS_SQLITE REGEX "define sqlite3_vtab_in_first" LIMIT_COUNT 1)
+  # The macro exists only from 3.38 on, and only where extensions can be loaded.
+  file(WRITE ${PROJECT_BINARY_DIR}/has_sqlite.c "#include \"${FTQ_SQLITE_INCLUDE_DIR}/sqlite3ext.h\"
+#ifndef sqlite3_vtab_in_first
+#error
+#endif
+int main(void) { return 0; }\n")
+  try_compile(FTQ_HAS_SQLITE ${PROJECT_BINARY_DIR} ${PROJECT_BINARY_DIR}/has_sqlite.c)
 endif()
 if(FTQ_BUILD_SQLITE AND NOT FTQ_HAS_SQLITE)
-  message(FATAL_ERROR "The SQLite extension needs the headers of SQLite 3.38 or later. Install them, or "
-                      "set FTQ_SQLITE_INCLUDE_DIR to the folder that holds their sqlite3ext.h.")
+  message(FATAL_ERROR "The SQLite extension needs the headers of SQLite 3.38 or later, with loadable extensions, "
+                      "which Apple's lack. Install them (libsqlite3-dev, or brew install sqlite), or set "
+                      "FTQ_SQLITE_INCLUDE_DIR to the folder that holds their sqlite3ext.h.")
 endif()
 
 find_package(Threads REQUIRED)

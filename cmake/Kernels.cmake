@@ -46,7 +46,17 @@ endfunction()
 
 ftq_add_isa(scalar SOURCES ${reference_sources} FLAGS ${FTQ_NO_VECTORIZE})
 
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
+# On a Mac, CMAKE_SYSTEM_PROCESSOR stays that of the machine that builds.
+set(processor ${CMAKE_SYSTEM_PROCESSOR})
+if(APPLE AND CMAKE_OSX_ARCHITECTURES)
+  set(processor ${CMAKE_OSX_ARCHITECTURES})
+endif()
+if(processor MATCHES ";")
+  message(FATAL_ERROR "ftq compiles its kernels with the flags of one processor at a time. Build it once for "
+                      "each of CMAKE_OSX_ARCHITECTURES (${processor}), and join the libraries with lipo.")
+endif()
+
+if(processor MATCHES "^(x86_64h?|AMD64|amd64)$")
   set(avx2 -mavx2 -mfma -mf16c -mbmi -mbmi2)
   set(avx512 ${avx2} -mavx512f -mavx512vl -mavx512dq -mavx512bw -mavx512cd)
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND CMAKE_CXX_COMPILER_VERSION VERSION_LESS 13)
@@ -62,9 +72,9 @@ if(CMAKE_SYSTEM_PROCESSOR MATCHES "^(x86_64|AMD64|amd64)$")
   ftq_add_isa(avx512 SOURCES ${simd_sources} FLAGS ${avx512} ${padding} -mtune=skylake-avx512)
   set(icl -mavx512vpopcntdq -mavx512vnni -mavx512vbmi -mavx512bitalg -mtune=icelake-server)
   ftq_add_isa(avx512icl SOURCES ${simd_sources} FLAGS ${avx512} ${icl})
-elseif(APPLE AND CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64)$")
+elseif(APPLE AND processor MATCHES "^(aarch64|arm64e?)$")
   ftq_add_isa(neondot SOURCES ${simd_sources})  # which every such Mac has
-elseif(CMAKE_SYSTEM_PROCESSOR MATCHES "^(aarch64|arm64|ARM64)$")
+elseif(processor MATCHES "^(aarch64|arm64|ARM64)$")
   if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
     set(unscheduled -fno-schedule-insns)  # That pass moves loads up until the long loops spill.
   endif()

@@ -32,7 +32,7 @@ if(CMAKE_CXX_FLAGS MATCHES sanitize)
   list(APPEND FTQ_SYSTEM_LIBRARIES hwy)  # sanitizers turn its assertions on
 endif()
 if(WIN32)
-  list(APPEND FTQ_SYSTEM_LIBRARIES shell32)
+  list(APPEND FTQ_SYSTEM_LIBRARIES shell32 advapi32)
 elseif(NOT ANDROID)  # whose C library holds the threads
   list(APPEND FTQ_SYSTEM_LIBRARIES pthread ${CMAKE_DL_LIBS})
 endif()
@@ -49,6 +49,7 @@ foreach(library ftq ftq_static)
   target_include_directories(${library} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   target_link_libraries(${library} PRIVATE ${FTQ_RUNTIME_LIBRARIES})
+  target_compile_features(${library} INTERFACE cxx_std_20)  # for <ftq/ftq.hpp>
 endforeach()
 set_target_properties(ftq PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 set_target_properties(ftq_static PROPERTIES EXPORT_NAME static)

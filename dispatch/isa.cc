@@ -134,6 +134,11 @@ std::span<const Isa> SupportedIsas() {
 
 const Isa* CurrentIsa() { return Selected().load(std::memory_order_relaxed); }
 
+const KernelTable& CurrentOrScalarKernels() {
+  const Isa* isa = CurrentIsa();
+  return isa != nullptr ? *isa->kernels : scalar::kTable;
+}
+
 const std::string& RequestedIsa() {
   static const std::string requested = [] {
     const char* name = std::getenv("FTQ_ISA");

@@ -21,6 +21,9 @@ std::span<const Isa> SupportedIsas();
 // names one that is not supported.
 const Isa* CurrentIsa();
 
+// The current ISA's kernels, or else the scalar ones. It is for work that must not fail.
+const KernelTable& CurrentOrScalarKernels();
+
 // The value that FTQ_ISA had at its first use; empty if it had none.
 const std::string& RequestedIsa();
 

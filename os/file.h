@@ -34,7 +34,8 @@ class File {
   static File ForWriting(const std::filesystem::path& path);
   // For reading and writing at offsets. With `create`, a missing file is made empty.
   static File ForUpdating(const std::filesystem::path& path, bool create);
-  // Fails with EEXIST if there is one. `like`, if it exists, gives its permissions and its owner.
+  // Fails with EEXIST if there is one. `like`, if it exists, gives its permissions, its access list
+  // and its owner.
   static File Create(const std::filesystem::path& path, const std::filesystem::path& like);
 
   explicit File(int number) : number_(number) { Check(number >= 0); }
@@ -57,6 +58,8 @@ class File {
   // system releases it when the process ends.
   [[nodiscard]] bool TryLock(Lock lock) const;
   void Unlock() const noexcept;
+  // Gives back the bytes past `size`. Windows refuses while a reader has them mapped.
+  [[nodiscard]] bool TryTruncate(uint64_t size) const noexcept;
   void Sync() const;
   void Close() noexcept;
 
@@ -82,5 +85,13 @@ void RequireWritableFolder(const std::filesystem::path& folder);
 
 // Atomically and durably, within one folder.
 void Rename(const std::filesystem::path& from, const std::filesystem::path& to);
+// Makes the file's name durable, where a Rename to it may have failed or crashed before that.
+void SyncName(const std::filesystem::path& path);
+// An old Windows takes two steps to replace an open file. This puts the file back if a crash came
+// between them. Only a writer may call it.
+void UndoHalfRename(const std::filesystem::path& path);
+
+// Returns a name beside the file's that no other file's leads to, and that is short enough.
+std::filesystem::path SiblingOf(const std::filesystem::path& path, const char* suffix);
 
 }  // namespace ftq::os

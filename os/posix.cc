@@ -7,6 +7,11 @@
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <unistd.h>
+#ifdef __linux__
+#include <sys/xattr.h>
+#elif defined(__APPLE__)
+#include <sys/acl.h>
+#endif
 
 #include <algorithm>
 #include <csignal>
@@ -41,6 +46,45 @@ std::shared_ptr<uint8_t> MapBytes(int file, uint64_t offset, size_t size, int pr
   return {static_cast<uint8_t*>(data) + before, [=](uint8_t* /*first*/) { munmap(data, size); }};
 }
 
+// Gives a file the access list of another, or none if that has none. Returns whether it could.
+bool CopyAccessList([[maybe_unused]] const std::filesystem::path& from, [[maybe_unused]] int to) {
+#ifdef __linux__
+  constexpr const char* kName = "system.posix_acl_access";
+  const ssize_t size = getxattr(from.c_str(), kName, nullptr, 0);
+  if (size < 0) {
+    const auto has_none = [] { return errno == ENODATA || errno == ENOTSUP; };
+    return has_none() && (fremovexattr(to, kName) == 0 || has_none());  // its folder may give one
+  }
+  std::vector<char> list(size);
+  return getxattr(from.c_str(), kName, list.data(), size) == size &&
+         fsetxattr(to, kName, list.data(), size, 0) == 0;
+#elif defined(__APPLE__)
+  const std::unique_ptr<std::remove_pointer_t<acl_t>, decltype(&acl_free)> list(
+      acl_get_file(from.c_str(), ACL_TYPE_EXTENDED), acl_free);
+  return list == nullptr || acl_set_fd_np(to, list.get(), ACL_TYPE_EXTENDED) == 0;
+#else
+  return true;
+#endif
+}
+
+// macOS's fsync stops at the drive's cache, so there it serves only file systems that lack the
+// rest.
+bool SyncFully(int file) {
+#ifdef F_FULLFSYNC
+  if (fcntl(file, F_FULLFSYNC) == 0) return true;
+  if (errno != ENOTSUP && errno != EINVAL && errno != ENOTTY) return false;
+#endif
+  return fsync(file) == 0;
+}
+
+// A folder that may not be read cannot be synced, and neither can those of some file systems.
+void SyncFolder(const std::filesystem::path& folder) {
+  const int number = open(folder.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
+  if (number < 0 && errno == EACCES) return;
+  const File file(number);
+  Check(SyncFully(number) || errno == EINVAL);
+}
+
 }  // namespace
 
 File File::ForReading(const std::filesystem::path& path) {
@@ -60,10 +104,12 @@ File File::Create(const std::filesystem::path& path, const std::filesystem::path
   File file(open(path.c_str(), O_WRONLY | O_CREAT | O_EXCL | O_CLOEXEC, exists ? 0600 : 0666));
   if (!exists) return file;
   // Only root may give a file away, and some file systems have neither owners nor permissions.
-  // Another group must not get what the old one was allowed.
+  // Another group must not get what the old one was allowed. Nor must the same group get what only
+  // an access list allowed, whose limit the group's bits then hold.
   const bool same_group = fchown(file.number_, old.st_uid, old.st_gid) == 0 ||
                           fchown(file.number_, -1, old.st_gid) == 0;
-  const mode_t lost = same_group ? 0 : S_IRWXG & ~(old.st_mode << 3);
+  const bool same_list = CopyAccessList(like, file.number_);
+  const mode_t lost = same_group && same_list ? 0 : S_IRWXG & ~(old.st_mode << 3);
   fchmod(file.number_, old.st_mode & 0777 & ~lost);
   return file;
 }
@@ -97,12 +143,11 @@ bool File::TryLock(Lock lock) const {
 
 void File::Unlock() const noexcept { flock(number_, LOCK_UN); }
 
-void File::Sync() const {
-#ifdef F_FULLFSYNC  // macOS's fsync stops at the drive's cache
-  if (fcntl(number_, F_FULLFSYNC) == 0) return;
-#endif
-  Check(fsync(number_) == 0);
+bool File::TryTruncate(uint64_t size) const noexcept {
+  return ftruncate(number_, static_cast<off_t>(size)) == 0;
 }
+
+void File::Sync() const { Check(SyncFully(number_)); }
 
 void File::Close() noexcept {
   if (number_ >= 0) close(number_);
@@ -155,9 +200,12 @@ void RequireWritableFolder(const std::filesystem::path& folder) {
 void Rename(const std::filesystem::path& from, const std::filesystem::path& to) {
   const std::filesystem::path parent = to.parent_path() / ".";  // first, since it allocates
   Check(std::rename(from.c_str(), to.c_str()) == 0);
-  const int folder = open(parent.c_str(), O_RDONLY | O_DIRECTORY | O_CLOEXEC);
-  if (folder >= 0) Check(fsync(File(folder).Number()) == 0 || errno == EINVAL);
+  SyncFolder(parent);
 }
+
+void SyncName(const std::filesystem::path& path) { SyncFolder(path.parent_path() / "."); }
+
+void UndoHalfRename(const std::filesystem::path& /*path*/) {}
 
 size_t Processors() {
 #ifdef __linux__
@@ -170,6 +218,10 @@ size_t Processors() {
 int ProcessId() { return getpid(); }
 
 void AfterFork(void (*function)()) { pthread_atfork(nullptr, nullptr, function); }
+
+void AroundFork(void (*before)(), void (*in_parent)(), void (*in_child)()) {
+  pthread_atfork(before, in_parent, in_child);
+}
 
 void StayLoaded() {}  // the linker sees to it
 

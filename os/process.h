@@ -13,6 +13,8 @@ int ProcessId();
 
 // Has `function` called in each child of a fork.
 void AfterFork(void (*function)());
+// Has the first function called before each fork, and the others after it.
+void AroundFork(void (*before)(), void (*in_parent)(), void (*in_child)());
 
 // From now on the library is not unloaded.
 void StayLoaded();

@@ -23,6 +23,15 @@ Destination::Destination(const std::string& name) : path(PathOf(name)) {
   }
 }
 
+std::filesystem::path SiblingOf(const std::filesystem::path& path, const char* suffix) {
+  constexpr size_t kLongestKept = 200;  // most file systems allow 255 bytes
+  const std::string name = NameOf(path.filename());
+  if (name.size() <= kLongestKept) return std::filesystem::path(path) += suffix;
+  uint64_t hash = 0xCBF29CE484222325;  // FNV-1a, which is the same in every build
+  for (const unsigned char byte : name) hash = (hash ^ byte) * 0x100000001B3;
+  return path.parent_path() / (".ftq-" + std::to_string(hash) + suffix);
+}
+
 Replacement::Replacement(const Destination& destination)
     : target_(destination.path), file_(Create()) {}
 

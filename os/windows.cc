@@ -10,6 +10,8 @@
 #include <algorithm>
 #include <chrono>
 #include <csignal>
+#include <cstring>
+#include <set>
 #include <thread>
 
 #include "os/file.h"
@@ -58,9 +60,11 @@ void CheckWindows(bool succeeded) {
 HANDLE HandleOf(int file) { return reinterpret_cast<HANDLE>(_get_osfhandle(file)); }
 
 // Others may rename or delete it meanwhile, as on POSIX. The last flag lets a folder be opened.
-File Open(const std::filesystem::path& path, DWORD access, DWORD creation, DWORD flags = 0) {
+File Open(const std::filesystem::path& path, DWORD access, DWORD creation, DWORD flags = 0,
+          void* security = nullptr) {
+  SECURITY_ATTRIBUTES attributes = {sizeof attributes, security, FALSE};
   HANDLE handle = CreateFileW(
-      path.c_str(), access, FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE, nullptr,
+      path.c_str(), access, FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE, &attributes,
       creation, flags | FILE_ATTRIBUTE_NORMAL | FILE_FLAG_BACKUP_SEMANTICS, nullptr);
   CheckWindows(handle != INVALID_HANDLE_VALUE);
   return File(_open_osfhandle(reinterpret_cast<intptr_t>(handle), _O_BINARY | _O_NOINHERIT));
@@ -95,6 +99,36 @@ std::shared_ptr<uint8_t> MapBytes(int file, uint64_t offset, size_t size, bool w
   return {static_cast<uint8_t*>(data) + before, [=](uint8_t* /*first*/) { UnmapViewOfFile(data); }};
 }
 
+// Replaces a file in one step even while it is open, which NTFS can from Windows 10 on.
+bool TryRenameAsOnPosix(const std::filesystem::path& from, const std::filesystem::path& to) {
+  // These are FileRenameInfoEx and its FILE_RENAME_INFO, which older headers lack.
+  constexpr auto kRenameInfoEx = static_cast<FILE_INFO_BY_HANDLE_CLASS>(22);
+  constexpr DWORD kReplacePosixStyle = 0x1 | 0x2;
+  const std::wstring name = absolute(to).native();
+  const size_t name_bytes = name.size() * sizeof(wchar_t);
+  std::vector<uint8_t> bytes(sizeof(FILE_RENAME_INFO) + name_bytes);
+  auto* request = reinterpret_cast<FILE_RENAME_INFO*>(bytes.data());
+  std::memcpy(request, &kReplacePosixStyle, sizeof(DWORD));
+  request->FileNameLength = name_bytes;
+  std::memcpy(&bytes[offsetof(FILE_RENAME_INFO, FileName)], name.data(), name_bytes);
+  const File file = Open(from, DELETE | GENERIC_WRITE, OPEN_EXISTING, FILE_FLAG_WRITE_THROUGH);
+  if (!SetFileInformationByHandle(HandleOf(file.Number()), kRenameInfoEx, request, bytes.size()))
+    return false;
+  file.Sync();
+  return true;
+}
+
+// The name of a file that has been moved aside is this, a dot, the time, and ".old".
+std::wstring AsideStem(const std::filesystem::path& path) {
+  return SiblingOf(path, ".rewriting").native();
+}
+
+void DeleteWhenUnmapped(const std::filesystem::path& path) {
+  CloseHandle(CreateFileW(path.c_str(), DELETE,
+                          FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE, nullptr,
+                          OPEN_EXISTING, FILE_FLAG_DELETE_ON_CLOSE, nullptr));
+}
+
 }  // namespace
 
 File File::ForReading(const std::filesystem::path& path) {
@@ -108,9 +142,14 @@ File File::ForUpdating(const std::filesystem::path& path, bool create) {
   return Open(path, GENERIC_READ | GENERIC_WRITE, create ? OPEN_ALWAYS : OPEN_EXISTING);
 }
 
-// It takes its permissions from its folder.
-File File::Create(const std::filesystem::path& path, const std::filesystem::path& /*like*/) {
-  return Open(path, GENERIC_WRITE, CREATE_NEW);
+// Without another file's access list, it inherits one from its folder.
+File File::Create(const std::filesystem::path& path, const std::filesystem::path& like) {
+  DWORD size = 0;
+  GetFileSecurityW(like.c_str(), DACL_SECURITY_INFORMATION, nullptr, 0, &size);
+  std::vector<uint8_t> security(size);
+  const bool has_list = size > 0 && GetFileSecurityW(like.c_str(), DACL_SECURITY_INFORMATION,
+                                                     security.data(), size, &size);
+  return Open(path, GENERIC_WRITE, CREATE_NEW, 0, has_list ? security.data() : nullptr);
 }
 
 std::filesystem::file_type File::Type() const {
@@ -160,6 +199,12 @@ void File::Unlock() const noexcept {
   UnlockFileEx(HandleOf(number_), 0, 1, 0, &at);
 }
 
+bool File::TryTruncate(uint64_t size) const noexcept {
+  FILE_END_OF_FILE_INFO end = {};
+  end.EndOfFile.QuadPart = static_cast<LONGLONG>(size);
+  return SetFileInformationByHandle(HandleOf(number_), FileEndOfFileInfo, &end, sizeof end);
+}
+
 void File::Sync() const { CheckWindows(FlushFileBuffers(HandleOf(number_))); }
 
 void File::Close() noexcept {
@@ -205,23 +250,22 @@ void RequireWritableFolder(const std::filesystem::path& folder) {
   Check(_waccess(folder.c_str(), 2) == 0);
 }
 
-// Windows will not replace a file that is mapped, though it lets one be renamed. Such a file is
-// moved aside, and goes when its last mapping does.
+// Where an open file cannot be replaced, it can still be renamed. It is then moved aside, and goes
+// when its last mapping does.
 void Rename(const std::filesystem::path& from, const std::filesystem::path& to) {
   constexpr DWORD kDurably = MOVEFILE_WRITE_THROUGH;
   if (MoveFileExW(from.c_str(), to.c_str(), MOVEFILE_REPLACE_EXISTING | kDurably)) return;
   CheckWindows((GetFileAttributesW(to.c_str()) & FILE_ATTRIBUTE_READONLY) == 0);
+  if (TryRenameAsOnPosix(from, to)) return;
   // A reader may still hold a file that was moved aside earlier, so each gets a name of its own.
   const std::wstring aside =
-      from.native() + L"." +
+      AsideStem(to) + L"." +
       std::to_wstring(std::chrono::system_clock::now().time_since_epoch().count()) + L".old";
   CheckWindows(MoveFileExW(to.c_str(), aside.c_str(), kDurably));
   const bool moved = MoveFileExW(from.c_str(), to.c_str(), kDurably);
   const DWORD cause = GetLastError();
   if (moved) {
-    CloseHandle(CreateFileW(aside.c_str(), DELETE,
-                            FILE_SHARE_READ | FILE_SHARE_WRITE | FILE_SHARE_DELETE, nullptr,
-                            OPEN_EXISTING, FILE_FLAG_DELETE_ON_CLOSE, nullptr));
+    DeleteWhenUnmapped(aside);
   } else {
     MoveFileExW(aside.c_str(), to.c_str(), kDurably);
   }
@@ -229,11 +273,31 @@ void Rename(const std::filesystem::path& from, const std::filesystem::path& to) 
   CheckWindows(moved);
 }
 
+void SyncName(const std::filesystem::path& /*path*/) {}  // a rename writes through
+
+void UndoHalfRename(const std::filesystem::path& path) {
+  WIN32_FIND_DATAW found;
+  HANDLE search = FindFirstFileW((AsideStem(path) + L".*.old").c_str(), &found);
+  if (search == INVALID_HANDLE_VALUE) return;
+  const std::unique_ptr<void, decltype(&FindClose)> closer(search, FindClose);
+  std::set<std::filesystem::path> leftovers;  // the latest is the last
+  do {
+    leftovers.insert(path.parent_path() / found.cFileName);
+  } while (FindNextFileW(search, &found));
+  if (!exists(path)) {
+    const auto latest = leftovers.extract(std::prev(leftovers.end()));
+    CheckWindows(MoveFileExW(latest.value().c_str(), path.c_str(), MOVEFILE_WRITE_THROUGH));
+  }
+  std::ranges::for_each(leftovers, DeleteWhenUnmapped);
+}
+
 size_t Processors() { return std::max(std::thread::hardware_concurrency(), 1U); }
 
 int ProcessId() { return static_cast<int>(GetCurrentProcessId()); }
 
 void AfterFork(void (* /*function*/)()) {}
+
+void AroundFork(void (* /*before*/)(), void (* /*in_parent*/)(), void (* /*in_child*/)()) {}
 
 void StayLoaded() {
   HMODULE self = nullptr;

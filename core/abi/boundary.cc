@@ -12,6 +12,22 @@ namespace {
 // With 64 bits, such counts cannot overflow when multiplied by a row's size.
 constexpr int kCountBits = sizeof(size_t) == 8 ? 40 : 30;
 
+// A caller leaves the padding at the end of a struct undefined, so a later field must not lie in
+// it. Where a struct's last field leaves such padding, name it `reserved`.
+#define FTQ_ENDS_WITH(Struct, last) \
+  static_assert(offsetof(Struct, last) + sizeof(Struct::last) == sizeof(Struct))
+FTQ_ENDS_WITH(ftq_quantizer_options, reserved);
+FTQ_ENDS_WITH(ftq_fit_options, reserved);
+FTQ_ENDS_WITH(ftq_fit_report, sample_rows);
+FTQ_ENDS_WITH(ftq_cluster_options, progress_context);
+FTQ_ENDS_WITH(ftq_graph_options, progress_context);
+FTQ_ENDS_WITH(ftq_search_options, ef);
+FTQ_ENDS_WITH(ftq_index_state, needs_maintenance);
+FTQ_ENDS_WITH(ftq_attention_options, softcap);
+FTQ_ENDS_WITH(ftq_kv_cache_options, reserved);
+FTQ_ENDS_WITH(ftq_kv_attend_options, out_token_stride);
+#undef FTQ_ENDS_WITH
+
 // Fixed, so that reporting an error never allocates. It has room for the longest path.
 thread_local char last_error[4608];
 
@@ -30,13 +46,11 @@ ftq_status ReportException() noexcept {
     if (status == FTQ_ERROR_IO) errno = error.SystemError();
     return status;
   } catch (const std::bad_alloc&) {
-    return Report(FTQ_ERROR_MEMORY, "out of memory");
+    return Report(FTQ_ERROR_MEMORY, DescribeException());
   } catch (const dispatch::Interrupted&) {
     return Report(FTQ_ERROR_INTERRUPTED, "interrupted");
-  } catch (const std::exception& error) {
-    return Report(FTQ_ERROR_INTERNAL, error.what());
   } catch (...) {
-    return Report(FTQ_ERROR_INTERNAL, "the interrupt hook threw an exception");
+    return Report(FTQ_ERROR_INTERNAL, DescribeException());
   }
 }
 
@@ -58,10 +72,7 @@ Context ContextFor(int32_t threads) {
   return {*isa->kernels, threads};
 }
 
-Context AnyContext() {
-  const dispatch::Isa* isa = dispatch::CurrentIsa();
-  return {*(isa != nullptr ? *isa : dispatch::SupportedIsas().front()).kernels, 1};
-}
+Context AnyContext() { return {dispatch::CurrentOrScalarKernels(), 1}; }
 
 size_t CheckCount(int64_t count, const char* name, const char* field) {
   Require(count >= 0 && count <= int64_t{1} << kCountBits, name, field, " must be from 0 to 2^",

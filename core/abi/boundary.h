@@ -94,6 +94,14 @@ Options CheckOptions(const Options* options, Options defaults,
   return defaults;
 }
 
+// Fills in the caller's struct of options, which has `size` bytes.
+template <class Options>
+void WriteOptions(Options own, size_t size, Options* out) {
+  own.size = size;
+  own.reserved = 0;
+  std::memcpy(out, &own, std::min(size, sizeof own));
+}
+
 // Sets `*handle` to the object that `make` returns in a unique_ptr, or to null.
 template <class Handle, class Make>
 ftq_status Create(Handle** handle, const char* name, const Make& make) {

@@ -41,14 +41,15 @@ std::pair<AttentionRequest, ByQuery<uint8_t>> CheckQueries(const KvCache& cache,
                                           cache.Options().kv_heads, given.scale, given.softcap);
   const size_t positions = request.Positions();
   request.causal = given.causal != 0 && (tokens > 0 || positions > 1);
-  Require(!request.causal || positions <= tokens, "queries: there are ", positions,
+  const int64_t own = cache.Options().sliding_window;
+  const bool is_aligned = request.causal || (own > 0 && given.causal == 0);  // with the last tokens
+  Require(!is_aligned || positions <= tokens, "queries: there are ", positions,
           " for each head, but only ", tokens, " tokens");
   Require(given.sliding_window == 0 || (given.sliding_window > 0 && given.causal != 0),
           "sliding_window must be positive, and needs causal queries");
-  const int64_t own = cache.Options().sliding_window;
-  Require(own == 0 || (given.causal != 0 && given.sliding_window <= own),
+  Require(own == 0 || ((given.causal != 0 || given.mask != nullptr) && given.sliding_window <= own),
           "the cache keeps a sliding_window of ", own,
-          ", so queries must be causal and see no more");
+          ", so queries must be causal and see no more, unless a mask shows them later tokens");
   if (const int64_t seen = given.sliding_window > 0 ? given.sliding_window : own; seen > 0)
     request.sliding_window = std::min<int64_t>(seen, FTQ_MAX_KV_TOKENS);
 
@@ -89,12 +90,8 @@ ftq_status ftq_kv_cache_copy(const ftq_kv_cache* cache, ftq_kv_cache** copy) {
 void ftq_kv_cache_free(ftq_kv_cache* cache) { delete reinterpret_cast<KvCache*>(cache); }
 
 ftq_status ftq_kv_cache_get_options(const ftq_kv_cache* cache, ftq_kv_cache_options* options) {
-  return Guard([&] {
-    const size_t size = CheckCacheOptions(options).size;
-    ftq_kv_cache_options own = CacheOf(cache).Options();
-    own.size = size;
-    std::memcpy(options, &own, std::min(size, sizeof own));
-  });
+  return Guard(
+      [&] { WriteOptions(CacheOf(cache).Options(), CheckCacheOptions(options).size, options); });
 }
 
 int64_t ftq_kv_cache_tokens(const ftq_kv_cache* cache) {

@@ -49,7 +49,8 @@ ftq_status ftq_center(ftq_vectors x, ftq_metric metric, float* out, int32_t thre
     const Vectors in = CheckVectors(x, "x", 0);
     Require(in.rows > 0, "x has no rows");
     const MutableRows center = CheckOutput(out, 1, in.dim * sizeof(float), 0);
-    std::memcpy(center.data, FindCenter(ContextFor(threads), in, metric).data(), center.stride);
+    const std::vector<float> mean = FindCenter(ContextFor(threads), in, metric, Outliers::kWarn);
+    std::memcpy(center.data, mean.data(), center.stride);
   });
 }
 
@@ -70,10 +71,7 @@ void ftq_quantizer_free(ftq_quantizer* quantizer) {
 ftq_status ftq_quantizer_get_options(const ftq_quantizer* quantizer,
                                      ftq_quantizer_options* options) {
   return Guard([&] {
-    const size_t size = CheckQuantizerOptions(options).size;
-    ftq_quantizer_options own = Unwrap(quantizer).Options();
-    own.size = size;
-    std::memcpy(options, &own, std::min(size, sizeof own));
+    WriteOptions(Unwrap(quantizer).Options(), CheckQuantizerOptions(options).size, options);
   });
 }
 

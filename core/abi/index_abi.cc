@@ -34,7 +34,10 @@ ftq_status ftq_index_create(const ftq_quantizer* quantizer, ftq_index** index) {
   return Create(index, "index", [&] { return std::make_unique<IndexHandle>(Unwrap(quantizer)); });
 }
 
-void ftq_index_free(ftq_index* index) { delete reinterpret_cast<IndexHandle*>(index); }
+void ftq_index_free(ftq_index* index) {
+  const std::unique_ptr<IndexHandle> handle(reinterpret_cast<IndexHandle*>(index));
+  if (handle != nullptr && handle->file != nullptr) handle->file->Close();
+}
 
 const ftq_quantizer* ftq_index_quantizer(const ftq_index* index) {
   return index == nullptr ? nullptr

@@ -25,8 +25,8 @@ ftq_status ftq_index_save(const ftq_index* index, const char* path) {
   return Guard([&] {
     const std::string target = &NotNull(path, "path");
     const Context context = ContextFor(1);
-    const SnapshotPtr now = IndexOf(index).Read();
-    ReplaceFile(target, [&](const WriteAt& write) { WriteWholeFile(context, *now, write); });
+    const Snapshot saved = ToSave(context, IndexOf(index));
+    ReplaceFile(target, [&](const WriteAt& write) { WriteWholeFile(context, saved, write); });
   });
 }
 
@@ -40,11 +40,11 @@ ftq_status ftq_index_load(const char* path, uint32_t flags, ftq_index** index) {
 
 ftq_status ftq_index_to_bytes(const ftq_index* index, void* out, int64_t capacity, int64_t* size) {
   return Guard([&] {
-    const SnapshotPtr now = IndexOf(index).Read();
-    NotNull(size, "size") = static_cast<int64_t>(WholeFileBytes(AnyContext(), *now));
+    const Snapshot saved = ToSave(AnyContext(), IndexOf(index));
+    NotNull(size, "size") = static_cast<int64_t>(WholeFileBytes(AnyContext(), saved));
     if (out == nullptr) return;
     Require(capacity >= *size, "capacity is ", capacity, " bytes, and ", *size, " are needed");
-    WriteWholeFile(ContextFor(1), *now, [&](uint64_t offset, Bytes bytes) {
+    WriteWholeFile(ContextFor(1), saved, [&](uint64_t offset, Bytes bytes) {
       ftq::dispatch::CheckInterrupt();
       std::ranges::copy(bytes, static_cast<uint8_t*>(out) + offset);
     });
@@ -98,8 +98,7 @@ ftq_status ftq_index_verify(const ftq_index* index) {
 ftq_status ftq_index_close(ftq_index* index) {
   return Guard([&] {
     IndexHandle& handle = HandleOf(index);
-    WarnIf(handle.file != nullptr && handle.file->Close(),
-           "the index was closed with changes that no commit has, and they are lost; commit first");
+    if (handle.file != nullptr) handle.file->Close();
     handle.index.Close();
   });
 }

@@ -52,17 +52,16 @@ struct AttentionRequest {
   // Returns the same for some of the positions.
   [[nodiscard]] AttentionRequest Part(size_t first, size_t count) const {
     AttentionRequest part = *this;
-    part.queries.first.data = queries.first.data.From(first);
-    part.queries.first.rows = count;
+    part.queries.first = queries.first.Part(first, count);
     if (mask.data != nullptr) part.mask.data = mask[{0, first}];
     return part;
   }
 
   // Returns the tokens, of `count`, that the query at a position may see.
   [[nodiscard]] std::pair<size_t, size_t> VisibleRange(size_t position, size_t count) const {
-    if (!causal) return {0, count};
+    if (!causal && sliding_window == SIZE_MAX) return {0, count};
     const size_t end = count - Positions() + position + 1;
-    return {end - std::min(end, sliding_window), end};
+    return {end - std::min(end, sliding_window), causal ? end : count};
   }
 };
 

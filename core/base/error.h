@@ -4,6 +4,7 @@
 #include <ftq/ftq.h>
 
 #include <cassert>
+#include <cstdio>
 #include <stdexcept>
 #include <string>
 #include <type_traits>
@@ -23,15 +24,20 @@ class Error : public std::runtime_error {
   int system_error_;
 };
 
-// Joins strings and integers.
+// Joins strings and numbers.
 template <class... Pieces>
 std::string Text(const Pieces&... pieces) {
   std::string text;
   const auto append = [&](const auto& piece) {
-    if constexpr (std::is_integral_v<std::remove_cvref_t<decltype(piece)>>) {
+    using Piece = std::remove_cvref_t<decltype(piece)>;
+    if constexpr (std::is_integral_v<Piece>) {
       text += std::to_string(piece);
+    } else if constexpr (std::is_floating_point_v<Piece>) {
+      char digits[32];
+      std::snprintf(digits, sizeof digits, "%.9g", double{piece});
+      text += digits;
     } else {
-      text += piece;
+      text += std::string_view(piece);
     }
   };
   (append(pieces), ...);
@@ -50,11 +56,28 @@ void Require(bool holds, const Pieces&... pieces) {
   if (!holds) Fail(FTQ_ERROR_ARGUMENT, pieces...);
 }
 
-// The warning of this thread's current call: a literal that names a likely mistake and its cure.
+// Returns the message of the exception that is being handled.
+const char* DescribeException() noexcept;
+
+// The warning of this thread's current call, which names a likely mistake and its cure. The C ABI
+// promises that the text lasts for ever.
 inline thread_local const char* last_warning = nullptr;
 
 inline void WarnIf(bool mistaken, const char* message) {
   if (mistaken) last_warning = message;
+}
+
+// Returns a copy of the text that is never freed, or null once too many different ones are kept.
+const char* Intern(std::string text);
+
+// Warns with the literal `message`, followed by the details if there is memory to keep them.
+template <class... Pieces>
+void WarnWithDetails(const char* message, const Pieces&... details) noexcept {
+  last_warning = message;
+  try {
+    if (const char* whole = Intern(Text(message, " (", details..., ")"))) last_warning = whole;
+  } catch (const std::bad_alloc&) {  // NOLINT(bugprone-empty-catch): the message alone will do
+  }
 }
 
 }  // namespace ftq::core

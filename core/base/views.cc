@@ -13,7 +13,8 @@ void Vectors::Widen(const KernelTable& kernels, size_t row, float* out) const {
     std::memcpy(out, data[row], RowBytes());
   } else if (dtype == FTQ_READER) {
     const auto reader = LoadAt<ftq_reader>(data.data);
-    const auto number = static_cast<int64_t>(std::max<int64_t>(head, 0) * rows + row);
+    const auto number =
+        static_cast<int64_t>(std::max<int64_t>(head, 0) * all_rows + first_row + row);
     if (reader.read(reader.context, number, out) == 0) return;
     throw Error(FTQ_ERROR_IO, Text(name, ": the reader failed on row ", number), EIO);
   } else {
@@ -22,8 +23,8 @@ void Vectors::Widen(const KernelTable& kernels, size_t row, float* out) const {
 }
 
 void Vectors::Reject(const KernelTable& kernels, size_t row, const char* fault) const {
-  const std::string where =
-      head < 0 ? Text(name, ": row ", row) : Text(name, ": head ", head, ", token ", row);
+  const std::string where = head < 0 ? Text(name, ": row ", first_row + row)
+                                     : Text(name, ": head ", head, ", token ", first_row + row);
   std::vector<float> values(dim);
   Widen(kernels, row, values.data());
   for (size_t i = 0; i < dim; ++i) {

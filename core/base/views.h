@@ -35,7 +35,14 @@ struct Vectors {
   size_t rows;
   size_t dim;
   ftq_dtype dtype;
-  int64_t head = -1;  // of a KV tensor, for messages and readers
+  // Messages and readers count rows as the caller does, so a view remembers where it lies.
+  int64_t head = -1;       // of a KV tensor
+  size_t first_row = 0;    // among the caller's rows of that head
+  size_t all_rows = rows;  // that the caller gave for each head
+
+  [[nodiscard]] Vectors Part(size_t first, size_t count) const {
+    return {name, data.From(first), count, dim, dtype, head, first_row + first, all_rows};
+  }
 
   [[nodiscard]] size_t RowBytes() const {
     return dim * (dtype == FTQ_F16 || dtype == FTQ_BF16 ? 2 : 4);

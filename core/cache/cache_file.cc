@@ -188,7 +188,7 @@ std::unique_ptr<KvCache> CacheFile::Read(Bytes bytes, const std::string& source)
     cache = std::make_unique<KvCache>(
         ftq_kv_cache_options{sizeof(ftq_kv_cache_options), header.kv_heads, header.dim,
                              header.value_dim, header.key_bits, header.value_bits, header.sinks,
-                             header.window, header.seed, state.sliding_window, state.codec},
+                             header.window, header.seed, state.sliding_window, state.codec, 0},
         state.scale_bytes == 2 ? ScaleFormat::kShort : ScaleFormat::kFloat);
   } catch (const Error& error) {
     refuse(" has settings that this ftq cannot use: ", error.what());

@@ -141,56 +141,54 @@ void KvCache::Put(const Context& context, const NewTokens& added, Stretch stretc
   if (stretch.count > 0) newest_end_ = placed ? added.cells[stretch.count - 1] + 1 : size_;
 }
 
-// Returns nothing if the tokens make only one part. Otherwise it checks them all, and returns the
-// working memory that the parts share.
-LargeArray<uint8_t> KvCache::PrepareParts(const KernelTable& kernels, const NewTokens& added,
-                                          size_t step) const {
-  if (added.Count() <= step) return {};
-  CheckAll(kernels, added.keys);
-  CheckAll(kernels, added.values);
-  return LargeArray<uint8_t>(work_.size() + step * (TokenBytes() + 3 * sizeof(ExactToken)));
+// Adds all the tokens or none, `step` at a time. It calls attend(part, exact tokens) for each part.
+template <class AttendTo>
+void KvCache::PutInParts(const Context& context, const NewTokens& added, size_t step,
+                         const AttendTo& attend) {
+  const size_t size = SizeWith(added);
+  const size_t size_before = size_;
+  const size_t newest_end_before = newest_end_;
+  LargeArray<uint8_t> work;
+  std::optional<Window> window_before;  // one part alone leaves the window as it was if it fails
+  if (added.Count() > step) {
+    CheckAll(context.kernels, added.keys);
+    CheckAll(context.kernels, added.values);
+    work.resize(work_.size() + step * (TokenBytes() + 3 * sizeof(ExactToken)));
+    window_before.emplace(window_);
+  }
+  try {
+    for (size_t first = 0; first < added.Count(); first += step) {
+      const size_t count = std::min(step, added.Count() - first);
+      const Stretch part = {first, count, first + count < added.Count() ? size_ + count : size};
+      Put(context, added, part, work.empty() ? work_ : work,
+          [&](const ExactTokens& exact) { attend(part, exact); });
+    }
+  } catch (...) {
+    if (window_before) window_ = std::move(*window_before);
+    pages_.Shrink(size_ = size_before);
+    if (window_before) pages_.LimitRun(0);
+    newest_end_ = newest_end_before;
+    throw;
+  }
+  Slide();
 }
 
 void KvCache::Append(const Context& context, const NewTokens& added) {
-  // Once a long prompt has been checked and has all its memory, no part of it can fail.
-  const size_t size = SizeWith(added);
-  const size_t step = added.cells.data != nullptr ? added.Count() : kMostStaged;
-  LargeArray<uint8_t> work = PrepareParts(context.kernels, added, step);
-  const dispatch::Uninterrupted uninterrupted;
-  for (size_t first = 0; first < added.Count(); first += step) {
-    Put(context, added, {first, std::min(step, added.Count() - first), size},
-        work.empty() ? work_ : work, [](const ExactTokens& /*exact*/) {});
-  }
-  Slide();
+  PutInParts(context, added, added.cells.data != nullptr ? added.Count() : kMostStaged,
+             [](Stretch /*part*/, const ExactTokens& /*exact*/) {});
 }
 
 void KvCache::Extend(const Context& context, const NewTokens& added,
                      const AttentionRequest& request, ByQuery<uint8_t> out) {
   CheckAll(context.kernels, request.queries);
-  const size_t size = SizeWith(added);
-  if (request.mask.data != nullptr && added.Count() > 0) CheckMask(request, size);
+  if (request.mask.data != nullptr && added.Count() > 0) CheckMask(request, SizeWith(added));
   // Only causal queries can do without the tokens of later parts.
-  const size_t step = request.causal ? kMostStaged : added.Count();
-  const size_t size_before = size_;
-  LargeArray<uint8_t> work = PrepareParts(context.kernels, added, step);
-  std::optional<Window> window_before;
-  if (!work.empty()) window_before.emplace(window_);
-  try {
-    for (size_t first = 0; first < added.Count(); first += step) {
-      const size_t count = std::min(step, added.Count() - first);
-      const size_t seen = request.causal ? size_ + count : size;
-      Put(context, added, {first, count, seen}, work.empty() ? work_ : work,
-          [&](const ExactTokens& exact) {
-            core::Attend(context, Pages::Tokens(pages_, seen), exact, request.Part(first, count),
-                         {{out[{0, first}], out.head_stride, out.position_stride}});
-          });
-    }
-  } catch (...) {
-    if (window_before) window_ = std::move(*window_before);
-    pages_.Shrink(size_ = size_before);
-    throw;
-  }
-  Slide();
+  PutInParts(context, added, request.causal ? kMostStaged : added.Count(),
+             [&](Stretch part, const ExactTokens& exact) {
+               core::Attend(context, Pages::Tokens(pages_, part.final_size), exact,
+                            request.Part(part.first, part.count),
+                            {{out[{0, part.first}], out.head_stride, out.position_stride}});
+             });
 }
 
 void KvCache::Slide() noexcept {

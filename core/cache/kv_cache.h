@@ -44,7 +44,7 @@ class KvCache {
  private:
   friend class CacheFile;
 
-  // Some of the new tokens, and the cache's size with all of them.
+  // Some of the new tokens, and the cache's size once it has them.
   struct Stretch {
     size_t first;
     size_t count;
@@ -54,8 +54,9 @@ class KvCache {
   [[nodiscard]] size_t TokenBytes() const { return pages_.Layout().words.Key(options_.kv_heads); }
   std::span<const ExactToken> Stage(const KernelTable& kernels, const NewTokens& added,
                                     size_t first, size_t count, Arena& arena) const;
-  [[nodiscard]] LargeArray<uint8_t> PrepareParts(const KernelTable& kernels, const NewTokens& added,
-                                                 size_t step) const;
+  template <class AttendTo>
+  void PutInParts(const Context& context, const NewTokens& added, size_t step,
+                  const AttendTo& attend);
   template <class Meanwhile>
   void Put(const Context& context, const NewTokens& added, Stretch stretch, std::span<uint8_t> work,
            const Meanwhile& meanwhile);

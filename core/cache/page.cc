@@ -9,7 +9,7 @@ namespace {
 
 Quantizer QuantizerOf(int64_t dim, int32_t bits, const ftq_kv_cache_options& options) {
   return Quantizer({sizeof(ftq_quantizer_options), dim, bits, FTQ_ROTATION_COMPACT,
-                    FTQ_ESTIMATOR_SCALED, FTQ_METRIC_IP, nullptr, options.seed, options.codec});
+                    FTQ_ESTIMATOR_SCALED, FTQ_METRIC_IP, nullptr, options.seed, options.codec, 0});
 }
 
 std::bitset<kNoCenter + 1> UsedCenters(const Page& page) {

@@ -117,20 +117,20 @@ class ListSearcher final : public Shortcut {
 
 }  // namespace
 
-void SearchLists(const Context& context, const RowTable& table, const Clusters& clusters,
-                 const Vectors& queries, const RowFilter& filter, Goal goal, size_t probes,
-                 Effort tuned, const Deliver& deliver) {
+size_t SearchLists(const Context& context, const RowTable& table, const Clusters& clusters,
+                   const Vectors& queries, const RowFilter& filter, Goal goal, size_t probes,
+                   Effort tuned, const Deliver& deliver) {
   const ListPlan plan(table, clusters, filter, goal, probes, tuned);
   if (plan.probes >= clusters.Count() || table.Size() == 0) {
     ScanAll(context, table, queries, filter, goal,
             MarginsOfFullScan(table.GetQuantizer(), goal, table.Size()), deliver);
-    return;
+    return queries.rows;
   }
   const auto make = [&](size_t group, Arena& arena) {
     return std::make_unique<ListSearcher>(context.kernels, table, clusters, filter, plan, group,
                                           arena);
   };
-  SearchByShortcut(context, table, queries, filter, goal, std::ref(make), deliver);
+  return SearchByShortcut(context, table, queries, filter, goal, std::ref(make), deliver);
 }
 
 }  // namespace ftq::core

@@ -22,7 +22,7 @@ Quantizer QuantizerOf(std::span<const float> center, ftq_metric metric) {
   // The seed is not one that users pick, since decoded rows lie on the grid of their own rotation.
   return Quantizer({sizeof(ftq_quantizer_options), static_cast<int64_t>(center.size()),
                     kCentroidBits, FTQ_ROTATION_COMPACT, FTQ_ESTIMATOR_SCALED,
-                    MetricOfRouter(metric), center.data(), 0x726F75746572, FTQ_CODEC_NEAREST});
+                    MetricOfRouter(metric), center.data(), 0x726F75746572, FTQ_CODEC_NEAREST, 0});
 }
 
 Vectors VectorsOf(const Centroids& centroids) {

@@ -140,7 +140,7 @@ Quantizer ReadBlob(Bytes blob, const char* source) {
     return Quantizer(
         {sizeof(ftq_quantizer_options), header.dim, header.bits, header.rotation, header.estimator,
          header.metric, header.centered != 0 ? center : nullptr, header.seed,
-         (header.codec & kTrellisCodec) != 0 ? FTQ_CODEC_TRELLIS : FTQ_CODEC_NEAREST},
+         (header.codec & kTrellisCodec) != 0 ? FTQ_CODEC_TRELLIS : FTQ_CODEC_NEAREST, 0},
         fitted ? ReadFit(blob.subspan(header.CenterEnd()), header.dim) : nullptr);
   } catch (const Error& error) {
     Fail(FTQ_ERROR_FORMAT, source, " has settings that this ftq cannot use: ", error.what());

@@ -67,8 +67,8 @@ Quantizer::Quantizer(const ftq_quantizer_options& options, std::shared_ptr<const
   }
   if (fit_ != nullptr) return;
   rotated_direction_.resize(RotatedDim());
-  dispatch::SupportedIsas().back().kernels->Rotate(
-      rotator_.View(), kernels::RowsOf(CenterDirection(), 0), 1, rotated_direction_.data(), {});
+  dispatch::CurrentOrScalarKernels().Rotate(rotator_.View(), kernels::RowsOf(CenterDirection(), 0),
+                                            1, rotated_direction_.data(), {});
 }
 
 ftq_quantizer_options Quantizer::Options() const {

@@ -72,7 +72,7 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
   const std::vector<float> center = RobustCenter(sample);
   const Quantizer plain({sizeof(ftq_quantizer_options), static_cast<int64_t>(dim), 1,
                          FTQ_ROTATION_COMPACT, FTQ_ESTIMATOR_SCALED, request.metric, center.data(),
-                         request.seed, FTQ_CODEC_NEAREST});
+                         request.seed, FTQ_CODEC_NEAREST, 0});
 
   // Copies of a held-out row would help to find the axes, which would then look better than they
   // are. With too few other rows to try them on, no matrix can be trusted.

@@ -52,6 +52,11 @@ struct Graph {
     return LoadAt<RecordFloats>(records[node] + length / 4);
   }
 
+  [[nodiscard]] Ordinals LinksOf(size_t node) const {
+    const auto* first = reinterpret_cast<const uint32_t*>(links[node]);
+    return {first, std::find_if(first, first + shape.degree,
+                                [&](uint32_t link) { return link >= shape.nodes; })};
+  }
   // Returns how many of the table's segments hold the nodes.
   [[nodiscard]] size_t Covered(const RowTable& table) const {
     return std::ranges::lower_bound(table.All(), shape.nodes, {}, &Member::first) -
@@ -68,6 +73,7 @@ struct Graph {
   MutableRows links;
   std::vector<uint32_t> entries;
   std::optional<uint64_t> stored_checksum;
+  // A graph and its copy in a file share this, so it identifies them.
   std::shared_ptr<TrailPool> trails = std::make_shared<TrailPool>();
 };
 

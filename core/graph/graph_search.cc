@@ -152,9 +152,9 @@ size_t DefaultWidth(const Graph& graph, size_t k, Effort tuned) {
   return std::max((tuned.IsSet() ? tuned : graph.shape.measured).For(k), k);
 }
 
-void SearchGraph(const Context& context, const RowTable& table, const Graph& graph,
-                 const Vectors& queries, const RowFilter& filter, Goal goal, size_t width,
-                 Effort tuned, const Deliver& deliver) {
+size_t SearchGraph(const Context& context, const RowTable& table, const Graph& graph,
+                   const Vectors& queries, const RowFilter& filter, Goal goal, size_t width,
+                   Effort tuned, const Deliver& deliver) {
   const FilteredDepth filtered(table, filter, goal);
   const size_t depth = goal.IsRange() ? kRangeDepth : filtered.depth;
   const bool is_given = width > 0;
@@ -169,12 +169,12 @@ void SearchGraph(const Context& context, const RowTable& table, const Graph& gra
                                      : !IsWalkCheaper(graph, plan.width, rows)) {
     ScanAll(context, table, queries, filter, goal,
             MarginsOfFullScan(table.GetQuantizer(), goal, table.Size()), deliver);
-    return;
+    return queries.rows;
   }
   const auto make = [&](size_t /*group*/, Arena& arena) {
     return std::make_unique<GraphSearcher>(context.kernels, table, graph, filter, plan, arena);
   };
-  SearchByShortcut(context, table, queries, filter, goal, std::ref(make), deliver);
+  return SearchByShortcut(context, table, queries, filter, goal, std::ref(make), deliver);
 }
 
 }  // namespace ftq::core

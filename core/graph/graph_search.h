@@ -15,8 +15,8 @@ size_t DefaultWidth(const Graph& graph, size_t k, Effort tuned);
 // Like ScanAll, but it walks the graph with a beam of `width` nodes, and scans only the pending
 // rows. A width of 0 means DefaultWidth. A query that the walk cannot serve, as when a filter
 // bars its nearest rows, gets a full scan.
-void SearchGraph(const Context& context, const RowTable& table, const Graph& graph,
-                 const Vectors& queries, const RowFilter& filter, Goal goal, size_t width,
-                 Effort tuned, const Deliver& deliver);
+size_t SearchGraph(const Context& context, const RowTable& table, const Graph& graph,
+                   const Vectors& queries, const RowFilter& filter, Goal goal, size_t width,
+                   Effort tuned, const Deliver& deliver);
 
 }  // namespace ftq::core

@@ -167,6 +167,34 @@ class Builder {
     });
   }
 
+  // `kept` has the old number of each node.
+  void Bypass(const Graph& old, const Renumbering& numbers, Ordinals kept) const {
+    ForEach(kept.size(), [&](Linker& linker, size_t node) {
+      const auto offer = [&](uint32_t link) {
+        if (numbers.Keeps(link)) linker.candidates.push_back(numbers[link]);
+      };
+      linker.candidates.clear();
+      bool has_lost = false;
+      for (const uint32_t link : old.LinksOf(kept[node])) {
+        offer(link);
+        if (numbers.Keeps(link)) continue;
+        has_lost = true;
+        std::ranges::for_each(old.LinksOf(link), offer);
+      }
+      if (has_lost) linker.Prune(node);
+      links_.Set(node, linker.candidates);
+    });
+  }
+
+  // Prunes each node to the degree, makes sure that a walk can reach it, and stores its links.
+  void Finish() const {
+    PruneToDegree();
+    ReachEveryNode();
+    for (size_t node = 0; node < graph_.shape.nodes; ++node)
+      std::memcpy(graph_.links[node], links_.Slots(node), graph_.links.stride);
+  }
+
+ private:
   void PruneToDegree() const {
     ForEach(graph_.shape.nodes, [&](Linker& linker, size_t node) {
       const Ordinals own = links_.Of(node);
@@ -201,7 +229,6 @@ class Builder {
     }
   }
 
- private:
   // Links `from` to `node`. If it has no room, its last link moves on to `node`.
   void Splice(uint32_t from, uint32_t node) const {
     const auto last_slot = [&](uint32_t owner) -> uint32_t& {
@@ -256,11 +283,7 @@ Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, 
   if (first_new > 0) {
     old->RequireIntact();
     std::copy(old->records[0], old->records[first_new], graph.records[0]);
-    for (size_t node = 0; node < first_new; ++node) {
-      const auto* own = reinterpret_cast<const uint32_t*>(old->links[node]);
-      std::copy_if(own, own + shape.degree, links.Slots(node),
-                   [&](uint32_t link) { return link < first_new; });
-    }
+    for (size_t node = 0; node < first_new; ++node) links.Set(node, old->LinksOf(node));
   }
 
   const NodeSpace space(context, table, graph, first_new, allocate);
@@ -281,10 +304,34 @@ Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, 
     std::iota(batch.begin(), batch.end(), first);
     builder.LinkBatch(batch, graph.entries, kBuildWidths[1]);
   }
-  builder.PruneToDegree();
-  builder.ReachEveryNode();
-  for (size_t node = 0; node < nodes; ++node)
-    std::memcpy(graph.links[node], links.Slots(node), graph.links.stride);
+  builder.Finish();
+  return graph;
+}
+
+Graph DropRemovedNodes(const Context& context, const RowTable& table, const Graph& old,
+                       const Renumbering& numbers, const Allocate& allocate) {
+  old.RequireIntact();
+  std::vector<uint32_t> kept;
+  for (uint32_t node = 0; node < old.shape.nodes; ++node) {
+    if (numbers.Keeps(node)) kept.push_back(node);
+  }
+  if (kept.size() == old.shape.nodes) return old;
+  GraphShape shape = old.shape;
+  // With most nodes gone, two steps no longer lead to a node's nearest survivors.
+  if (2 * kept.size() < old.shape.nodes) {
+    Graph graph = LinkRows(context, table, nullptr, shape.degree, allocate, {});
+    graph.shape.measured = shape.measured;
+    return graph;
+  }
+  shape.nodes = kept.size();
+  Graph graph(table.GetQuantizer(), shape, allocate(Graph(table.GetQuantizer(), shape).ByteSize()));
+  for (size_t node = 0; node < kept.size(); ++node)
+    std::memcpy(graph.records[node], old.records[kept[node]], old.records.stride);
+  const LinkTable links(shape, allocate);
+  const NodeSpace space(context, table, graph, kept.size(), allocate);
+  const Builder builder(context, graph, space, links);
+  builder.Bypass(old, numbers, kept);
+  builder.Finish();
   return graph;
 }
 

@@ -2,6 +2,7 @@
 
 #include "core/base/progress.h"
 #include "core/graph/graph.h"
+#include "core/rows/merge.h"
 
 namespace ftq::core {
 
@@ -9,5 +10,10 @@ namespace ftq::core {
 // unless that is null. The result depends on neither the ISA nor the threads.
 Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, size_t degree,
                const Allocate& allocate, const Progress& progress);
+
+// Returns the graph of the nodes that `numbers` keeps, which are the first rows of `table`. A node
+// that loses links chooses again, among its other links and those of the lost nodes.
+Graph DropRemovedNodes(const Context& context, const RowTable& table, const Graph& old,
+                       const Renumbering& numbers, const Allocate& allocate);
 
 }  // namespace ftq::core

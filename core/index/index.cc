@@ -87,7 +87,7 @@ void Index::Add(const Context& context, const MakeCodeSource& codes, Array<int64
     is_due = Upkeep::IsDue(*writer);
     break;
   }
-  if (is_due && maintains_itself_) upkeep_.RunIfIdle(context);
+  if (is_due && maintains_itself_) upkeep_.RunAfterChange(context, ids.size);
 }
 
 size_t Index::Remove(const Context& context, Array<int64_t> ids) {
@@ -104,7 +104,7 @@ size_t Index::Remove(const Context& context, Array<int64_t> ids) {
     });
     is_due = Upkeep::IsDue(*writer);
   }
-  if (is_due && maintains_itself_) upkeep_.RunIfIdle(context);
+  if (is_due && maintains_itself_) upkeep_.RunAfterChange(context, removed);
   return removed;
 }
 
@@ -146,6 +146,12 @@ void Index::Substitute(const Member& copy) {
   Versions::Writer(versions_).Publish(
       [&](Snapshot& latest) { latest.rows.Swap(*copy.tombstones, old[0]); });
   if (old[0] != copy.segment) Retire(std::move(old));
+}
+
+void Index::Substitute(std::shared_ptr<const Graph> copy) {
+  Versions::Writer(versions_).Publish([&](Snapshot& latest) {
+    if (latest.GraphIdentity() == copy->trails.get()) latest.graph.swap(copy);
+  });
 }
 
 }  // namespace ftq::core

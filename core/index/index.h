@@ -14,6 +14,7 @@ class Index {
 
   [[nodiscard]] const Quantizer& GetQuantizer() const { return quantizer_; }
   [[nodiscard]] size_t Size() const { return versions_.Size(); }
+  [[nodiscard]] uint64_t Revision() const { return versions_.Revision(); }
   [[nodiscard]] SnapshotPtr Read() const { return versions_.Read(); }
 
   // With null data, the ids count on from the highest. With `replace` an id may be present, and its
@@ -32,12 +33,14 @@ class Index {
   // The rest is for an index's file. These two are set before other threads can see the index.
   void RefuseChanges() { writable_ = false; }
   void AllocateWith(Allocate allocate) { allocate_ = std::move(allocate); }
+  [[nodiscard]] const Allocate& Allocator() const { return allocate_; }
   // Puts other contents in place of all of its own.
   void Reset(Snapshot snapshot);
   // Frees its contents, after which every call but this is an error.
   void Close();
   // Puts a copy of a member's segment in its place, unless that member has gone.
   void Substitute(const Member& copy);
+  void Substitute(std::shared_ptr<const Graph> copy);
 
  private:
   void RequireWritable() const;

@@ -15,22 +15,23 @@ auto IdsOf(const RowTable& table) {
 
 }  // namespace
 
-void FindHits(const Context& context, const Snapshot& snapshot, const Vectors& queries,
-              const SearchRequest& request, const Deliver& deliver) {
+size_t FindHits(const Context& context, const Snapshot& snapshot, const Vectors& queries,
+                const SearchRequest& request, const Deliver& deliver) {
   const RowTable& table = snapshot.rows;
   const RowFilter filter(table, request.filter);
   if (request.exhaustive) {
     ScanAll(context, table, queries, filter, request.goal, {}, deliver);
   } else if (snapshot.clusters) {
-    SearchLists(context, table, *snapshot.clusters, queries, filter, request.goal, request.probes,
-                snapshot.tuned, deliver);
+    return SearchLists(context, table, *snapshot.clusters, queries, filter, request.goal,
+                       request.probes, snapshot.tuned, deliver);
   } else if (snapshot.graph != nullptr) {
-    SearchGraph(context, table, *snapshot.graph, queries, filter, request.goal, request.ef,
-                snapshot.tuned, deliver);
+    return SearchGraph(context, table, *snapshot.graph, queries, filter, request.goal, request.ef,
+                       snapshot.tuned, deliver);
   } else {
     ScanAll(context, table, queries, filter, request.goal,
             MarginsOfFullScan(table.GetQuantizer(), request.goal, table.Size()), deliver);
   }
+  return queries.rows;
 }
 
 void SearchIndex(const Context& context, const Snapshot& snapshot, const Vectors& queries,

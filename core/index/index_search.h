@@ -15,9 +15,10 @@ struct SearchRequest {
   size_t ef = 0;      // the same for the width of a graph's beam
 };
 
-// Searches by whichever way the snapshot and the request call for. A hit's row is an ordinal.
-void FindHits(const Context& context, const Snapshot& snapshot, const Vectors& queries,
-              const SearchRequest& request, const Deliver& deliver);
+// Searches by whichever way the snapshot and the request call for, and returns how many of the
+// queries got a full scan. A hit's row is an ordinal.
+size_t FindHits(const Context& context, const Snapshot& snapshot, const Vectors& queries,
+                const SearchRequest& request, const Deliver& deliver);
 
 // The hits of a range search, query after query.
 struct Matches {

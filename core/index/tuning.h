@@ -10,8 +10,7 @@ struct Tuned {
   double recall;  // that it reached on those queries
 };
 
-// A row that scores as well as the exhaustive search's k-th counts as found. Where no effort that
-// is cheaper than a full scan will do, it chooses that.
+// Where no effort that is cheaper than a full scan will do, it chooses the scan.
 Tuned Tune(const Context& context, const Snapshot& snapshot, const Vectors& queries, size_t k,
            double recall);
 

@@ -72,7 +72,10 @@ void Install(Rewrite& rewrite, const Versions::Writer& writer) {
 // The right to do slow chores.
 class Upkeep::Turn {
  public:
-  explicit Turn(Upkeep& upkeep) : upkeep_(upkeep), lock_(upkeep.mutex_) { ++upkeep_.depth_; }
+  explicit Turn(Upkeep& upkeep) : upkeep_(upkeep), lock_(upkeep.mutex_) {
+    ++upkeep_.depth_;
+    upkeep_.rows_until_retry_ = 0;
+  }
   Turn(const Turn&) = delete;
   Turn& operator=(const Turn&) = delete;
   ~Turn() {
@@ -103,7 +106,8 @@ void Upkeep::MergeSmall(const Context& context, const Versions::Writer& writer) 
     if (first == end) return;
     Rewrite rewrite = Rewrite::InSameLists(context.kernels, writer->rows, first, end, allocate_);
     Install(rewrite, writer);
-  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the next change tries again
+  } catch (
+      const std::exception&) {  // NOLINT(bugprone-empty-catch): Run tries again, and reports it
   }
 }
 
@@ -129,12 +133,26 @@ void Upkeep::Run(const Context& context, const Progress& progress) {
   Measure(context);
 }
 
-void Upkeep::RunIfIdle(const Context& context) noexcept {
+// A chore that has failed would most likely fail again, after as much work. So it waits until the
+// changes since then have cost about as much.
+void Upkeep::RunAfterChange(const Context& context, size_t rows) noexcept {
+  constexpr const char* kFailed =
+      "the change has taken effect, but the index's maintenance has failed, so searches will slow "
+      "down; remove the cause, and then call maintain";
   const std::unique_lock lock(mutex_, std::try_to_lock);
   if (!lock.owns_lock() || depth_ > 0) return;
+  if (rows < rows_until_retry_) {
+    rows_until_retry_ -= rows;
+    last_warning = failure_;
+    return;
+  }
   try {
     Run(context, {});
-  } catch (...) {  // NOLINT(bugprone-empty-catch): the chore stays due
+  } catch (const dispatch::Interrupted&) {  // NOLINT(bugprone-empty-catch): the chore stays due
+  } catch (...) {
+    WarnWithDetails(kFailed, DescribeException());
+    failure_ = last_warning;
+    rows_until_retry_ = versions_.Size() / 8;
   }
 }
 
@@ -159,11 +177,15 @@ double Upkeep::Tune(const Context& context, const Vectors& queries, size_t k, do
           "the index has nothing to tune; cluster it, or build its graph, first");
   const Tuned tuned = core::Tune(context, *snapshot, queries, k, recall);
   Versions::Writer(versions_).Publish([&](Snapshot& latest) {
-    if (latest.graph != snapshot->graph || latest.SharedRouter() != snapshot->SharedRouter())
+    if (latest.GraphIdentity() != snapshot->GraphIdentity() ||
+        latest.SharedRouter() != snapshot->SharedRouter())
       return;
     latest.tuned = tuned.effort;
     ++latest.revision;
   });
+  WarnIf(tuned.effort.amount == Effort::kFullScan,
+         "only a scan reaches this recall for its cost, so the default is now a scan; lower the "
+         "recall or k, or tune again when the index has grown");
   return tuned.recall;
 }
 
@@ -252,7 +274,9 @@ bool Upkeep::TryLinking(const Context& context, Linking linking, size_t degree,
 
   const Versions::Writer writer(versions_);
   const RowTable& table = writer->rows;
-  if (writer->graph != old || (first < end && !rewrites[0].AppliesTo(table))) return false;
+  if (writer->GraphIdentity() != (old != nullptr ? old->trails.get() : nullptr) ||
+      (first < end && !rewrites[0].AppliesTo(table)))
+    return false;
   if (writer->clusters && end < table.All().size())
     rewrites.push_back({context.kernels, table, end, table.All().size(), {}, allocate_});
   next.rows = RowTable(table.GetQuantizer(), table.NextId());

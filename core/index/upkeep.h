@@ -23,9 +23,9 @@ class Upkeep {
 
   // Does each chore that is due, once. It waits for one that another thread is doing.
   void Run(const Context& context, const Progress& progress);
-  // The same after a change. It does nothing while a chore is under way, and leaves one that fails
-  // or is interrupted for the next time.
-  void RunIfIdle(const Context& context) noexcept;
+  // The same after a change of so many rows. It does nothing while a chore is under way, and leaves
+  // one that is interrupted for the next time. A failure becomes a warning.
+  void RunAfterChange(const Context& context, size_t rows) noexcept;
 
   // Runs k-means, whether or not that is due. A count of 0 means the default.
   void Cluster(const Context& context, size_t count, const Progress& progress);
@@ -56,6 +56,8 @@ class Upkeep {
   // It is recursive because the interrupt hook of a chore may start another.
   std::recursive_mutex mutex_;
   size_t depth_ = 0;                 // of such calls; guarded by mutex_
+  const char* failure_ = nullptr;    // the warning of a chore that failed; guarded by mutex_
+  size_t rows_until_retry_ = 0;      // that must change before that chore is tried again; likewise
   std::atomic<size_t> claimed_ = 0;  // the number of segments, from the first
 };
 

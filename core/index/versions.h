@@ -23,6 +23,9 @@ struct Snapshot {
   std::shared_ptr<const Graph> graph = nullptr;
   Effort tuned = {};  // of the lists or the graph, from the user's own queries
 
+  [[nodiscard]] const void* GraphIdentity() const {
+    return graph != nullptr ? graph->trails.get() : nullptr;
+  }
   [[nodiscard]] std::shared_ptr<const Router> SharedRouter() const {
     return clusters ? clusters->router : nullptr;
   }
@@ -37,6 +40,10 @@ class Versions {
   // Throws once the index has been closed.
   [[nodiscard]] SnapshotPtr Read() const;
   [[nodiscard]] size_t Size() const { return size_; }
+  [[nodiscard]] uint64_t Revision() const {
+    const std::scoped_lock lock(readers_mutex_);
+    return latest_.revision;
+  }
 
   // The right to change the index, which one thread has at a time. The interrupt hook may call into
   // the index, so it is not asked meanwhile.

@@ -92,7 +92,9 @@ Segment::Segment(const Quantizer& quantizer, const SegmentShape& shape, RowPlane
       origin_(std::move(origin)),
       health_(origin_.kind == Origin::kCommit && !origin_.verified ? Health::kUnread
                                                                    : Health::kIntact),
-      requested_(origin_.kind == Origin::kCommit ? shape.lists : 0) {
+      // Advice about a part of a mapping splits that mapping.
+      requested_(origin_.kind == Origin::kCommit && ByteSize() >= kLargeSegmentBytes ? shape.lists
+                                                                                     : 0) {
   assert(shape.rows > 0 && shape.blocks * kBlockRows >= shape.rows);
   Advise(false);
 }

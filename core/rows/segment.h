@@ -42,6 +42,9 @@ inline bool SplitsCodes(const Quantizer& quantizer) {
 
 inline size_t SignBytes(const Quantizer& quantizer) { return quantizer.RotatedDim() / 8; }
 
+// A smaller segment is soon merged, and is not worth a mapping of its own.
+inline constexpr size_t kLargeSegmentBytes = size_t{256} << 10;
+
 // The lists that hold a row, the lower first. The second may be kNoList.
 using ListPair = std::array<uint32_t, 2>;
 inline constexpr uint32_t kNoList = UINT32_MAX;

@@ -130,10 +130,10 @@ void KeepAllowed(TopK& top, const RowFilter& filter, size_t k, std::vector<Hit>&
   }
 }
 
-void SearchByShortcut(const Context& context, const RowTable& table, const Vectors& queries,
-                      const RowFilter& filter, Goal goal, const MakeShortcut& make,
-                      const Deliver& deliver) {
-  if (queries.rows == 0) return;
+size_t SearchByShortcut(const Context& context, const RowTable& table, const Vectors& queries,
+                        const RowFilter& filter, Goal goal, const MakeShortcut& make,
+                        const Deliver& deliver) {
+  if (queries.rows == 0) return 0;
   std::atomic<size_t> delivered = 0;
   const auto count_hits = [&](size_t query, std::span<const Hit> hits) {
     if (goal.IsRange()) goal.CheckHits(delivered += hits.size());
@@ -158,6 +158,7 @@ void SearchByShortcut(const Context& context, const RowTable& table, const Vecto
     }
   });
   ScanAllFor(context, table, queries, unserved, filter, goal, std::ref(count_hits));
+  return unserved.size();
 }
 
 }  // namespace ftq::core

@@ -42,8 +42,8 @@ void KeepAllowed(TopK& top, const RowFilter& filter, size_t k, std::vector<Hit>&
 using MakeShortcut = std::function<std::unique_ptr<Shortcut>(size_t group, Arena& arena)>;
 
 // Shares the queries among threads. Those that the shortcut gives up on get a full scan.
-void SearchByShortcut(const Context& context, const RowTable& table, const Vectors& queries,
-                      const RowFilter& filter, Goal goal, const MakeShortcut& make,
-                      const Deliver& deliver);
+size_t SearchByShortcut(const Context& context, const RowTable& table, const Vectors& queries,
+                        const RowFilter& filter, Goal goal, const MakeShortcut& make,
+                        const Deliver& deliver);
 
 }  // namespace ftq::core

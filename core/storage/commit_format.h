@@ -86,6 +86,7 @@ struct Catalog {
   ManifestHead head;
   std::weak_ptr<const Router> router;
   std::weak_ptr<const Graph> graph;
+  std::weak_ptr<const void> graph_identity;  // outlives a graph whose copy has taken its place
   std::vector<Entry> entries;
 
   // Returns null if the member's segment is not in the file.

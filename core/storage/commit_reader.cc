@@ -50,7 +50,7 @@ Catalog ReadManifest(const ExtentReader& reader, const CommitHeader& header) {
   const std::vector<uint8_t> manifest = reader.Read(header.manifest, header.manifest.size, kWhat);
   Bytes bytes = manifest;
   reader.Require(bytes.size() >= sizeof(ManifestHead), kWhat);
-  Catalog catalog = {header, TakeValues<ManifestHead>(bytes, 1).front(), {}, {}, {}};
+  Catalog catalog = {header, TakeValues<ManifestHead>(bytes, 1).front(), {}, {}, {}, {}};
   reader.Require(catalog.head.segments <= bytes.size() / sizeof(SegmentRecord), kWhat);
   for (const SegmentRecord& record : TakeValues<SegmentRecord>(bytes, catalog.head.segments)) {
     reader.Require(record.listed_removals <= bytes.size() / sizeof(uint32_t), kWhat);
@@ -153,11 +153,30 @@ std::shared_ptr<const Graph> ReadGraph(const Source& source, const ExtentReader&
                  kWhat);
   reader.Check(head.graph, layout.ByteSize(), kWhat);
   if (known != nullptr && known->shape.nodes == shape.nodes) return known;
-  const auto graph = std::make_shared<Graph>(
-      table.GetQuantizer(), shape,
-      shape.nodes > 0 ? source.Load(head.graph.offset, head.graph.size) : nullptr);
-  graph->stored_checksum = head.graph.checksum;
-  return graph;
+  return LoadGraph(source, table.GetQuantizer(), head);
+}
+
+// Returns the segment of an earlier commit that this record names, if it is worth keeping. Small
+// ones are mapped again, together.
+SegmentPtr Reusable(const Catalog& known, const SegmentRecord& record) {
+  const auto old = std::ranges::find(known.entries, record.blocks,
+                                     [](const Catalog::Entry& e) { return e.record.blocks; });
+  const SegmentPtr segment = old != known.entries.end() ? old->segment.lock() : nullptr;
+  return segment != nullptr && segment->ByteSize() >= kLargeSegmentBytes ? segment : nullptr;
+}
+
+// Returns the offset from which the file has what `known` lacks.
+uint64_t FirstNeeded(const Catalog& next, const Catalog& known) {
+  uint64_t first = next.header.manifest.End();
+  const auto need = [&](const Extent& extent, const Extent& held) {
+    if (extent.size > 0 && extent != held) first = std::min(first, extent.offset);
+  };
+  need(next.head.centroids, known.head.centroids);
+  need(next.head.graph, known.head.graph);
+  for (const Catalog::Entry& entry : next.entries) {
+    if (Reusable(known, entry.record) == nullptr) need(entry.record.rows, {});
+  }
+  return first;
 }
 
 }  // namespace
@@ -204,19 +223,26 @@ SegmentPtr LoadSegment(const Source& source, const Quantizer& quantizer,
   return segment;
 }
 
+std::shared_ptr<Graph> LoadGraph(const Source& source, const Quantizer& quantizer,
+                                 const ManifestHead& head) {
+  auto graph = std::make_shared<Graph>(
+      quantizer, head.graph_shape,
+      head.graph.size > 0 ? source.Load(head.graph.offset, head.graph.size) : nullptr);
+  graph->stored_checksum = head.graph.checksum;
+  return graph;
+}
+
 Snapshot ReadCommit(const Context& context, const Source& source, const CommitHeader& header,
                     const Quantizer& quantizer, CentroidsIn centroids, Catalog& catalog) {
   const ExtentReader reader(source, header);
   Catalog next = ReadManifest(reader, header);
+  source.Share(FirstNeeded(next, catalog), header.manifest.End());
   Snapshot snapshot = {RowTable(quantizer, next.head.next_id)};
   for (Catalog::Entry& entry : next.entries) {
     CheckRecord(reader, quantizer, entry.record, next.head.lists);
     reader.Require(entry.record.shape.rows <= FTQ_MAX_INDEX_ROWS - snapshot.rows.Stored(),
                    "its size");
-    const auto old = std::ranges::find(catalog.entries, entry.record.blocks,
-                                       [](const Catalog::Entry& e) { return e.record.blocks; });
-    Member member = {old != catalog.entries.end() ? old->segment.lock() : nullptr,
-                     ReadRemovals(reader, entry)};
+    Member member = {Reusable(catalog, entry.record), ReadRemovals(reader, entry)};
     if (member.segment == nullptr) member.segment = LoadSegment(source, quantizer, entry.record);
     reader.Require(
         member.segment->Size() == entry.record.shape.rows &&
@@ -238,6 +264,7 @@ Snapshot ReadCommit(const Context& context, const Source& source, const CommitHe
     next.graph = snapshot.graph =
         ReadGraph(source, reader, next.head, snapshot.rows,
                   next.head.graph == catalog.head.graph ? catalog.graph.lock() : nullptr);
+    next.graph_identity = snapshot.graph->trails;
   }
   snapshot.tuned = next.head.tuned;
   catalog = std::move(next);

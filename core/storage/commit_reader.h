@@ -28,6 +28,9 @@ Snapshot ReadCommit(const Context& context, const Source& source, const CommitHe
 SegmentPtr LoadSegment(const Source& source, const Quantizer& quantizer,
                        const SegmentRecord& record, bool verified = false);
 
+std::shared_ptr<Graph> LoadGraph(const Source& source, const Quantizer& quantizer,
+                                 const ManifestHead& head);
+
 // Reads every row, and throws FTQ_ERROR_FORMAT unless the table keeps its invariants.
 void VerifyRows(const RowTable& table, const std::string& name);
 

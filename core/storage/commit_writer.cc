@@ -85,9 +85,9 @@ void PutClusters(const Clusters& clusters, const Catalog& known, Catalog& next, 
 
 void PutGraph(const std::shared_ptr<const Graph>& graph, const Catalog& known, Catalog& next,
               ExtentWriter& out) {
-  next.graph = graph;
+  next.graph_identity = graph->trails;
   next.head.graph_shape = graph->shape;
-  if (known.graph.lock() == graph) {
+  if (known.graph_identity.lock() == graph->trails) {
     next.head.graph = known.head.graph;
     return;
   }
@@ -144,7 +144,7 @@ size_t BytesToCommit(const Snapshot& snapshot, const Catalog& known) {
     bytes +=
         sizeof(SegmentRecord) + (known.Find(member) == nullptr ? member.segment->ByteSize() : 0);
   }
-  if (snapshot.graph != known.graph.lock() && snapshot.graph != nullptr)
+  if (snapshot.graph != nullptr && snapshot.graph->trails != known.graph_identity.lock())
     bytes += snapshot.graph->ByteSize();
   const std::shared_ptr<const Router> router = snapshot.SharedRouter();
   return bytes + (router != nullptr && router != known.router.lock() ? router->ByteSize() : 0);

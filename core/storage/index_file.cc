@@ -14,19 +14,25 @@ using Mode = LockedFile::Mode;
 
 // A file is written anew when it would grow past twice what it needs, and this much more.
 constexpr size_t kSlackBytes = size_t{1} << 20;
-// A smaller segment stays in memory after its commit, since it will soon be merged anyway.
-constexpr size_t kSmallestMapped = size_t{256} << 10;
 // A larger part of a new segment lies in a temporary file until its commit.
 constexpr size_t kLargestInMemory = size_t{32} << 20;
 
-std::filesystem::path Resolved(const std::string& path) {
-  return Trying("open", path, [&] { return absolute(os::Destination(path).path); });
+std::filesystem::path Located(const std::string& path, bool writable) {
+  return Trying("open", path,
+                [&] { return absolute(writable ? os::Destination(path).path : os::PathOf(path)); });
 }
+
+bool IsForbidden(int error) { return error == EACCES || error == EPERM || error == EROFS; }
 
 Allocate AllocatorBeside(const std::string& name, const std::filesystem::path& path) {
   return [name, folder = path.parent_path()](size_t bytes) {
     if (bytes <= kLargestInMemory) return AllocateOnHeap(bytes);
-    return Trying("make room beside", name, [&] { return os::MapTemporary(folder, bytes); });
+    try {
+      return Trying("make room beside", name, [&] { return os::MapTemporary(folder, bytes); });
+    } catch (const Error& error) {
+      if (!IsForbidden(error.SystemError())) throw;
+      return AllocateOnHeap(bytes);
+    }
   };
 }
 
@@ -41,7 +47,7 @@ void TouchPages(const Memory& memory, size_t bytes) {
 
 IndexFile::IndexFile(const std::string& path, const Quantizer* quantizer, bool writable)
     : name_(path),
-      path_(Resolved(path)),
+      path_(Located(path, writable)),
       writable_(writable),
       may_create_(writable && quantizer != nullptr),
       allocate_(AllocatorBeside(name_, path_)),
@@ -68,10 +74,12 @@ void IndexFile::Attach(const Context& context, Index& index) {
   writable_ ? index.AllocateWith(allocate_) : index.RefuseChanges();
   if (!IsNew()) {
     ReadLatest(context, File(), {});
+    if (writable_) DropUncommittedBytes();
     return;
   }
   const dispatch::Uninterrupted uninterrupted;
   WriteAnew(context, *index.Read());
+  maps_replaced_file_ = false;
 }
 
 void IndexFile::ReadLatest(const Context& context, const InputFile& file, Catalog known) {
@@ -95,31 +103,49 @@ void IndexFile::Commit(const Context& context) {
   if (!Trying("write", name_, [&] { return file.Get().IsAt(path_); }))
     FailOn(name_, "write",
            "it has been replaced or deleted since it was opened; save the index instead", ENOENT);
+  if (!name_is_durable_) Trying("write", name_, [&] { os::SyncName(path_); });
+  name_is_durable_ = true;
   SnapshotPtr snapshot = index_->Read();
   const bool is_older = catalog_.header.generation == 0;
   if (!is_older && snapshot->revision == committed_revision_) return;
 
   const size_t needed = BytesToCommit(*snapshot, {}) + catalog_.head.quantizer.size;
-  const bool anew =
-      is_older || end_ + BytesToCommit(*snapshot, catalog_) > 2 * needed + kSlackBytes;
-  std::vector<Member> to_map;
+  const bool is_bloated = end_ + BytesToCommit(*snapshot, catalog_) > 2 * needed + kSlackBytes;
+  std::vector<Member> all;
+  std::vector<Member> large_and_new;
   for (const Member& member : snapshot->rows.All()) {
-    // After a new file is written, no segment may keep the old one alive.
-    if (anew || (catalog_.Find(member) == nullptr && member.segment->ByteSize() >= kSmallestMapped))
-      to_map.push_back({nullptr, member.tombstones});
+    all.push_back({nullptr, member.tombstones});
+    if (catalog_.Find(member) == nullptr && member.segment->ByteSize() >= kLargeSegmentBytes)
+      large_and_new.push_back(all.back());
   }
-  anew ? WriteAnew(context, *snapshot) : Append(context, *snapshot);
+  if (is_older) {
+    WriteAnew(context, *snapshot);
+  } else if (!is_bloated || !TryWritingAnew(context, *snapshot)) {
+    Append(context, *snapshot);
+  }
   committed_revision_ = snapshot->revision;
   snapshot.reset();
-  MapCommitted(std::move(to_map));
+  MapCommitted(std::move(maps_replaced_file_ ? all : large_and_new));
+}
+
+// What a failed or killed commit has left would keep a full disk full. No header leads to those
+// bytes, so if they cannot be dropped, the next commit just writes over them.
+void IndexFile::DropUncommittedBytes() const noexcept {
+  if (catalog_.header.generation > 0) std::ignore = file_->Get().Get().TryTruncate(end_);
 }
 
 void IndexFile::Append(const Context& context, const Snapshot& snapshot) {
   Trying("write", name_, [&] {
     const os::File& file = File().Get();
     const WriteAt write = WriterOf(file);
-    Catalog next = WriteCommit(context.kernels, snapshot, catalog_, end_, write, allocate_);
-    file.Sync();
+    Catalog next;
+    try {
+      next = WriteCommit(context.kernels, snapshot, catalog_, end_, write, allocate_);
+      file.Sync();
+    } catch (...) {
+      DropUncommittedBytes();
+      throw;
+    }
     // From here on a reader may see this commit even if it fails, so its bytes must stay.
     end_ = next.header.manifest.End();
     catalog_.header.generation = next.header.generation;
@@ -137,11 +163,13 @@ void IndexFile::Append(const Context& context, const Snapshot& snapshot) {
 void IndexFile::WriteAnew(const Context& context, const Snapshot& snapshot) {
   Trying("write", name_, [&] {
     os::Replacement replacement(os::Destination(os::NameOf(path_)),
-                                std::filesystem::path(path_) += ".rewriting");
+                                os::SiblingOf(path_, ".rewriting"));
     auto file = std::make_unique<LockedFile>(name_, replacement.TemporaryPath(), Mode::kWrite);
     Catalog next = WriteNewFile(context.kernels, snapshot, WriterOf(file->Get().Get()), allocate_);
     file->Get().Get().Sync();
-    const auto adopt = [&] {
+    const auto adopt = [&](bool is_durable) {
+      name_is_durable_ = is_durable;
+      maps_replaced_file_ = true;
       file_ = std::move(file);
       catalog_ = std::move(next);
       end_ = catalog_.header.manifest.End();
@@ -150,23 +178,50 @@ void IndexFile::WriteAnew(const Context& context, const Snapshot& snapshot) {
       replacement.Commit();
     } catch (...) {
       // Syncing the folder can fail after the rename has happened.
-      if (file->Get().Get().IsAt(path_)) adopt();
+      if (file->Get().Get().IsAt(path_)) adopt(false);
       throw;
     }
-    adopt();
+    adopt(true);
   });
 }
 
-// The commit has succeeded, so a segment that cannot be mapped just stays where it is.
+// A file that is mounted on its own refuses the rename with EBUSY.
+bool IndexFile::TryWritingAnew(const Context& context, const Snapshot& snapshot) {
+  try {
+    if (!is_irreplaceable_) WriteAnew(context, snapshot);
+  } catch (const Error& error) {
+    if (!IsForbidden(error.SystemError()) && error.SystemError() != EBUSY) throw;
+    is_irreplaceable_ = true;
+  }
+  WarnIf(is_irreplaceable_,
+         "the commit has succeeded, but the index's file cannot be replaced, so it keeps its "
+         "outdated bytes and grows; make its folder writable, and open it again");
+  return !is_irreplaceable_;
+}
+
+// The commit has succeeded, so whatever cannot be mapped just stays where it is.
 void IndexFile::MapCommitted(std::vector<Member> members) noexcept try {
+  const Source source(File(), Source::Loading::kMap);
+  const Quantizer& quantizer = index_->GetQuantizer();
+  if (maps_replaced_file_) source.Share(0, end_);
   for (Member& member : members) {
-    member.segment = LoadSegment({File(), Source::Loading::kMap}, index_->GetQuantizer(),
-                                 catalog_.Find(member)->record, true);
+    member.segment = LoadSegment(source, quantizer, catalog_.Find(member)->record, true);
     TouchPages(member.segment->ByRow().memory, member.segment->ByRow().bytes);
     TouchPages(member.segment->ByBlock().memory, member.segment->ByBlock().bytes);
     index_->Substitute(member);
   }
-} catch (const std::exception&) {  // NOLINT(bugprone-empty-catch)
+  // A graph that was built in memory stays there, on huge pages.
+  if (const auto old = index_->Read()->graph; maps_replaced_file_ && old != nullptr &&
+                                              old->stored_checksum &&
+                                              old->trails == catalog_.graph_identity.lock()) {
+    const std::shared_ptr<Graph> copy = LoadGraph(source, quantizer, catalog_.head);
+    copy->trails = old->trails;
+    TouchPages(copy->memory, copy->ByteSize());
+    index_->Substitute(copy);
+  }
+  maps_replaced_file_ = false;
+} catch (const std::exception&) {
+  WarnWithDetails("the commit has succeeded, but its rows stay in memory", DescribeException());
 }
 
 bool IndexFile::Refresh(const Context& context) {
@@ -199,12 +254,11 @@ void IndexFile::Verify(const Context& context) {
   ReadWholeFile(context, source, ReadQuantizer(source));
 }
 
-bool IndexFile::Close() {
+void IndexFile::Close() noexcept {
   const std::scoped_lock lock(mutex_);
-  if (file_ == nullptr) return false;
-  const bool has_changes = writable_ && index_->Read()->revision != committed_revision_;
+  WarnIf(file_ != nullptr && file_->IsWriter() && index_->Revision() != committed_revision_,
+         "the index was closed with changes that no commit has, and they are lost; commit first");
   file_.reset();
-  return has_changes;
 }
 
 }  // namespace ftq::core

@@ -27,8 +27,8 @@ class IndexFile {
   // Returns whether there was a newer commit.
   bool Refresh(const Context& context);
   void Verify(const Context& context);
-  // Gives up the lock. Returns whether there were changes that no commit has.
-  bool Close();
+  // Gives up the lock, and warns if there are changes that no commit has.
+  void Close() noexcept;
 
  private:
   [[nodiscard]] const InputFile& File() const;
@@ -36,10 +36,15 @@ class IndexFile {
   void ReadLatest(const Context& context, const InputFile& file, Catalog known);
   void Append(const Context& context, const Snapshot& snapshot);
   void WriteAnew(const Context& context, const Snapshot& snapshot);
+  // Returns false if the file may be written to but not replaced.
+  bool TryWritingAnew(const Context& context, const Snapshot& snapshot);
+  void DropUncommittedBytes() const noexcept;
   void MapCommitted(std::vector<Member> members) noexcept;
 
   const std::string name_;
-  const std::filesystem::path path_;  // absolute, and past any symbolic links
+  // It is absolute. A writer's is past any symbolic links, and a reader follows them as they
+  // change.
+  const std::filesystem::path path_;
   const bool writable_;
   const bool may_create_;
   const Allocate allocate_;
@@ -51,6 +56,9 @@ class IndexFile {
   uint64_t end_ = 0;                  // where the next commit starts
   size_t whole_header_ = 0;           // the slot of a header that is known to be whole
   uint64_t committed_revision_ = 0;
+  bool name_is_durable_ = false;  // an earlier writer may have died just after its rename
+  bool maps_replaced_file_ = false;
+  bool is_irreplaceable_ = false;
 };
 
 }  // namespace ftq::core

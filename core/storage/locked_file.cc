@@ -1,35 +1,28 @@
 #include "core/storage/locked_file.h"
 
-#include "os/process.h"
-
 namespace ftq::core {
 namespace {
 
-os::File OpenAndLock(const std::string& name, const std::filesystem::path& path,
-                     LockedFile::Mode mode) {
-  if (mode == LockedFile::Mode::kRead) return os::File::ForReading(path);
+std::unique_ptr<os::WriterLock> TakeLock(const std::string& name, const std::filesystem::path& path,
+                                         bool create) try {
+  os::UndoHalfRename(path);
   while (true) {
-    os::File file = os::File::ForUpdating(path, mode == LockedFile::Mode::kWriteOrCreate);
-    if (!file.TryLock(os::Lock::kExclusive))
-      FailOn(name, "open", "it is locked by another writer; close that, or open it read-only",
-             EBUSY);
+    auto lock = std::make_unique<os::WriterLock>(path, create);
     // The last writer may have put a new file in its place just before it let go.
-    if (file.IsAt(path)) return file;
+    if (lock->IsAt(path)) return lock;
   }
+} catch (const std::system_error& error) {
+  if (error.code() != std::errc::operation_would_block) throw;
+  FailOn(name, "open", "it is locked by another writer; close that, or open it read-only", EBUSY);
 }
 
 }  // namespace
 
 LockedFile::LockedFile(const std::string& name, const std::filesystem::path& path, Mode mode)
-    : file_(name, Trying("open", name, [&] { return OpenAndLock(name, path, mode); })) {
-  if (mode != Mode::kRead) writer_ = os::ProcessId();
-}
-
-// Closing is not enough, since a mapping or a forked child keeps the lock alive.
-LockedFile::~LockedFile() {
-  if (IsWriter()) file_.Get().Unlock();
-}
-
-bool LockedFile::IsWriter() const { return writer_ == os::ProcessId(); }
+    : file_(name, Trying("open", name, [&] {
+              if (mode == Mode::kRead) return os::File::ForReading(path);
+              lock_ = TakeLock(name, path, mode == Mode::kWriteOrCreate);
+              return os::File::ForUpdating(path, false);
+            })) {}
 
 }  // namespace ftq::core

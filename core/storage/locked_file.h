@@ -1,8 +1,7 @@
 #pragma once
 
-#include <optional>
-
 #include "core/base/file.h"
+#include "os/writer_lock.h"
 
 namespace ftq::core {
 
@@ -13,17 +12,14 @@ class LockedFile {
 
   // `name` is for messages. It fails with EBUSY if another writer has the file.
   LockedFile(const std::string& name, const std::filesystem::path& path, Mode mode);
-  LockedFile(const LockedFile&) = delete;
-  LockedFile& operator=(const LockedFile&) = delete;
-  ~LockedFile();
 
   [[nodiscard]] const InputFile& Get() const { return file_; }
-  // A forked child shares the lock with its parent, but may neither use nor release it.
-  [[nodiscard]] bool IsWriter() const;
+  // Returns false in a forked child too.
+  [[nodiscard]] bool IsWriter() const { return lock_ != nullptr && lock_->IsHeld(); }
 
  private:
+  std::unique_ptr<os::WriterLock> lock_;
   InputFile file_;
-  std::optional<int> writer_;  // its process
 };
 
 }  // namespace ftq::core

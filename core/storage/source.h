@@ -37,8 +37,15 @@ class Source {
     Read(offset, bytes);
     return bytes;
   }
+  // A process has only so many mappings. So this maps the bytes from `first` up to `end` at once,
+  // for the later calls of Load to share.
+  void Share(size_t first, size_t end) const {
+    if (maps_ && first < end) shared_ = {first, end, file_->Map(first, end - first)};
+  }
   // Maps the bytes, or else copies them.
   [[nodiscard]] Memory Load(size_t offset, size_t size) const {
+    if (offset >= shared_.first && offset < shared_.end && size <= shared_.end - offset)
+      return {shared_.memory, shared_.memory.get() + (offset - shared_.first)};
     if (maps_) return file_->Map(offset, size);
     Memory memory = AllocateOnHeap(size);
     Read(offset, {memory.get(), size});
@@ -55,6 +62,11 @@ class Source {
   const InputFile* file_ = nullptr;
   Bytes bytes_;
   bool maps_ = false;
+  mutable struct {
+    size_t first = 0;
+    size_t end = 0;
+    Memory memory;
+  } shared_;
 };
 
 }  // namespace ftq::core

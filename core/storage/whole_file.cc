@@ -1,5 +1,6 @@
 #include "core/storage/whole_file.h"
 
+#include "core/graph/linking.h"
 #include "core/storage/commit_reader.h"
 #include "core/storage/commit_writer.h"
 #include "core/storage/saved_file.h"
@@ -14,6 +15,26 @@ bool NeedsCommitFormat(const Snapshot& snapshot) {
 }
 
 }  // namespace
+
+// The older versions are written row by row, and skip the removed ones. A commit holds whole
+// segments and a whole graph, so those are compacted first.
+Snapshot ToSave(const Context& context, const Index& index) {
+  const SnapshotPtr now = index.Read();
+  Snapshot saved = *now;
+  if (!NeedsCommitFormat(saved)) return saved;
+  const Members members = now->rows.All();
+  for (size_t i = members.size(); i-- > 0;) {
+    if (members[i].removed == 0) continue;
+    saved.rows.Splice(
+        i, i + 1,
+        Rewrite::InSameLists(context.kernels, now->rows, i, i + 1, index.Allocator()).Result());
+  }
+  if (now->graph != nullptr && saved.rows.Stored() < now->rows.Stored()) {
+    saved.graph = std::make_shared<const Graph>(DropRemovedNodes(
+        context, saved.rows, *now->graph, Renumbering(members, Removed::kDrop), index.Allocator()));
+  }
+  return saved;
+}
 
 size_t WholeFileBytes(const Context& context, const Snapshot& snapshot) {
   if (!NeedsCommitFormat(snapshot)) return SavedFileBytes(snapshot);

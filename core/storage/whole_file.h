@@ -1,11 +1,15 @@
 // Saving and loading an index whole, in any version of its file.
 #pragma once
 
+#include "core/index/index.h"
 #include "core/storage/commit_format.h"
 
 namespace ftq::core {
 
-// These use the oldest version that can hold the snapshot.
+// Returns the index's latest snapshot, in a form of which the file keeps no removed row.
+Snapshot ToSave(const Context& context, const Index& index);
+
+// These take the result of ToSave, and use the oldest version that can hold it.
 size_t WholeFileBytes(const Context& context, const Snapshot& snapshot);
 void WriteWholeFile(const Context& context, const Snapshot& snapshot, const WriteAt& write);
 

@@ -37,8 +37,8 @@ enum {
 /* The message of this thread's last failed call. Valid until its next failure; never NULL. */
 FTQ_API const char* ftq_last_error(void);
 
-/* NULL, unless this thread's last call that returned a status did what is almost surely a mistake.
- * Then it names the mistake and its cure. The text lasts for ever. */
+/* NULL, unless this thread's last call that returned a status did what is almost surely a mistake,
+ * or succeeded only in part. Then it names the cause and the cure. The text lasts for ever. */
 FTQ_API const char* ftq_last_warning(void);
 
 /* The library's version, such as "0.3.0". */

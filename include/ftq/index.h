@@ -20,7 +20,7 @@ typedef struct ftq_index ftq_index;
 
 /* An empty index with its own copy of the quantizer. The caller frees the result. */
 FTQ_API ftq_status ftq_index_create(const ftq_quantizer* quantizer, ftq_index** index);
-/* Accepts NULL. No other call may be using the index. */
+/* Accepts NULL. No other call may be using the index. It warns as ftq_index_close does. */
 FTQ_API void ftq_index_free(ftq_index* index);
 
 /* The index's quantizer, which it owns; and how many rows it holds. NULL and 0 for NULL. */
@@ -45,7 +45,9 @@ FTQ_API ftq_status ftq_index_replace_codes(ftq_index* index, ftq_codes codes, co
 FTQ_API ftq_status ftq_index_contains(const ftq_index* index, const int64_t* ids, int64_t count,
                                       uint8_t* out);
 
-/* Removes the rows with these ids, and ignores unknown ones. `removed` may be NULL. */
+/* Removes the rows with these ids, and ignores unknown ones. `removed` may be NULL. Any maintenance
+ * that this makes due runs on the calling thread alone, and can be as long as building a graph
+ * again. To avoid that, see ftq_index_set_auto_maintain. */
 FTQ_API ftq_status ftq_index_remove(ftq_index* index, const int64_t* ids, int64_t count,
                                     int64_t* removed);
 
@@ -97,16 +99,19 @@ FTQ_API ftq_status ftq_index_build_graph(ftq_index* index, const ftq_graph_optio
  * where a full scan is as fast. Both are 0 for an index without a graph. */
 FTQ_API ftq_status ftq_index_get_graph(const ftq_index* index, int64_t* degree, int64_t* ef);
 
-/* Sets the default of the lists or the graph to the least with which these queries find the share
- * `recall` of an exhaustive search's best k rows. It is saved with the index, and holds until the
- * next _tune, _cluster or _build_graph. `reached`, unless NULL, gets the share that they found. */
+/* Sets the default `probes` or `ef` to the smallest value that reaches `recall` on these queries,
+ * at k and at smaller depths. Recall is measured against an exhaustive search. If no value that is
+ * cheaper than a scan reaches it, the default becomes a scan, with a warning. The default is saved
+ * with the index, and holds until the next _tune, _cluster or _build_graph. `reached`, unless NULL,
+ * gets the recall at k. */
 FTQ_API ftq_status ftq_index_tune(ftq_index* index, ftq_vectors queries, int64_t k, double recall,
                                   double* reached, int32_t threads);
 
 /* An index that changes needs upkeep: merging its segments, dropping removed rows, splitting lists,
  * and clustering again once it has grown by half. By default the add or remove that makes it due
  * then does it, before it returns. With `on` 0, they never take long, and upkeep waits for
- * _maintain. */
+ * _maintain. If automatic upkeep fails, the change still succeeds. It and later changes then warn,
+ * and upkeep waits for _maintain, or until an eighth of the rows have changed. */
 FTQ_API ftq_status ftq_index_set_auto_maintain(ftq_index* index, int32_t on);
 /* Does the upkeep that is due. It may run on any thread, while searches and changes go on. */
 FTQ_API ftq_status ftq_index_maintain(ftq_index* index, int32_t threads);
@@ -190,8 +195,9 @@ FTQ_API ftq_status ftq_index_search_range(const ftq_index* index, ftq_vectors qu
 FTQ_API void ftq_matches_free(ftq_matches* matches);
 
 /* Replaces the file atomically and durably: after any failure or crash, `path` is whole, old or
- * new. It keeps the file's permissions and, if this user may, its owner; it follows links. It fails
- * with EBUSY if an index has that file open for writing. */
+ * new. It keeps the file's permissions and access list and, if this user may, its owner; it follows
+ * links. It fails with EBUSY if an index has that file open for writing. Nothing of a removed row
+ * is saved, so a saved graph is first repaired around such rows, on the calling thread. */
 FTQ_API ftq_status ftq_index_save(const ftq_index* index, const char* path);
 
 enum { FTQ_LOAD_MMAP = 1 };

@@ -35,11 +35,13 @@ typedef struct ftq_kv_cache_options {
   int64_t window;     /* latest tokens in 16 bits, 0 to FTQ_MAX_KV_WINDOW; default 32 */
   uint64_t seed;      /* default 0 */
   /* A query sees at most so many tokens, its own included, and the pages behind them are freed.
-   * Such a cache takes only causal queries, and no `cells`. Default 0: it keeps all. */
+   * Such a cache takes no `cells`. Its queries are those of the last tokens, and are causal unless
+   * a mask says which later tokens each sees. Default 0: it keeps all. */
   int64_t sliding_window;
-  ftq_codec codec; /* default FTQ_CODEC_NEAREST */
+  ftq_codec codec;  /* default FTQ_CODEC_NEAREST */
+  int32_t reserved; /* never read */
 } ftq_kv_cache_options;
-#define FTQ_KV_CACHE_OPTIONS_INIT {sizeof(ftq_kv_cache_options), 0, 0, 0, 4, 4, 1, 32, 0, 0, 0}
+#define FTQ_KV_CACHE_OPTIONS_INIT {sizeof(ftq_kv_cache_options), 0, 0, 0, 4, 4, 1, 32, 0, 0, 0, 0}
 
 /* The caller frees each result; _free accepts NULL. */
 FTQ_API ftq_status ftq_kv_cache_create(const ftq_kv_cache_options* options, ftq_kv_cache** cache);

@@ -38,7 +38,8 @@ class KVCache {
                                             o.window,
                                             o.seed,
                                             o.sliding_window,
-                                            static_cast<ftq_codec>(o.codec)};
+                                            static_cast<ftq_codec>(o.codec),
+                                            0};
     *this = open(ftq_kv_cache_create, &c_options);
   }
   [[nodiscard]] KVCache copy() const { return open(ftq_kv_cache_copy, get()); }

@@ -52,7 +52,8 @@ enum {
 };
 
 /* The centre that suits a metric, as x.dim floats: the mean of the rows, or for FTQ_METRIC_COSINE
- * of the rows scaled to length 1. There must be a row. */
+ * of the rows scaled to length 1. There must be a row. It warns if a few very long rows, such as
+ * sentinels for missing values, make up most of the mean. */
 FTQ_API ftq_status ftq_center(ftq_vectors x, ftq_metric metric, float* out, int32_t threads);
 
 typedef struct ftq_quantizer_options {
@@ -65,8 +66,9 @@ typedef struct ftq_quantizer_options {
   const float* center;     /* `dim` floats, as from ftq_center; copied; default NULL, none */
   uint64_t seed;           /* the same seed is the same rotation everywhere; default 0 */
   ftq_codec codec;         /* default FTQ_CODEC_NEAREST */
+  int32_t reserved;        /* never read */
 } ftq_quantizer_options;
-#define FTQ_QUANTIZER_OPTIONS_INIT {sizeof(ftq_quantizer_options), 0, 1, 0, 0, 0, NULL, 0, 0}
+#define FTQ_QUANTIZER_OPTIONS_INIT {sizeof(ftq_quantizer_options), 0, 1, 0, 0, 0, NULL, 0, 0, 0}
 
 /* The caller frees the result. */
 FTQ_API ftq_status ftq_quantizer_create(const ftq_quantizer_options* options,
@@ -128,8 +130,10 @@ typedef struct ftq_fit_options {
   /* With FTQ_CODEC_TRELLIS it tries both codecs, since only the nearest one can shape its rounding,
    * and keeps the better. Default FTQ_CODEC_NEAREST. */
   ftq_codec codec;
+  int32_t reserved; /* never read */
 } ftq_fit_options;
-#define FTQ_FIT_OPTIONS_INIT {sizeof(ftq_fit_options), 1, 0, 0, {NULL, 0, 0, 0, 0}, NULL, NULL, 0}
+#define FTQ_FIT_OPTIONS_INIT \
+  {sizeof(ftq_fit_options), 1, 0, 0, {NULL, 0, 0, 0, 0}, NULL, NULL, 0, 0}
 
 /* Learns a centre, principal axes and a way of rounding from a sample, of which it reads up to
  * 50,000 rows or 128 MiB. The result serves every call but ftq_rotate, ftq_unrotate, ftq_signs and

@@ -53,7 +53,8 @@ class Quantizer {
         static_cast<ftq_metric>(options.metric),
         options.center.empty() ? nullptr : options.center.data(),
         options.seed,
-        static_cast<ftq_codec>(options.codec)};
+        static_cast<ftq_codec>(options.codec),
+        0};
     ftq_quantizer* handle = nullptr;
     check(ftq_quantizer_create(&c_options, &handle));
     handle_.reset(handle, ftq_quantizer_free);
@@ -67,7 +68,8 @@ class Quantizer {
                                        options.queries,
                                        detail::report,
                                        &options.progress,
-                                       static_cast<ftq_codec>(options.codec)};
+                                       static_cast<ftq_codec>(options.codec),
+                                       0};
     ftq_quantizer* handle = nullptr;
     check(ftq_quantizer_fit(sample, &c_options, options.threads, &handle));
     return Quantizer(handle);

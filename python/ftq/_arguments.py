@@ -2,6 +2,7 @@
 
 import operator
 import os
+import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Set
 from typing import Any, Literal, Protocol, SupportsFloat, SupportsIndex, get_args
@@ -84,10 +85,12 @@ def as_array(name: str, value: ArrayLike) -> Array:
         raise ValueError(f"{name} is not a rectangular array: {error}") from None
 
 
-def warn(message: str | None, depth: int = 0) -> None:
-    """Of a likely mistake, at the line that called the function `depth` above the caller."""
-    if message:
-        warnings.warn(message, stacklevel=3 + depth)
+def warn(message: str) -> None:
+    """Warn at the line that called into the package. The binding calls this for the library."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, stacklevel=level)
 
 
 def codes(name: str, value: ArrayLike) -> Bytes:

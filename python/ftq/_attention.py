@@ -121,7 +121,6 @@ def attention(
         lse,
         args.thread_count(threads),
     )
-    args.warn(_native.last_warning())
     return (out[form], lse[form]) if return_lse else out[form]
 
 

@@ -79,7 +79,10 @@ class Index:
         self._native.add_codes(rows, *_ids_for(len(rows), ids, replace), args.thread_count(threads))
 
     def remove(self, ids: IdsLike) -> int:
-        """Remove these ids, ignoring unknown ones, and return how many were found."""
+        """Remove these ids, ignoring unknown ones, and return how many were found.
+
+        Any maintenance that this makes due runs on one thread. See `auto_maintain`.
+        """
         return self._native.remove(args.ids("ids", ids).reshape(-1))
 
     def cluster(
@@ -137,14 +140,13 @@ class Index:
     ) -> float:
         """Set the default of the lists or the graph from a few hundred of your own queries.
 
-        It becomes the least with which they find the share `recall` of an exhaustive search's best
-        k rows, and is saved with the index. Returns the share that they found.
+        The default `probes` or `ef` becomes the smallest value that reaches `recall` at k and at
+        smaller depths, against an exhaustive search. It is saved with the index. Returns the recall
+        that was reached at k.
         """
         q, _ = self._quantizer._vectors("queries", queries)
         depth, share = args.integer("k", k, 1, _native.MAX_K), args.real("recall", recall)
-        reached = self._native.tune(q, depth, share, args.thread_count(threads))
-        args.warn(_native.last_warning())
-        return reached
+        return self._native.tune(q, depth, share, args.thread_count(threads))
 
     @property
     def auto_maintain(self) -> bool:
@@ -221,8 +223,6 @@ class Index:
             0 if candidates is None else args.integer("candidates", candidates, 1, _native.MAX_K)
         )
         self._native.search(q, options, originals, count, scores, ids, args.thread_count(threads))
-        if rerank is not None:
-            args.warn(_native.last_warning())
         return scores[form], ids[form]
 
     def search_range(
@@ -249,7 +249,6 @@ class Index:
         found = self._native.search_range(
             q, args.real("threshold", threshold), most, options, args.thread_count(threads)
         )
-        args.warn(_native.last_warning())
         offsets = np.empty(len(q) + 1, np.int64)
         scores, ids = np.empty(found.size(), np.float32), np.empty(found.size(), np.int64)
         found.copy(offsets, scores, ids)
@@ -285,13 +284,16 @@ class Index:
     def verify(self) -> None:
         """Read the whole last commit, and raise ValueError if any of it is damaged."""
         self._native.verify()
-        args.warn(_native.last_warning())
 
     def close(self) -> None:
         """Give up the file and the rows. Changes that were not committed are lost."""
         self._commits_at_exit = False
-        self._native.close()
-        args.warn(_native.last_warning())
+        if warning := self._native.close():
+            args.warn(warning)
+
+    def __del__(self) -> None:
+        if getattr(self, "_commits_at_exit", False):
+            self.close()
 
     def __enter__(self) -> "Index":
         return self
@@ -366,7 +368,6 @@ def _filter(name: str, ids: _Filter, queries: int) -> Ids | _native.IdSet | None
     if array.ndim > 1 and len(array) == queries > 1:
         args.warn(
             f"{name} has a row for each query, but its ids are pooled for all of them; search one "
-            "query at a time, or flatten it if pooling is meant",
-            depth=2,
+            "query at a time, or flatten it if pooling is meant"
         )
     return array.reshape(-1)

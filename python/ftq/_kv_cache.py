@@ -166,7 +166,6 @@ class KVCache:
                 result, len(self), scale, softcap, causal, sliding_window, mask, sink_logits
             )
             self._native.attend(q, how, out, args.thread_count(threads))
-        args.warn(_native.last_warning())
         return result
 
     def extend(
@@ -198,14 +197,12 @@ class KVCache:
                 result, tokens, scale, softcap, causal, sliding_window, mask, sink_logits
             )
             self._native.extend(k, v, places, q, how, out, args.thread_count(threads))
-        args.warn(_native.last_warning())
         return result
 
     def mark_sink(self, cell: int) -> None:
         """Make a sink of the next token that is written to this cell, where a sequence starts."""
         with self._turns:
             self._native.mark_sink(args.integer("cell", cell, 0, 2**26 - 1))
-        args.warn(_native.last_warning())
 
     def truncate(self, tokens: int) -> None:
         """Keep the first `tokens`. Those that had left the window stay codes."""

@@ -73,7 +73,6 @@ class Quantizer:
             args.integer("seed", seed, 0, 2**64 - 1),
             args.choice("codec", codec, CODECS),
         )
-        args.warn(_native.last_warning())
         self._adopt(native)
 
     @classmethod
@@ -115,8 +114,6 @@ class Quantizer:
                 report,
                 args.thread_count(threads),
             )
-            mistake = _native.last_warning()
-        args.warn(mistake)
         return cls.__new__(cls)._adopt(native)
 
     @property
@@ -333,7 +330,10 @@ Quantizer.__module__ = FitReport.__module__ = "ftq"
 
 
 def center(x: ArrayLike, metric: Metric = "ip", *, threads: int = 0) -> Floats:
-    """The centre that suits a metric: the mean of the rows, scaled to length 1 for "cosine"."""
+    """The centre that suits a metric: the mean of the rows, scaled to length 1 for "cosine".
+
+    It warns if a few very long rows, such as sentinels for missing values, make up most of it.
+    """
     rows, _ = vectors.rows("x", x, None)
     out = np.empty(rows.shape[1], np.float32)
     _native.center(rows, args.choice("metric", metric, METRICS), out, args.thread_count(threads))

@@ -35,7 +35,6 @@ def rerank(
     scores, ids = args.new_results(len(q), k)
     code = _native.METRIC_UNSTATED if metric is None else args.choice("metric", metric, METRICS)
     _native.rerank(code, q, table, lists, scores, ids, args.thread_count(threads))
-    args.warn(_native.last_warning())
     return scores[form], ids[form]
 
 

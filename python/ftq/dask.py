@@ -2,13 +2,16 @@
 
 Each shard is an index file in a folder that the workers share. An open shard is a Dask future, so
 Dask sends each search to the worker that has the shard, and opens it again elsewhere if that worker
-is lost. Every task that writes may therefore run twice, with the same outcome.
+is lost. Every task that writes may therefore run twice, with the same outcome. It may also run
+late, after its call has failed, so a new shard gets its name only once all of its call's are whole.
 """
 
 import json
 import os
+import re
 import uuid
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -21,7 +24,8 @@ from distributed import Client, Future, get_client
 from numpy.typing import ArrayLike
 
 from . import _arguments as args
-from ._arguments import Floats, Ids, IdsLike, PathLike
+from ._arguments import Bytes, Floats, Ids, IdsLike, PathLike
+from ._files import rename_all, replacing
 from ._id_set import IdSet
 from ._index import Index
 from ._quantizer import Quantizer, check_quantizer
@@ -32,6 +36,7 @@ __all__ = ["ShardedIndex"]
 Layout = Literal["flat", "clusters", "graph"]
 _T = TypeVar("_T")
 _CATALOG = "shards.json"
+_SHARD_NAME = re.compile(r"shard-(\d+)\.ftq")
 
 
 @dataclass(frozen=True)
@@ -58,21 +63,16 @@ class _Catalog:
             is_sound = False
         if not is_sound:
             raise ValueError(f"'{path}' is damaged, or is from a later release of ftq")
-        return catalog
+        return replace(catalog, shards=tuple(catalog.shards))
 
     def write(self, folder: Path) -> None:
-        draft = folder / f"{_CATALOG}.{uuid.uuid4().hex}"
-        with draft.open("w") as file:
-            json.dump(asdict(self), file)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(folder / _CATALOG)
-        if os.name == "posix":  # where a new name is durable only once its folder is synced
-            descriptor = os.open(folder, os.O_RDONLY)
-            try:
-                os.fsync(descriptor)
-            finally:
-                os.close(descriptor)
+        with replacing(folder / _CATALOG) as file:
+            file.write(json.dumps(asdict(self)).encode())
+
+    def new_names(self, count: int) -> list[str]:
+        numbers = [int(found[1]) for found in map(_SHARD_NAME.fullmatch, self.shards) if found]
+        first = max(numbers, default=-1) + 1
+        return [f"shard-{number:06}.ftq" for number in range(first, first + count)]
 
 
 class _Shard:
@@ -93,26 +93,42 @@ class _Shard:
         self._index.refresh()
         return self._index
 
-    def count(self) -> int:
-        return len(self.latest())
+    def ask(self, question: Callable[[Index], _T]) -> tuple[_T, _Catalog]:
+        """A writer lists a new shard before it removes the rows that the shard replaces. So if the
+        answer lacks those rows, the catalog that is read after it has that shard."""
+        return question(self.latest()), _Catalog.read(self.path.parent)
 
-    def search(self, **options: Any) -> tuple[Floats, Ids]:  # noqa: ANN401
-        return self.latest().search(**options, threads=1)
-
-    def find(self, ids: Ids) -> Ids:
-        """Return those of the ids that it holds."""
-        index = self.latest()
-        if 50 * len(ids) > len(index):  # listing all its ids is then faster than asking for each
-            return np.intersect1d(ids, index.ids(), assume_unique=True)
-        return np.array([number for number in ids.tolist() if number in index], np.int64)
-
-    def add(self, x: ArrayLike, ids: Ids) -> None:
+    def add(self, codes: Bytes, ids: Ids) -> None:
         with Index.open(self.path, writable=True) as index:
-            index.add(x, ids, replace=True, threads=1)
+            index.add_codes(codes, ids, replace=True, threads=1)
 
-    def remove(self, ids: Ids) -> None:
+    def remove(self, ids: Ids) -> int:
+        """Return how many rows are left."""
         with Index.open(self.path, writable=True) as index:
             index.remove(ids)
+            return len(index)
+
+
+def _held(index: Index, ids: Ids) -> Ids:
+    if 50 * len(ids) > len(index):  # listing all its ids is then faster than asking for each
+        return np.intersect1d(ids, index.ids(), assume_unique=True)
+    return np.array([number for number in ids.tolist() if number in index], np.int64)
+
+
+def _name_shards(folder: Path, names: dict[str, str]) -> None:
+    """Give drafts their names, and delete those that failed calls have left."""
+    rename_all(
+        {folder / old: folder / new for old, new in names.items() if (folder / old).exists()}
+    )
+    for name in names.values():
+        (folder / name).stat()
+    _delete(folder, [path.name for path in folder.glob("draft-*.shard")])
+
+
+def _delete(folder: Path, names: list[str]) -> None:
+    for name in names:
+        with suppress(FileNotFoundError, PermissionError):  # Windows keeps a file that is open
+            (folder / name).unlink()
 
 
 def _claim(folder: Path) -> None:
@@ -144,9 +160,8 @@ class ShardedIndex:
     def __init__(self, folder: PathLike, client: Client | None = None) -> None:
         self._attach(folder, client)
         self.refresh()
-        self.quantizer: Quantizer = self._run(
-            lambda shard: shard.latest().quantizer, self._shards[0]
-        )
+        first = next(iter(self._opened.values()))
+        self.quantizer: Quantizer = self._run(lambda shard: shard.latest().quantizer, first)
 
     def _attach(self, folder: PathLike, client: Client | None) -> None:
         self._folder = Path(os.fsdecode(folder)).absolute()
@@ -180,11 +195,14 @@ class ShardedIndex:
         return index
 
     def refresh(self) -> None:
-        """Find the shards that another client has added. Its other changes show without this."""
+        """Read the list of shards again, and reopen those that a restart or an error has closed.
+
+        Other clients' changes show without this.
+        """
         self._adopt(self._run(_Catalog.read, self._folder))
 
     def __len__(self) -> int:
-        return sum(self._on_each(_Shard.count))
+        return sum(self._ask_each(len).values())
 
     def search(
         self,
@@ -199,13 +217,15 @@ class ShardedIndex:
     ) -> tuple[Floats, Ids]:
         """Search every shard as `Index.search` does, and merge the results."""
         options: dict[str, Any] = {"allow": allow, "deny": deny, "probes": probes, "ef": ef}
-        search = partial(_Shard.search, queries=queries, k=k, exhaustive=exhaustive, **options)
-        return merge_results(self._on_each(search), k, self.quantizer.metric)
+        options |= {"queries": queries, "k": k, "exhaustive": exhaustive, "threads": 1}
+        found = self._ask_each(partial(Index.search, **options))
+        return merge_results(found.values(), k, self.quantizer.metric)
 
     def add(self, x: ArrayLike, ids: IdsLike | None = None, replace: bool = False) -> None:
-        """Add rows durably, all of them or none, with ids as for `Index.add`.
+        """Add rows durably, with ids as for `Index.add`. New ids are added all or none.
 
-        Each chunk of a Dask array becomes a new shard. Other rows join the smallest shard.
+        Each chunk of a Dask array becomes a new shard. Any other row takes the place of the row
+        that it replaces, or else joins the smallest shard.
         """
         rows = x if isinstance(x, da.Array) else np.atleast_2d(args.as_array("x", x))
         if np.isnan(rows.shape).any():
@@ -216,12 +236,13 @@ class ShardedIndex:
             self.refresh()
         own, held = self._new_ids(len(rows), ids, replace)
         last = int(own.max(initial=-1)) if isinstance(own, np.ndarray) else own.stop - 1
-        old_shards, added = self._shards, self._write_shards(rows, own)
-        self._publish(added, last + 1)
-        if not added:
-            smallest = int(np.argmin(self._on_each(_Shard.count)))
-            self._run(partial(_Shard.add, x=rows, ids=np.asarray(own)), old_shards[smallest])
-            held.pop(smallest, None)
+        self._require_open()
+        if isinstance(rows, da.Array):
+            self._publish((*self._catalog.shards, *self._write_shards(rows, own)), last + 1)
+        else:
+            codes = self.quantizer.encode(rows)
+            self._publish(self._catalog.shards, last + 1)
+            held = self._add_in_place(codes, np.asarray(own, np.int64), held)
         self._remove(held)
 
     def remove(self, ids: IdsLike) -> int:
@@ -245,45 +266,88 @@ class ShardedIndex:
     def __repr__(self) -> str:
         return f"<ftq.dask.ShardedIndex of {len(self._catalog.shards)} shards in '{self._folder}'>"
 
-    @property
-    def _shards(self) -> list["Future[_Shard]"]:
+    def _require_open(self) -> None:
         if self._catalog.shards and not self._opened:
             raise ValueError("the sharded index is closed")
-        return list(self._opened.values())
 
     def _run(self, task: Callable[..., _T], *arguments: object) -> _T:
         result: _T = self._client.submit(task, *arguments, pure=False).result()
         return result
 
-    def _on_each(self, task: Callable[[_Shard], _T]) -> list[_T]:
-        return list(self._client.gather(self._client.map(task, self._shards, pure=False)))
+    def _on(
+        self, names: list[str], task: Callable[..., _T], *arguments: list[Any]
+    ) -> dict[str, _T]:
+        """Run task(shard, its item of each of the arguments) on the named shards."""
+        shards = [self._opened[name] for name in names]
+        results = self._client.gather(self._client.map(task, shards, *arguments, pure=False))
+        return dict(zip(names, results, strict=True))
+
+    def _ask_each(self, question: Callable[[Index], _T]) -> dict[str, _T]:
+        """Return each shard's answer, also from those that another client has added."""
+        self._require_open()
+        self._adopt(self._catalog)
+        answers: dict[str, _T] = {}
+        while names := [name for name in self._catalog.shards if name not in answers]:
+            known = self._catalog.shards
+            try:
+                replies = self._on(names, partial(_Shard.ask, question=question))
+            except FileNotFoundError:  # another client may have emptied and deleted a shard
+                self.refresh()
+                if self._catalog.shards == known:
+                    raise
+                continue
+            answers |= {name: answer for name, (answer, _) in replies.items()}
+            if any(catalog.shards != known for _, catalog in replies.values()):
+                self.refresh()
+        return {name: answers[name] for name in self._catalog.shards}
 
     def _adopt(self, catalog: _Catalog) -> None:
+        dead = ("error", "cancelled", "lost")
+        alive = {name: shard for name, shard in self._opened.items() if shard.status not in dead}
         self._catalog = catalog
         self._opened = {
-            name: self._opened.get(name)
-            or self._client.submit(_Shard, self._folder / name, pure=False)
+            name: alive.get(name) or self._client.submit(_Shard, self._folder / name, pure=False)
             for name in catalog.shards
         }
 
-    def _publish(self, added: list[str], next_id: int) -> None:
-        old = self._catalog
-        catalog = replace(old, shards=(*old.shards, *added), next_id=max(old.next_id, next_id))
+    def _publish(self, shards: tuple[str, ...], next_id: int = 0) -> None:
+        catalog = replace(self._catalog, shards=shards, next_id=max(self._catalog.next_id, next_id))
         self._run(catalog.write, self._folder)
         self._adopt(catalog)
 
-    def _find(self, ids: Ids) -> dict[int, Ids]:
-        """Return the ids that are present, by the number of their shard."""
-        found = self._on_each(partial(_Shard.find, ids=ids))
-        return {number: own for number, own in enumerate(found) if len(own) > 0}
+    def _find(self, ids: Ids) -> dict[str, Ids]:
+        """Return the ids that are present, by the name of their shard."""
+        found = self._ask_each(partial(_held, ids=ids))
+        return {name: own for name, own in found.items() if len(own) > 0}
 
-    def _remove(self, held: dict[int, Ids]) -> None:
-        shards = [self._shards[number] for number in held]
-        self._client.gather(self._client.map(_Shard.remove, shards, [*held.values()], pure=False))
+    def _add_in_place(self, codes: Bytes, ids: Ids, held: dict[str, Ids]) -> dict[str, Ids]:
+        """Replace each row within its shard, so that no search can miss it.
+
+        Returns the outdated rows that other shards hold, which only a failed call leaves.
+        """
+        sizes = self._ask_each(len)
+        homes = np.full(len(ids), min(sizes, key=sizes.__getitem__), object)
+        for name, own in held.items():
+            homes[np.isin(ids, own)] = name
+        chosen = {name: homes == name for name in dict.fromkeys(homes)}
+        self._on(
+            [*chosen], _Shard.add, *([x[own] for own in chosen.values()] for x in (codes, ids))
+        )
+        return {name: np.setdiff1d(own, ids[homes == name]) for name, own in held.items()}
+
+    def _remove(self, held: dict[str, Ids]) -> None:
+        """Remove rows by shard, and delete the shards that this empties, unless none would stay."""
+        names = [name for name, ids in held.items() if len(ids) > 0]
+        left = self._on(names, _Shard.remove, [held[name] for name in names])
+        before = self._catalog.shards
+        kept = tuple(name for name in before if left.get(name) != 0) or before[-1:]
+        if kept != before:
+            self._publish(kept)
+            self._run(_delete, self._folder, [name for name in before if name not in kept])
 
     def _new_ids(
         self, count: int, ids: IdsLike | None, may_replace: bool
-    ) -> tuple[Ids | range, dict[int, Ids]]:
+    ) -> tuple[Ids | range, dict[str, Ids]]:
         """Return the new rows' ids, and those of them that are present already."""
         if ids is None:
             if may_replace:
@@ -298,19 +362,21 @@ class ShardedIndex:
             raise ValueError(f"ids: {next(iter(held.values()))[0]} is in the index already")
         return own, held
 
-    def _write_shards(self, x: ArrayLike, ids: Ids | range) -> list[str]:
-        """Write a file for each chunk of a Dask array, and return their names."""
-        if not isinstance(x, da.Array):
-            return []
+    def _write_shards(self, x: da.Array, ids: Ids | range) -> list[str]:
+        """Write a file for each chunk, and return their names."""
         quantizer, write = delayed(self.quantizer, traverse=False), delayed(_write_shard)
-        names: list[str] = []
+        drafts = [f"draft-{uuid.uuid4().hex}.shard" for _ in x.chunks[0]]
+        chunks = x.rechunk({1: -1}).to_delayed().ravel()
         tasks, start = [], 0
-        for rows, chunk in zip(x.chunks[0], x.rechunk({1: -1}).to_delayed().ravel(), strict=True):
-            names.append(f"shard-{len(self._catalog.shards) + len(names):06}.ftq")
+        for draft, rows, chunk in zip(drafts, x.chunks[0], chunks, strict=True):
             own = delayed(ids[start : start + rows], traverse=False)
-            tasks.append(
-                write(self._folder / names[-1], quantizer, self._catalog.layout, chunk, own)
-            )
+            tasks.append(write(self._folder / draft, quantizer, self._catalog.layout, chunk, own))
             start += rows
-        self._client.gather(self._client.compute(tasks))
+        futures = self._client.compute(tasks)
+        try:
+            self._client.gather(futures)
+        finally:
+            self._client.cancel(futures)
+        names = self._catalog.new_names(len(drafts))
+        self._run(_name_shards, self._folder, dict(zip(drafts, names, strict=True)))
         return names

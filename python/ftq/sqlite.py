@@ -1,5 +1,6 @@
 """The SQLite extension that comes with this package. docs/sqlite.md describes its SQL."""
 
+import inspect
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +27,14 @@ def load(connection: Any) -> None:  # noqa: ANN401
         raise RuntimeError(
             "this Python's sqlite3 was built without loadable extensions; "
             "connect with apsw instead (pip install apsw)"
+        )
+    if inspect.iscoroutinefunction(connection.enable_load_extension) or getattr(
+        connection, "is_async", False
+    ):
+        raise TypeError(
+            "the connection is asynchronous, so await these instead: "
+            "db.enable_load_extension(True), db.load_extension(ftq.sqlite.path()), "
+            "and db.enable_load_extension(False)"
         )
     connection.enable_load_extension(True)
     try:

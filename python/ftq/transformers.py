@@ -6,6 +6,7 @@ function that `cache_for` selects does all the work. Keys without a tag go to th
 """
 
 import sys
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -14,10 +15,52 @@ from torch import Tensor
 from transformers import AttentionInterface, AttentionMaskInterface, PreTrainedModel
 from transformers.cache_utils import Cache, CacheLayerMixin, DynamicCache
 
-from ._arguments import Codec, Floats
+from ._arguments import Codec, Floats, warn
 from ._kv_cache import KVCache
 
 __all__ = ["CompressedCache", "cache_for"]
+
+
+_ALWAYS_CROPPABLE = 32  # the tokens that a `KVCache` with a sliding window can always take back
+
+
+class _Eager(str):
+    """The name "ftq_eager", for a model's config. The library allows some things only if that name
+    equals "eager", so it does. Its hash is its own, and so it still looks up ftq's function.
+    """
+
+    __hash__ = str.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return other in ("eager", str(self))
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+@dataclass
+class _Draft:
+    """What a sliding layer needs to take back a long draft: copies of its caches from about where
+    the draft began, and each sequence's keys and values since."""
+
+    caches: list[KVCache]
+    later: list[list[tuple[Floats, Floats]]] = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.caches = [cache.copy() for cache in self.caches]
+        self.later = [[] for _ in self.caches]
+
+    def replayed(self, row: int, tokens: int) -> KVCache:
+        cache = self.caches[row].copy()
+        cache.truncate(min(tokens, len(cache)))
+        for keys, values in self.later[row]:
+            cache.append(keys[:, : tokens - len(cache)], values[:, : tokens - len(cache)])
+        return cache
+
+
+def _can_truncate(cache: KVCache, tokens: int) -> bool:
+    window = cache.sliding_window or 0
+    return cache.first_token == 0 or not 0 < tokens < cache.first_token + window
 
 
 def _floats(tensor: Tensor) -> Floats:
@@ -40,7 +83,13 @@ class _Layer(CacheLayerMixin):  # type: ignore[misc]
     def reset(self) -> None:
         self.caches: list[KVCache] = []
         self.length = 0  # with the padding
-        self.awaits_queries = self.is_initialized = False
+        self.awaits_queries = self.is_initialized = self.record_past = False
+        self.length_at_crop = 0
+        self.draft: _Draft | None = None
+
+    def activate_past_recording(self) -> None:
+        """From now on, a crop may go back as far as the crop before it."""
+        self.record_past, self.length_at_crop = self.is_sliding, self.length
 
     def lazy_initialization(self, keys: Tensor, values: Tensor) -> None:
         batch, heads, _, dim = keys.shape
@@ -75,6 +124,11 @@ class _Layer(CacheLayerMixin):  # type: ignore[misc]
             hidden = ~mask if mask.dtype == torch.bool else mask <= torch.finfo(mask.dtype).min
             bias = torch.zeros(()) if mask.dtype == torch.bool else mask.float()
             mask = torch.where(hidden, -torch.inf, bias).expand(batch, -1, -1, -1)
+            self._require_window(mask, count)
+        if not self.record_past:
+            self.draft = None
+        elif not self.draft and self.length + count - self.length_at_crop > _ALWAYS_CROPPABLE:
+            self.draft = _Draft(self.caches)
         for row, cache in enumerate(self.caches):
             skipped = 0
             if mask is not None:
@@ -88,9 +142,17 @@ class _Layer(CacheLayerMixin):  # type: ignore[misc]
                 k, v, q = (_floats(x[row, :, skipped:]) for x in (keys, values, queries))
                 result = cache.extend(k, v, q, **options, threads=torch.get_num_threads())
                 out[row, skipped:] = torch.from_numpy(result).transpose(0, 1)
+                if self.draft:
+                    self.draft.later[row].append((k.copy(), v.copy()))
         self.length += count
         self.awaits_queries = False
         return out
+
+    def _require_window(self, mask: Tensor, count: int) -> None:
+        if self.is_sliding and count > 1:
+            behind = (mask[:, 0] > -torch.inf).tril(self.length - self.settings["sliding_window"])
+            if behind.any():
+                raise ValueError("ftq's cache cannot show a token that is behind a sliding window")
 
     def get_seq_length(self) -> int:
         return self.length
@@ -106,14 +168,24 @@ class _Layer(CacheLayerMixin):  # type: ignore[misc]
         removed = max(self.length - tokens, 0) if tokens > 0 else min(-tokens, self.length)
         return [self.length - removed, *(max(len(cache) - removed, 0) for cache in self.caches)]
 
+    def can_crop(self, tokens: int) -> bool:
+        oldest = self.draft.caches if self.draft else self.caches
+        return all(map(_can_truncate, oldest, self.kept_by_crop(tokens)[1:]))
+
     def crop(self, tokens: int) -> None:
         self.length, *kept = self.kept_by_crop(tokens)
-        for cache, count in zip(self.caches, kept, strict=True):
-            cache.truncate(count)
+        for row, count in enumerate(kept):
+            if self.draft and not _can_truncate(self.caches[row], count):
+                self.caches[row] = self.draft.replayed(row, count)
+            self.caches[row].truncate(count)
+        self.length_at_crop, self.draft = self.length, None
 
     def batch_select_indices(self, indices: Tensor) -> None:
         if self.caches:
             rows = torch.arange(len(self.caches))[indices].tolist()
+            if self.draft:
+                self.draft.caches = [self.draft.caches[row] for row in rows]
+                self.draft.later = [[*self.draft.later[row]] for row in rows]
             self.caches = [
                 self.caches[row].copy() if row in rows[:i] else self.caches[row]
                 for i, row in enumerate(rows)
@@ -132,6 +204,10 @@ class CompressedCache(Cache):  # type: ignore[misc]
     def nbytes(self) -> int:
         return sum(cache.nbytes for layer in self.layers for cache in layer.caches)
 
+    def __bool__(self) -> bool:
+        """An empty cache is false. Phi-3 takes any other for one that a long prompt outdates."""
+        return bool(self.get_seq_length() > 0)
+
     def update(self, keys: Tensor, values: Tensor, layer_idx: int, *_: object, **__: object) -> Any:  # noqa: ANN401
         if self.layers[layer_idx - 1].awaits_queries:
             raise ValueError(
@@ -142,14 +218,8 @@ class CompressedCache(Cache):  # type: ignore[misc]
 
     def crop(self, tokens_to_remove: int) -> None:
         """Crop every layer or none."""
-        for layer in self.layers:
-            for cache, kept in zip(
-                layer.caches, layer.kept_by_crop(tokens_to_remove)[1:], strict=True
-            ):
-                if cache.first_token > 0 and 0 < kept < cache.first_token + cache.sliding_window:
-                    raise ValueError(
-                        "cannot crop so far: a sliding window has dropped those tokens"
-                    )
+        if not all(layer.can_crop(tokens_to_remove) for layer in self.layers):
+            raise ValueError("cannot crop so far: a sliding window has dropped those tokens")
         super().crop(tokens_to_remove)
 
 
@@ -174,8 +244,11 @@ def _attention(
         or options.get("position_bias") is not None
     ):
         raise ValueError("ftq's cache does not serve dropout, position biases or shared keys")
-    sinks = options.get("s_aux")
+    if options.get("output_attentions"):
+        warn("ftq's cache gives no attention weights; use the default cache to see them")
+    sinks, is_causal = options.get("s_aux"), options.get("is_causal")
     settings = {"scale": options.get("scaling"), "softcap": options.get("softcap")}
+    settings["causal"] = getattr(module, "is_causal", True) if is_causal is None else is_causal
     settings["sink_logits"] = None if sinks is None else _floats(sinks)
     return layer.attend(queries, keys, values, attention_mask, **settings), None
 
@@ -190,7 +263,9 @@ def cache_for(
     seed: int = 0,
     codec: Codec = "nearest",
 ) -> CompressedCache:
-    """Return an empty cache for `model.generate(..., past_key_values=cache)`.
+    """Return an empty cache for `model.generate(..., cache=cache)`.
+
+    Before transformers 5.27, that argument is called `past_key_values`.
 
     The settings are those of `KVCache`. This selects ftq's attention function for the model, which
     computes what it did before whenever it runs without such a cache.
@@ -213,4 +288,10 @@ def cache_for(
     model.set_attn_implementation(f"ftq_{own}")
     if model.config._attn_implementation != f"ftq_{own}":
         raise ValueError(f"{type(model).__name__} does not let its attention function be chosen")
+    for module in model.modules():
+        if (
+            isinstance(module, PreTrainedModel)
+            and module.config._attn_implementation == "ftq_eager"
+        ):
+            module.config._attn_implementation_internal = _Eager("ftq_eager")
     return CompressedCache(layers=layers)

@@ -23,12 +23,21 @@ WithoutGil::WithoutGil(PyObject* progress)
   ftq_set_interrupt(&Poll, this);
 }
 
-void WithoutGil::Finish(ftq_status status) {
+const char* WithoutGil::FinishQuietly(ftq_status status) {
   const int system_error = errno;
   ftq_set_interrupt(nullptr, nullptr);
   TakeGilOrSleep(state_);
   if (raised_) throw Raised();
   if (status != FTQ_OK) RaiseStatus(status, system_error);
+  return ftq_last_warning();
+}
+
+void WithoutGil::Finish(ftq_status status) {
+  const char* warning = FinishQuietly(status);
+  if (warning == nullptr) return;
+  const Object package = Own(PyImport_ImportModule("ftq._arguments"));
+  Own(PyObject_CallMethod(package.get(), "warn", "O",
+                          Own(PyUnicode_DecodeFSDefault(warning)).get()));
 }
 
 int WithoutGil::Poll(void* context) {

@@ -25,7 +25,9 @@ class WithoutGil {
     static_cast<WithoutGil*>(context)->done_ = done;
   }
 
-  // Raises a signal handler's error, or else the call's.
+  // Raises a signal handler's error, or else the call's. It returns the call's warning, or null.
+  [[nodiscard]] const char* FinishQuietly(ftq_status status);
+  // The same, but it turns the warning into one of Python's.
   void Finish(ftq_status status);
 
  private:
@@ -42,6 +44,13 @@ template <class... Parameters, class... Arguments>
 void Call(ftq_status (*function)(Parameters...), Arguments... arguments) {
   WithoutGil call;
   call.Finish(function(arguments...));
+}
+
+// For a call whose warning the package has no use for.
+template <class... Parameters, class... Arguments>
+void CallQuietly(ftq_status (*function)(Parameters...), Arguments... arguments) {
+  WithoutGil call;
+  std::ignore = call.FinishQuietly(function(arguments...));
 }
 
 // Calls a function whose last argument gets a new object.

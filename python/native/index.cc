@@ -92,7 +92,11 @@ void BindIndex(Scope& module) {
                 return changed != 0;
               })
       .Method("verify", [](const Index& index) { Call(ftq_index_verify, index.Get()); })
-      .Method("close", [](const Index& index) { Call(ftq_index_close, index.Get()); })
+      .Method("close",
+              [](const Index& index) {
+                CallQuietly(ftq_index_close, index.Get());
+                return ftq_last_warning();
+              })
       .Method("set_auto_maintain",
               [](const Index& index, bool on) {
                 Call(ftq_index_set_auto_maintain, index.Get(), on ? 1 : 0);

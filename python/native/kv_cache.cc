@@ -30,7 +30,7 @@ void BindKvCache(Scope& module) {
              int64_t sinks, int64_t window, uint64_t seed, int64_t sliding_window, int codec) {
             const ftq_kv_cache_options options = {sizeof options, kv_heads,       dim,   value_dim,
                                                   key_bits,       value_bits,     sinks, window,
-                                                  seed,           sliding_window, codec};
+                                                  seed,           sliding_window, codec, 0};
             return New(ftq_kv_cache_free, ftq_kv_cache_create, &options);
           })
       .Function("from_bytes",

@@ -31,7 +31,6 @@ PyMODINIT_FUNC PyInit__native() try {  // NOLINT(bugprone-reserved-identifier)
                   Call(ftq_isa, &name);
                   return name;
                 })
-      .Function("last_warning", [] { return ftq_last_warning(); })
       .Function("convert",
                 [](PyObject* x, const Out& out) { Source(x).ConvertAll(Data<float>(out)); });
   BindQuantizer(module);

@@ -40,7 +40,7 @@ constexpr auto kFit = [](PyObject* sample, double bits, int metric, uint64_t see
   const ftq_vectors given = queries == Py_None ? ftq_vectors{} : asked.Vectors();
   WithoutGil call(progress);
   const ftq_fit_options options = {sizeof options,     bits,  metric, seed, given,
-                                   WithoutGil::Report, &call, codec};
+                                   WithoutGil::Report, &call, codec,  0};
   call.Finish(ftq_quantizer_fit(rows.Vectors(), &options, threads, made.get()));
   return {{made, *made}};
 };
@@ -68,8 +68,8 @@ void BindQuantizer(Scope& module) {
           [](int64_t dim, int bits, int rotation, int estimator, int metric, const In& center,
              uint64_t seed, int codec) {
             const ftq_quantizer_options options = {
-                sizeof options, dim,  bits, rotation, estimator, metric, Data<const float>(center),
-                seed,           codec};
+                sizeof options, dim,   bits, rotation, estimator, metric, Data<const float>(center),
+                seed,           codec, 0};
             return New(ftq_quantizer_free, ftq_quantizer_create, &options);
           })
       .Function("from_bytes",

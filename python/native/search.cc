@@ -25,9 +25,10 @@ void BindSearch(Scope& module) {
                   });
   module.Function("merge_results", [](int metric, const In& shard_scores, const In& shard_ids,
                                       const Out& scores, const Out& ids) {
-    Call(ftq_merge_results, metric, Data<const float>(shard_scores), Data<const int64_t>(shard_ids),
-         Length(ids), Length(shard_ids, 1), Length(ids, 1), Data<float>(scores),
-         Data<int64_t>(ids));
+    // The package warns more exactly, since it knows where each shard's list ends.
+    CallQuietly(ftq_merge_results, metric, Data<const float>(shard_scores),
+                Data<const int64_t>(shard_ids), Length(ids), Length(shard_ids, 1), Length(ids, 1),
+                Data<float>(scores), Data<int64_t>(ids));
   });
 }
 

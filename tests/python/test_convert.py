@@ -78,6 +78,17 @@ def batch_output(bodies):
     return "\n".join(map(json.dumps, lines))
 
 
+def numbered(values):
+    """This is how JavaScript writes a typed array, and pandas a column."""
+    return {str(i): value for i, value in enumerate(values)}
+
+
+def records(vector_of):
+    return [{"id": name, **vector_of(row)} for name, row in zip(NAMES, X.tolist(), strict=True)]
+
+
+FLAT = X.ravel().tolist()
+BY_COLUMN = {f"dim_{i}": column for i, column in enumerate(X.T.tolist())}
 HEADER = ",".join(f"dim {i}" for i in range(6)) + "\n"
 TEXTS = {
     "plain": rows(),
@@ -141,6 +152,30 @@ TEXTS = {
     "JSON pairs": json.dumps(list(zip(NAMES, X.tolist(), strict=True))),
     "JSON with strings": rows(",", '{{"v": "[{}]", "score": 0.5}}'),
     "JSON with a row in a list": rows(",", '{{"v": [[{}]]}}'),
+    "JSON typed arrays": json.dumps(records(lambda row: {"v": numbered(row)})),
+    "JSON numbers in quotes": json.dumps(records(lambda row: {"v": list(map(str, row))})),
+    "JSON wide records": json.dumps(
+        records(lambda row: {f"e{i}": row[i] for i in range(5, -1, -1)})
+    ),
+    "JSON wide columns": json.dumps(
+        {"id": numbered(NAMES)} | {name: numbered(own) for name, own in BY_COLUMN.items()}
+    ),
+    "JSON with an empty field": json.dumps(
+        {"result": {"points": records(lambda row: {"v": row}), "next": None}, "time": 0.1}
+    ),
+    "JSON with a flat matrix": json.dumps(
+        {"embedding_dim": 6, "data": records(lambda _: {}), "matrix": packed(X)}
+    ),
+    "JSON with a shape": json.dumps({"dims": [30, 6], "type": "float32", "data": numbered(FLAT)}),
+    "JSON with a type": json.dumps(
+        {"meta": {"shape": [30, 6], "dtype": "bfloat16"}, "data": packed(X.astype("bfloat16"))}
+    ),
+    "JSON with dimensions": json.dumps(records(lambda row: {"dim": 6, "v": row})),
+    "JSON buffers": json.dumps(
+        records(lambda row: {"v": {"type": "Buffer", "data": [*np.float32(row).tobytes()]}})
+    ),
+    "label that ends in a fraction": rows("\t", first=[f"Release {i}.5\t" for i in range(30)]),
+    "list after a space": rows(",", "word {}"),
     "OpenAI's response": json.dumps(response(X)),
     "OpenAI's batch": batch_output([response(X[:1]), response(X[1:])]),
 }
@@ -193,6 +228,10 @@ BAD_TEXTS = {
     "faiss.read_index": b"IxFI\4\0\0\0" + bytes(60),
     "column 7 ('dim 6') has no number": HEADER[:-1] + ",dim 6\n" + rows(),
     "their commas may mark decimals": "a,b,c\n0,5,1,25,0,75\n2,5,0,5,1,5\n",
+    "line 1 has 6 numbers, but 'dim' says 4": rows(",", '{{"dim": 4, "v": [{}]}}'),
+    "line 2 has 6 numbers, but 'dim' says 5": "dim,v\n" + rows(",", '5,"[{}]"'),
+    "180 numbers, but 'shape' says 20 × 6": json.dumps({"shape": [20, 6], "data": FLAT}),
+    "line 5 has no vector": "v\n" + rows(",", '"[{}]"', x=X[:3]) + '""\n' + rows(",", '"[{}]"'),
     "it is empty": "",
     "neither text": bytes(range(256)),
 }
@@ -220,6 +259,16 @@ TWO_READINGS = {
     "a price": rows(first=PRICES),
     "a year and a price": rows(first=[f"2024,{price}" for price in PRICES]),
     "ids from np.savetxt": rows(first=[f"{i * i:.18e}," for i in range(30)]),
+    "columns in JSON": json.dumps(BY_COLUMN),
+    "unnamed columns in JSON": json.dumps(numbered(map(numbered, X.T.tolist()))),
+    "a flat list beside ids": json.dumps({"ids": NAMES, "vectors": FLAT}),
+    "flat matrices": "\n".join(
+        json.dumps({"shape": [3, 6], "v": x.ravel().tolist()}) for x in np.split(X, 10)
+    ),
+    "a list of bytes": json.dumps([[*(row).tobytes()] for row in X]),
+    "a fraction in a label": rows(";", first=[f"Release {i}.5;" for i in range(30)]),
+    "a line for each coordinate": "id,dim,value\n"
+    + "".join(f"w{i // 6},{i % 6},{value}\n" for i, value in enumerate(FLAT)),
     "a footer": rows(",", "a,{}") + "The end\n",
     "a total": rows(",", "a,{}") + rows(",", "Total,{}", x=X.sum(axis=0)[None]),
     "a second heading": "id,v\nkey,floats\n" + rows(",", 'a,"[{}]"'),
@@ -229,7 +278,7 @@ TWO_READINGS = {
 
 @pytest.mark.parametrize("text", TWO_READINGS.values(), ids=TWO_READINGS)
 def test_the_first_option_that_a_refusal_gives_works(text):
-    advice = re.search(r"give (--\S+ \S+)", refusal(write(text)))[1]
+    advice = re.search(r"give (--\S+ \S+( --dim \d+)?)", refusal(write(text)))[1]
     assert_array_equal(convert("in", *shlex.split(advice)), X)
 
 
@@ -255,7 +304,15 @@ def test_it_says_what_it_took_and_what_it_skipped(capsys):
 
 
 def test_labels_of_nested_values():
-    for name in ("JSON mapping", "JSON columns", "JSON from pandas", "JSON pairs"):
+    for name in (
+        "JSON mapping",
+        "JSON columns",
+        "JSON from pandas",
+        "JSON pairs",
+        "JSON wide records",
+        "JSON wide columns",
+        "JSON with a flat matrix",
+    ):
         convert(write(TEXTS[name]), "--labels", "labels.txt")
         assert labels() == NAMES
     convert(write(TEXTS["OpenAI's batch"]), "--labels", "labels.txt")

@@ -23,8 +23,10 @@ Quantizer Plain(io::VectorFile& file, const Arguments& arguments) {
   if (arguments.center) {
     // On one thread, which reads the file in order.
     if (file.Rows() > 0)
-      WithAllRows(file, "centring",
-                  [&](ftq_vectors rows) { mean = center(rows, options.metric, 1); });
+      WithAllRows(file, "centring", [&](ftq_vectors rows) {
+        mean = center(rows, options.metric, 1);
+        PassOnWarning();
+      });
     options.center = mean;
   }
   return Quantizer(options);
@@ -50,7 +52,7 @@ Quantizer Fitted(io::VectorFile& file, std::span<const float> queries, const Arg
         rows, {arguments.budget, arguments.quantizer.metric, arguments.quantizer.seed,
                vectors(queries, file.Dim()), ProgressBar("fitting"), arguments.threads,
                arguments.quantizer.codec});
-    if (!last_warning().empty()) Warn(last_warning());
+    PassOnWarning();
   });
   return std::move(fitted).value();  // NOLINT(bugprone-unchecked-optional-access)
 }
@@ -115,7 +117,7 @@ void Build(const Arguments& arguments) {
   if (!queries.empty() && (arguments.recall || !arguments.fit)) {
     tuned = index.tune(vectors(queries, file.Dim()), 10, arguments.recall.value_or(0.98),
                        arguments.threads);
-    if (!last_warning().empty()) Warn(last_warning());
+    PassOnWarning();
   }
   const std::optional<double> recall = MeasureRecall(index.quantizer(), arguments);
   index.save(PathOf(arguments.index));

@@ -12,6 +12,7 @@ void CommitAndReport(Index& index, const Arguments& arguments, const Json& chang
   index.maintain(arguments.threads);
   CheckSignal();
   index.commit();
+  PassOnWarning();
   Json fields = Describe(index, arguments.index);
   fields.update(change);
   Print(fields, arguments.json);

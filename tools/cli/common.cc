@@ -105,6 +105,10 @@ Progress ProgressBar(const char* label) {
 
 void Warn(const std::string& message) { std::cerr << "ftq: warning: " << message << '\n'; }
 
+void PassOnWarning() {
+  if (!last_warning().empty()) Warn(last_warning());
+}
+
 void RequireDim(const io::VectorFile& file, const std::string& path, int64_t dim,
                 const std::string& owner) {
   if (file.Dim() == dim) return;

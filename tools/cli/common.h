@@ -41,6 +41,8 @@ std::vector<float> ReadSpread(io::VectorFile& file, int64_t rows, int64_t most);
 Progress ProgressBar(const char* label);
 
 void Warn(const std::string& message);
+// Shows the warning of the library's last call, if it had one.
+void PassOnWarning();
 
 void RequireDim(const io::VectorFile& file, const std::string& path, int64_t dim,
                 const std::string& owner);

@@ -11,15 +11,6 @@ constexpr int64_t kSampleRows = 512;
 // share of that error which a new centre must save for most rows.
 constexpr double kLeastSaving = 0.05;
 
-double SquaredDistance(std::span<const float> x, double scale, std::span<const float> center) {
-  double sum = 0;
-  for (size_t i = 0; i < x.size(); ++i) {
-    const double difference = scale * x[i] - (center.empty() ? 0 : center[i]);
-    sum += difference * difference;
-  }
-  return sum;
-}
-
 }  // namespace
 
 std::vector<float> BetterCenter(const Options& options, const Quantizer& quantizer,
@@ -41,10 +32,9 @@ std::vector<float> BetterCenter(const Options& options, const Quantizer& quantiz
   int64_t gainers = 0;
   for (int64_t i = 0; i < count; ++i) {
     const std::vector<float> x = FromStored(options, row(i));
-    const double length = metric == Metric::cosine ? std::sqrt(SquaredDistance(x, 1, {})) : 1;
-    if (length == 0) continue;
-    const double now = SquaredDistance(x, 1 / length, quantizer.options().center);
-    if (SquaredDistance(x, 1 / length, mean) < (1 - kLeastSaving) * now) ++gainers;
+    const double scale = ScaleFor(metric, x);
+    const double now = SquaredDistance(x, scale, quantizer.options().center);
+    if (scale > 0 && SquaredDistance(x, scale, mean) < (1 - kLeastSaving) * now) ++gainers;
   }
   return 2 * gainers > count ? mean : std::vector<float>();
 }

@@ -72,8 +72,8 @@ void Cursor::Apply(Term term, sqlite3_value* value, Search& search) const {
       query.candidates = Count("candidates", value);
       break;
     case Term::kLimit:
-      if (const int64_t limit = sqlite3_value_int64(value); limit > 0)
-        search.batch_size = std::min<int64_t>(limit, FTQ_MAX_K);
+    case Term::kOffset:
+      search.expected += std::clamp<int64_t>(sqlite3_value_int64(value), 0, FTQ_MAX_K / 2);
       break;
     case Term::kRowidIn:
       AllowOnly(RowidsIn(value), query.allow);
@@ -99,59 +99,69 @@ void Cursor::Apply(Term term, sqlite3_value* value, Search& search) const {
   }
 }
 
-void Cursor::Start(int number, std::string_view plan, Values values) {
+std::optional<Neighbor> Cursor::FindJoined(const Search& search, Values rowids) const {
+  auto& joined = table_.joined;
+  if (const int64_t stamp = table_.store.Head().stamp;
+      joined.stamp != stamp || joined.search != search) {
+    joined = {};
+    for (Search own = search; const std::optional<Neighbor> row = own.Next(table_.searcher);)
+      joined.rows.push_back(*row);
+    std::ranges::sort(joined.rows, {}, &Neighbor::rowid);
+    joined.search = search;
+    joined.stamp = stamp;
+  }
+  const auto found =
+      std::ranges::lower_bound(joined.rows, IntegerIn(rowids[0]).value_or(0), {}, &Neighbor::rowid);
+  const auto is_its = [&](sqlite3_value* rowid) { return IntegerIn(rowid) == found->rowid; };
+  if (found == joined.rows.end() || !std::ranges::all_of(rowids, is_its)) return std::nullopt;
+  return *found;
+}
+
+void Cursor::Start(std::string_view plan, Values values) {
   scan_.reset();
   search_.reset();
   row_.reset();
   table_.store.Head();
-  if (plan.find(static_cast<char>(Term::kMatch)) == std::string_view::npos) {
+  const auto has = [&](Term term) { return plan.find(static_cast<char>(term)) != plan.npos; };
+  if (!has(Term::kMatch)) {
+    if (has(Term::kK) || has(Term::kCandidates))
+      Fail(SQLITE_ERROR, "k and candidates belong to a search; add: embedding MATCH ?");
     scan_.emplace(SelectRowids(plan, values));
     Next();
     return;
   }
   Search search;
-  search.in_order = number == kInOrder;
+  std::string filters(plan);
+  std::vector<sqlite3_value*> joined;
   bool selects = false;
   for (size_t i = 0; i < plan.size(); ++i) {
     const auto term = static_cast<Term>(plan[i]);
+    // A literal or a parameter filters before the top k. Any other rowid is taken for a join's, and
+    // as a filter it would make each joined row the nearest of one.
+    if (term == Term::kRowidEqualsUnknown && has(Term::kK) &&
+        sqlite3_value_frombind(values[i]) == 0) {
+      joined.push_back(values[i]);
+      filters[i] = static_cast<char>(Term::kNone);
+      continue;
+    }
     Apply(term, values[i], search);
     selects |= term != Term::kRowidIsNot && RowidOperator(term) != nullptr;
   }
   if (selects) {
     Rowids selected;
-    for (const Run run = SelectRowids(plan, values); run.Step();) selected.Add(run.Integer(0));
+    for (const Run run = SelectRowids(filters, values); run.Step();) selected.Add(run.Integer(0));
     AllowOnly(std::move(selected), search.query.allow);
   }
-  search.batch_size = search.k.value_or(search.batch_size);
+  search.expected = search.k.value_or(search.expected);
   search_ = std::move(search);
-  Next();
-}
-
-std::optional<Neighbor> Cursor::NextNeighbor(Search& search) const {
-  while (search.returned != search.k) {
-    if (search.batch.empty() && !search.is_exhausted) {
-      search.batch = table_.searcher.Search(search.query, search.batch_size);
-      search.is_exhausted = std::ssize(search.batch) < search.batch_size;
-      search.batch_size = std::min<int64_t>(4 * search.batch_size, FTQ_MAX_K);
-      std::ranges::reverse(search.batch);
-    }
-    if (search.batch.empty() || search.batch.back().distance > search.most) break;
-    const Neighbor neighbor = search.batch.back();
-    search.batch.pop_back();
-    search.query.deny.Add(neighbor.rowid);
-    if (neighbor.distance < search.least) continue;
-    // A later batch can find a row that an earlier one missed. In order, it is too late for it.
-    if (search.in_order) search.least = neighbor.distance;
-    ++search.returned;
-    return neighbor;
-  }
-  return std::nullopt;
+  is_joined_ = !joined.empty();
+  row_ = is_joined_ ? FindJoined(*search_, joined) : search_->Next(table_.searcher);
 }
 
 void Cursor::Next() {
   row_.reset();
   if (search_) {
-    row_ = NextNeighbor(*search_);
+    if (!is_joined_) row_ = search_->Next(table_.searcher);
   } else if (scan_ && scan_->Step()) {
     row_ = {0, scan_->Integer(0)};
   }

@@ -1,8 +1,9 @@
 // The rows of one query: those of a search, or of a scan in the order of their rowids.
 //
 // A search with no k goes on for as long as SQLite asks for rows. It fetches them in growing
-// batches, each of which leaves out the rows before it. That is how LIMIT works in a join, or
-// under a filter that only SQLite can evaluate.
+// batches, each of which leaves out the rows before it, and holds a row back until no unread one
+// can be nearer. That is how LIMIT works in a join, or under a filter that only SQLite can
+// evaluate.
 #pragma once
 
 #include <cmath>
@@ -16,29 +17,18 @@ class Cursor : public sqlite3_vtab_cursor {
  public:
   explicit Cursor(Table& table) : sqlite3_vtab_cursor{&table}, table_(table) {}
 
-  void Start(int number, std::string_view plan, Values values);
+  void Start(std::string_view plan, Values values);
   void Next();
   [[nodiscard]] bool IsDone() const { return !row_; }
   [[nodiscard]] int64_t Rowid() const { return row_ ? row_->rowid : 0; }
   void Read(Column column, sqlite3_context* result);
 
  private:
-  struct Search {
-    Query query;
-    bool in_order = false;
-    std::optional<int64_t> k;
-    int64_t returned = 0;
-    double least = -HUGE_VAL;  // the limits on a row's distance, which it may equal
-    double most = HUGE_VAL;
-    int64_t batch_size = 16;
-    std::vector<Neighbor> batch;  // what is left of it, with the nearest last
-    bool is_exhausted = false;
-  };
-
   // Starts a scan of the rowids that satisfy the plan's comparisons.
   Run SelectRowids(std::string_view plan, Values values);
   void Apply(Term term, sqlite3_value* value, Search& search) const;
-  std::optional<Neighbor> NextNeighbor(Search& search) const;
+  // Returns the row of the search that has all of these rowids, if there is one.
+  std::optional<Neighbor> FindJoined(const Search& search, Values rowids) const;
 
   Table& table_;
   std::string selection_sql_;
@@ -46,6 +36,7 @@ class Cursor : public sqlite3_vtab_cursor {
   // A started cursor has one of these two.
   std::optional<Run> scan_;
   std::optional<Search> search_;
+  bool is_joined_ = false;  // the search then has at most one row
   std::optional<Neighbor> row_;
 };
 

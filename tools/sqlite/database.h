@@ -30,7 +30,7 @@ template <class... Parts>
     if constexpr (std::is_integral_v<Part>) {
       message += std::to_string(part);
     } else {
-      message += part;
+      message += std::string_view(part);
     }
   };
   (append(parts), ...);
@@ -56,6 +56,10 @@ struct Shadow {
 };
 
 std::string Quoted(std::string_view name);
+// SQL ignores the case of ASCII letters alone, whatever the locale.
+inline char ToLower(char letter) {
+  return letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
+}
 
 // One execution of a statement. It resets the statement when it ends, which frees its locks.
 class Run {

@@ -109,8 +109,15 @@ int Update(sqlite3_vtab* self, int count, sqlite3_value** values, sqlite3_int64*
   });
 }
 
+int Begin(sqlite3_vtab* self) {
+  return WithTable(self, [](Table& table) { table.store.LockForWriting(); });
+}
+
+// SQLite gives no table here, so this thread may not know its routines, and must call none.
 int IsShadowName(const char* suffix) {
-  const auto matches = [&](const char* own) { return sqlite3_stricmp(suffix, own) == 0; };
+  const auto matches = [&](std::string_view own) {
+    return std::ranges::equal(std::string_view(suffix), own, {}, ToLower);
+  };
   return std::ranges::any_of(kShadowSuffixes, matches) ? 1 : 0;
 }
 
@@ -132,10 +139,9 @@ int Close(sqlite3_vtab_cursor* cursor) {
   return SQLITE_OK;
 }
 
-int Filter(sqlite3_vtab_cursor* self, int number, const char* plan, int count,
+int Filter(sqlite3_vtab_cursor* self, int /*number*/, const char* plan, int count,
            sqlite3_value** values) {
-  return WithCursor(self,
-                    [&](Cursor& cursor) { cursor.Start(number, plan, {values, values + count}); });
+  return WithCursor(self, [&](Cursor& cursor) { cursor.Start(plan, {values, values + count}); });
 }
 
 int Next(sqlite3_vtab_cursor* self) {
@@ -179,6 +185,7 @@ constexpr Module kModule = [] {
   methods.xColumn = Read;
   methods.xRowid = Rowid;
   methods.xUpdate = Update;
+  methods.xBegin = Begin;
   methods.xRename = Rename;
   methods.xShadowName = IsShadowName;
 #if SQLITE_VERSION_NUMBER < 3044000

@@ -12,9 +12,7 @@ std::string Word(std::string_view text) {
   constexpr std::string_view kAround = " \t\r\n'\"";
   text.remove_prefix(std::min(text.find_first_not_of(kAround), text.size()));
   std::string word(text.substr(0, text.find_last_not_of(kAround) + 1));
-  for (char& letter : word) {
-    if (letter >= 'A' && letter <= 'Z') letter += 'a' - 'A';
-  }
+  std::ranges::transform(word, word.begin(), ToLower);
   return word;
 }
 

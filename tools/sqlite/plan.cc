@@ -18,6 +18,7 @@ constexpr Rule kRules[] = {
     {kK, SQLITE_INDEX_CONSTRAINT_EQ, Term::kK},
     {kCandidates, SQLITE_INDEX_CONSTRAINT_EQ, Term::kCandidates},
     {kRowid, SQLITE_INDEX_CONSTRAINT_EQ, Term::kRowidEquals, "="},
+    {kRowid, SQLITE_INDEX_CONSTRAINT_EQ, Term::kRowidEqualsUnknown, "="},
     {kRowid, SQLITE_INDEX_CONSTRAINT_NE, Term::kRowidIsNot, "!="},
     {kRowid, SQLITE_INDEX_CONSTRAINT_LT, Term::kRowidBelow, "<"},
     {kRowid, SQLITE_INDEX_CONSTRAINT_LE, Term::kRowidAtMost, "<="},
@@ -32,6 +33,7 @@ constexpr Rule kRules[] = {
 Term TermOf(const sqlite3_index_info& info, int i) {
   const auto& constraint = info.aConstraint[i];
   if (constraint.op == SQLITE_INDEX_CONSTRAINT_LIMIT) return Term::kLimit;
+  if (constraint.op == SQLITE_INDEX_CONSTRAINT_OFFSET) return Term::kOffset;
   const Rule* found = std::ranges::find_if(kRules, [&](const Rule& rule) {
     return rule.column == constraint.iColumn && rule.op == constraint.op;
   });
@@ -60,36 +62,50 @@ bool ChoosePlan(sqlite3_index_info& info) {
   }
 
   std::string plan;
+  bool has_stray = false;
   for (int i = 0; i < info.nConstraint; ++i) {
     Term term = TermOf(info, i);
-    if (!searches && (term == Term::kK || term == Term::kCandidates))
-      Fail(SQLITE_ERROR, "k and candidates belong to a search; add: embedding MATCH ?");
     if (term == Term::kNone || info.aConstraint[i].usable == 0) continue;
-    if (!searches && RowidOperator(term) == nullptr) continue;
-    if (searches && term == Term::kRowidEquals && sqlite3_vtab_in(&info, i, 1) != 0)
-      term = Term::kRowidIn;
+    // SQLite plans each branch of an OR apart, perhaps without the MATCH. So a k without one is an
+    // error only if that plan is run.
+    const bool is_stray = !searches && (term == Term::kK || term == Term::kCandidates);
+    has_stray |= is_stray;
+    if (!searches && !is_stray && RowidOperator(term) == nullptr) continue;
+    if (searches && term == Term::kRowidEquals) {
+      sqlite3_value* literal = nullptr;
+      term = sqlite3_vtab_in(&info, i, 1) != 0                         ? Term::kRowidIn
+             : sqlite3_vtab_rhs_value(&info, i, &literal) == SQLITE_OK ? Term::kRowidEquals
+                                                                       : Term::kRowidEqualsUnknown;
+    }
     plan += static_cast<char>(term);
     info.aConstraintUsage[i].argvIndex = static_cast<int>(plan.size());
     // A limit is only a hint to us, and SQLite compares a distance with text in its own way.
     info.aConstraintUsage[i].omit =
-        term == Term::kLimit || info.aConstraint[i].iColumn == kDistance ? 0 : 1;
+        term == Term::kLimit || term == Term::kOffset || info.aConstraint[i].iColumn == kDistance
+            ? 0
+            : 1;
   }
   info.idxStr = sqlite3_mprintf("%s", plan.c_str());
   if (info.idxStr == nullptr) throw std::bad_alloc();
   info.needToFreeIdxStr = 1;
   info.orderByConsumed = IsOrderedBy(info, searches ? kDistance : kRowid) ? 1 : 0;
-  info.idxNum = info.orderByConsumed != 0 ? kInOrder : 0;
 
   const auto comparisons = std::ranges::count_if(
       plan, [](char letter) { return RowidOperator(static_cast<Term>(letter)) != nullptr; });
-  if (searches) {
-    // A join on the rowid must filter the k nearest rows. If it drove the search instead, each of
-    // its rows would be the nearest of one. So comparing the rowid is made to look dear.
+  const auto has = [&](Term term) {
+    return plan.find(static_cast<char>(term)) != std::string::npos;
+  };
+  if (searches || has_stray) {
+    // A join must filter the k nearest rows, and not choose the rows among which they are sought.
+    // So the terms that would do that are made to look dear.
+    const bool chooses =
+        comparisons > 0 || has(Term::kDistanceAbove) || has(Term::kDistanceAtLeast);
     info.estimatedRows = 10;
-    info.estimatedCost = comparisons > 0 ? 1e30 : 1000;
-    if (plan.find(static_cast<char>(Term::kRowidIn)) != std::string::npos)
-      info.estimatedCost /= 100;
-  } else if (plan.find(static_cast<char>(Term::kRowidEquals)) != std::string::npos) {
+    info.estimatedCost = has_stray ? 1e40 : chooses ? 1e30 : 1000;
+    // A list of rowids must look cheaper, but not by half. Else SQLite would search once for each
+    // branch of an OR, and return k rows from each.
+    if (has(Term::kRowidIn)) info.estimatedCost *= 0.7;
+  } else if (has(Term::kRowidEquals)) {
     info.estimatedRows = 1;
     info.estimatedCost = 10;
   } else {

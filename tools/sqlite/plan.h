@@ -17,8 +17,10 @@ enum class Term : char {
   kK = 'k',
   kCandidates = 'c',
   kLimit = 'l',
+  kOffset = 'o',
   kRowidIn = 'i',
   kRowidEquals = '=',
+  kRowidEqualsUnknown = '?',  // a value that is no literal, and so may come from a join
   kRowidIsNot = '!',
   kRowidBelow = '<',
   kRowidAtMost = '[',
@@ -29,9 +31,6 @@ enum class Term : char {
   kDistanceAbove = 'a',
   kDistanceAtLeast = 'A',
 };
-
-// The plan's number, if SQLite relies on a search's rows coming in the order of their distances.
-inline constexpr int kInOrder = 1;
 
 // Returns the SQL operator of a term that compares the rowid with one value, and otherwise null.
 const char* RowidOperator(Term term);

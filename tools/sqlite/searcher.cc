@@ -33,6 +33,16 @@ int64_t DefaultCandidates(int bits, int64_t k) {
   return (k + 4) * (bits == 1 ? 16 : bits == 2 ? 5 : bits == 3 ? 3 : 2);
 }
 
+// Bounds the standard deviation of an estimated inner product of two vectors of length 1. The
+// distortion of b bits is below 2.72 / 4^b, and rounding the query adds about as much as 7 bits do.
+double Deviation(const Quantizer& quantizer) {
+  const double distortion = 2.72 * (std::ldexp(1.0, -2 * quantizer.options().bits) + 0x1p-14);
+  return std::sqrt(distortion / static_cast<double>(quantizer.rotated_dim()));
+}
+
+// A row is taken to be nearer than all the unread ones if it is so by this many deviations.
+constexpr double kDeviations = 4;
+
 void KeepNearest(std::vector<Neighbor>& neighbors, int64_t k) {
   std::ranges::sort(neighbors, std::less());
   if (std::ssize(neighbors) > k) neighbors.resize(k);
@@ -40,12 +50,23 @@ void KeepNearest(std::vector<Neighbor>& neighbors, int64_t k) {
 
 }  // namespace
 
-std::vector<Neighbor> Searcher::Search(const Query& query, int64_t k) {
+Batch Searcher::Search(const Query& query, int64_t k, Horizon horizon) {
   const Options& options = store_.GetOptions();
-  if (!options.KeepsVectors()) return Estimate(query, k);
-  const int64_t candidates = query.candidates > 0 ? std::max(query.candidates, k)
-                                                  : DefaultCandidates(options.quantizer.bits, k);
-  return Rerank(query.vector, Estimate(query, std::min<int64_t>(candidates, FTQ_MAX_K)), k);
+  const int64_t count =
+      std::min<int64_t>(!options.KeepsVectors() ? k
+                        : query.candidates > 0  ? std::max(query.candidates, k)
+                                                : DefaultCandidates(options.quantizer.bits, k),
+                        FTQ_MAX_K);
+  // Where the estimates are the distances, only a row that the shortlist skips could come late.
+  Batch batch = {Estimate(query, count, horizon == Horizon::kNeeded && !options.KeepsVectors())};
+  const double last = std::ssize(batch.rows) < count ? HUGE_VAL : batch.rows.back().distance;
+  const double margin = options.KeepsVectors() ? Rerank(query.vector, batch.rows, horizon) : 0;
+  if (horizon == Horizon::kNeeded || last == HUGE_VAL) {
+    batch.horizon = options.quantizer.metric == Metric::l2 && margin > 0
+                        ? std::sqrt(std::max(0.0, last * last - 2 * margin))
+                        : last - margin;
+  }
+  return batch;
 }
 
 void Searcher::CatchUp() try {
@@ -140,7 +161,7 @@ std::vector<Neighbor> Searcher::Stream(std::span<const float> query, int64_t k) 
   return neighbors;
 }
 
-std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t k) {
+std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t k, bool exhaustive) {
   // Building the indexes takes three times as long as reading the codes, and many a connection
   // searches only once. A small table is loaded at once, and so is checked more closely.
   const bool is_first = !std::exchange(has_searched_, true);
@@ -153,7 +174,8 @@ std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t k) {
   for (size_t half = 0; half < 2; ++half) {
     const Index& index = indexes_[half];
     if (index.size() == 0) continue;
-    SearchOptions filters = {.threads = 1, .deny = query.deny.halves[half]};
+    SearchOptions filters = {
+        .exhaustive = exhaustive, .threads = 1, .deny = query.deny.halves[half]};
     if (query.allow) filters.allow = query.allow->halves[half];
     const Results<float> found =
         index.search(vectors(query.vector, options.Dim()), std::min(k, index.size()), filters);
@@ -166,8 +188,11 @@ std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t k) {
   return neighbors;
 }
 
-std::vector<Neighbor> Searcher::Rerank(std::span<const float> query,
-                                       std::vector<Neighbor> candidates, int64_t k) {
+double Searcher::Rerank(std::span<const float> query, std::vector<Neighbor>& candidates,
+                        Horizon horizon) {
+  const Quantizer& quantizer = store_.GetQuantizer();
+  const std::span<const float> center = quantizer.options().center;
+  double farthest = 0;  // the greatest squared distance of a candidate from the centre
   const Options& options = store_.GetOptions();
   const Metric metric = options.quantizer.metric;
   std::ranges::sort(candidates, {}, &Neighbor::rowid);  // which is mostly the order of their slots
@@ -184,9 +209,14 @@ std::vector<Neighbor> Searcher::Rerank(std::span<const float> query,
                    ViewOf(options, stored), &only, 1, 1, &score, &same, 1) != FTQ_OK)
       shadow_.Damaged("the vector of row ", candidate.rowid, ": ", ftq_last_error());
     candidate.distance = DistanceOf(metric, score);
+    if (horizon == Horizon::kNotNeeded) continue;
+    const std::vector<float> x = FromStored(options, stored);
+    farthest = std::max(farthest, SquaredDistance(x, ScaleFor(metric, x), center));
   }
-  KeepNearest(candidates, k);
-  return candidates;
+  std::ranges::sort(candidates, std::less());
+  const double own = SquaredDistance(query, ScaleFor(metric, query),
+                                     center.first(metric == Metric::ip ? 0 : center.size()));
+  return kDeviations * Deviation(quantizer) * std::sqrt(own * farthest);
 }
 
 }  // namespace ftq::sqlite

@@ -22,6 +22,8 @@ struct Neighbor {
 // rowids go into the second one, with their bits inverted.
 struct Rowids {
   void Add(int64_t rowid) { halves[rowid < 0 ? 1 : 0].push_back(rowid < 0 ? ~rowid : rowid); }
+  bool operator==(const Rowids&) const = default;
+
   std::array<std::vector<int64_t>, 2> halves;
 };
 
@@ -31,15 +33,25 @@ struct Query {
   Rowids deny;
   int64_t candidates = 0;  // to score exactly; 0 asks for the default
 
-  [[nodiscard]] bool IsFiltered() const { return allow || deny.halves != Rowids().halves; }
+  [[nodiscard]] bool IsFiltered() const { return allow || deny != Rowids(); }
+  bool operator==(const Query&) const = default;
 };
+
+// Some of the nearest rows, nearest first.
+struct Batch {
+  std::vector<Neighbor> rows;
+  double horizon = -HUGE_VAL;  // no other row lies nearer; infinite if there is none
+};
+
+// Whether a batch needs a horizon, which takes longer to find.
+enum class Horizon : uint8_t { kNotNeeded, kNeeded };
 
 class Searcher {
  public:
   Searcher(const Shadow& shadow, Store& store) : shadow_(shadow), store_(store) {}
 
-  // Returns k rows, nearest first, or fewer if no more are allowed.
-  std::vector<Neighbor> Search(const Query& query, int64_t k);
+  // Returns the candidates for the nearest k rows, which are at least k if so many are allowed.
+  Batch Search(const Query& query, int64_t k, Horizon horizon);
 
  private:
   void CatchUp();
@@ -48,10 +60,10 @@ class Searcher {
   void Reload(const Change& head);
   void Load(Bytes entries);
   // Both return the nearest rows by their codes alone. Stream does so without the indexes.
-  std::vector<Neighbor> Estimate(const Query& query, int64_t k);
+  std::vector<Neighbor> Estimate(const Query& query, int64_t k, bool exhaustive);
   std::vector<Neighbor> Stream(std::span<const float> query, int64_t k);
-  std::vector<Neighbor> Rerank(std::span<const float> query, std::vector<Neighbor> candidates,
-                               int64_t k);
+  // Makes the distances exact. If asked to, it returns how far their estimates may have been off.
+  double Rerank(std::span<const float> query, std::vector<Neighbor>& candidates, Horizon horizon);
 
   const Shadow& shadow_;
   Store& store_;

@@ -42,7 +42,14 @@ Store::Store(const Shadow& shadow, const Options& options)
       options_(options),
       quantizer_(FirstQuantizer(options)),
       codes_(shadow, "codes", kRowidBytes + quantizer_.code_size()),
-      vectors_(shadow, "vectors", options.VectorBytes()) {}
+      vectors_(shadow, "vectors", options.VectorBytes()) {
+  for (const std::string suffix : kShadowSuffixes)
+    locks_.emplace_back(shadow, "DELETE FROM @" + suffix + " WHERE 0");
+}
+
+void Store::LockForWriting() {
+  for (Statement& lock : locks_) lock.Execute();
+}
 
 void Store::Create() {
   shadow_.Execute(R"(

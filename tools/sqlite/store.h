@@ -5,6 +5,8 @@
 // transaction: SQLite's own rollback undoes it all.
 #pragma once
 
+#include <list>
+
 #include <algorithm>
 #include <array>
 
@@ -36,6 +38,9 @@ class Store {
   void Create();
   void Drop() const;
   void Rename(const std::string& name) const;
+  // A change writes to several tables, and SQLite may keep no journal from which to undo half of
+  // it. So a transaction first takes the lock of each, which a shared cache can refuse.
+  void LockForWriting();
   // Reads every row, and throws at the first sign of damage.
   void Verify();
 
@@ -84,6 +89,7 @@ class Store {
   Change head_ = {};
   SlotArray codes_;
   SlotArray vectors_;
+  std::list<Statement> locks_;
   Statement read_head_{shadow_, "SELECT * FROM @log ORDER BY sequence DESC LIMIT 1"};
   Statement read_log_{shadow_, "SELECT * FROM @log WHERE sequence >= ? ORDER BY sequence"};
   Statement append_log_{shadow_, "INSERT INTO @log VALUES (?, ?, ?, ?, ?)"};

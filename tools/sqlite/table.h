@@ -1,7 +1,7 @@
 // One connection's view of a virtual table.
 #pragma once
 
-#include "tools/sqlite/searcher.h"
+#include "tools/sqlite/search.h"
 
 namespace ftq::sqlite {
 
@@ -22,6 +22,13 @@ struct Table : sqlite3_vtab {
   Store store;
   Searcher searcher{shadow, store};
   VectorParser parser{shadow};
+  // A join may ask for the same search once for each of its other rows, each time with a new
+  // cursor.
+  struct {
+    std::optional<Search> search;
+    int64_t stamp = 0;           // of the table's last change at that time
+    std::vector<Neighbor> rows;  // by rowid
+  } joined;
 };
 
 }  // namespace ftq::sqlite

@@ -12,6 +12,8 @@ namespace {
 constexpr float kToHalfRange = 0x1p-112F;
 constexpr int kDroppedBits = 13;
 constexpr float kOverflowsHalf = 65520;
+// Rounding moves a vector by more than this share of its length only if its values underflow.
+constexpr double kMostLostToHalves = 0.05;
 
 // Rounds to the nearest half, and ties to the even one.
 uint16_t ToHalf(float value) {
@@ -80,12 +82,17 @@ std::vector<uint8_t> ToStored(const Options& options, std::span<const float> vec
     std::memcpy(stored.data(), vector.data(), stored.size());
     return stored;
   }
+  double error = 0;
   for (size_t i = 0; i < vector.size(); ++i) {
     if (std::abs(vector[i]) >= kOverflowsHalf)
       Fail(SQLITE_ERROR, "element ", i, " of the vector is too large for keep=float16");
     const uint16_t half = ToHalf(vector[i]);
     std::memcpy(&stored[2 * i], &half, 2);
+    const double lost = vector[i] - FromHalf(half);
+    error += lost * lost;
   }
+  if (error > kMostLostToHalves * kMostLostToHalves * SquaredDistance(vector, 1, {}))
+    Fail(SQLITE_ERROR, "the vector is too small for keep=float16; scale it up, or keep float32");
   return stored;
 }
 
@@ -98,6 +105,20 @@ std::vector<float> FromStored(const Options& options, Bytes stored) {
   for (size_t i = 0; i < vector.size(); ++i)
     vector[i] = FromHalf(stored[2 * i] | (stored[2 * i + 1] << 8));
   return vector;
+}
+
+double SquaredDistance(std::span<const float> x, double scale, std::span<const float> center) {
+  double sum = 0;
+  for (size_t i = 0; i < x.size(); ++i) {
+    const double difference = scale * x[i] - (center.empty() ? 0 : center[i]);
+    sum += difference * difference;
+  }
+  return sum;
+}
+
+double ScaleFor(Metric metric, std::span<const float> x) {
+  const double length = metric == Metric::cosine ? std::sqrt(SquaredDistance(x, 1, {})) : 1;
+  return length > 0 ? 1 / length : 0;
 }
 
 ftq_vectors ViewOf(const Options& options, Bytes stored) {

@@ -21,6 +21,10 @@ class VectorParser {
 
 std::vector<uint8_t> ToStored(const Options& options, std::span<const float> vector);
 std::vector<float> FromStored(const Options& options, Bytes stored);
+// Returns ‖scale × x - center‖². An empty centre is the origin.
+double SquaredDistance(std::span<const float> x, double scale, std::span<const float> center);
+// Returns the factor by which the metric scales a vector before it is centred.
+double ScaleFor(Metric metric, std::span<const float> x);
 // Returns the library's view of stored vectors that lie one after another.
 ftq_vectors ViewOf(const Options& options, Bytes stored);
 

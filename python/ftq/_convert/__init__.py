@@ -3,8 +3,6 @@
 import argparse
 import codecs
 import json
-import os
-import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,6 +11,7 @@ from typing import BinaryIO
 
 import numpy as np
 
+from .._files import replacing
 from .cells import PACKED_TYPES
 from .common import MAX_DIM, Batch, Job, Refusal, as_floats
 from .formats import read
@@ -34,6 +33,7 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
     )
     add("--label-column", metavar="COLUMN", help="by default the first with text")
     add("--rows", metavar="N", type=int, help="take only the first N")
+    add("--dim", metavar="N", type=int, help="cut flat lists, or join lines, into vectors of N")
     add("--dtype", choices=PACKED_TYPES, help="the type of vectors that are bytes or base64")
     add = parser.add_argument_group("text, where it cannot tell").add_argument
     add("--encoding", help="such as cp1252")
@@ -47,6 +47,8 @@ def _parse(arguments: list[str] | None) -> argparse.Namespace:
         parser.error(f"the output must end in .npy, and '{given.output}' does not")
     if given.rows is not None and given.rows < 1:
         parser.error("--rows must be at least 1")
+    if given.dim is not None and not 1 <= given.dim <= MAX_DIM:
+        parser.error(f"--dim must be from 1 to {MAX_DIM}")
     if given.skip < 0:
         parser.error("--skip must not be negative")
     if given.separator is not None and len(given.separator) != 1:
@@ -67,19 +69,11 @@ def _replacing(path: Path) -> Iterator[BinaryIO]:
     target = path.resolve()
     if not target.parent.is_dir() or (target.exists() and not target.is_file()):
         raise Refusal(f"cannot write '{path}': it is not a regular file in a folder that exists")
-    temporary = target.with_name(f".ftq-{os.urandom(8).hex()}.tmp")
     try:
-        with temporary.open("xb") as file:
-            if target.exists():
-                shutil.copymode(target, temporary)
+        with replacing(target) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        temporary.replace(target)
     except OSError as error:
         raise Refusal(f"cannot write '{path}': {error.strerror}") from None
-    finally:
-        temporary.unlink(missing_ok=True)
 
 
 def _header(rows: int, dim: int) -> bytes:
@@ -122,6 +116,8 @@ def _batches(path: Path, job: Job, dim: int) -> Iterator[Batch]:
                 raise Refusal(
                     f"row {rows} has {batch.vectors.shape[1]} numbers, and the first has {dim}"
                 )
+            if job.dim not in (None, dim):
+                raise Refusal(f"its dimension is {dim}, and not that of --dim {job.dim}")
             if not 1 <= dim <= MAX_DIM:
                 raise Refusal(f"its dimension is {dim}, and must be from 1 to {MAX_DIM}")
             wanted = slice(job.rows - rows if job.rows else None)
@@ -148,6 +144,7 @@ def _job(given: argparse.Namespace, rows_so_far: int) -> Job:
         given.decimal,
         given.header,
         given.skip,
+        given.dim,
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from .columns import NumberColumns, describe_run
 from .common import Batch, Job, Refusal, Row, batched, library, pick_labels, shown
 from .nested import SAMPLE_RECORDS, Record, choose_path, rows_at, vector_paths
+from .stated import is_statement
 
 # Yields record batches that have at least these columns, or all of them for None.
 _Read = Callable[[list[str] | None], Iterator[Any]]
@@ -105,7 +106,8 @@ def _table_rows(schema: Any, read: _Read, job: Job) -> Iterator[Row]:  # noqa: A
         )
 
     path = choose_path(sample, job)
-    needed = list(dict.fromkeys([str(path[0]), *_label_columns(schema, job)]))
+    beside = [*_label_columns(schema, job), *filter(is_statement, names)]
+    needed = list(dict.fromkeys([str(path[0]), *beside]))
     rows = rows_at(path, _records(read(needed), needed), job)
     first = next(rows)
     if len(floats) > len(first.vector) and not job.column:

@@ -42,6 +42,14 @@ def bytes_of(cell: object) -> bytes | None:
         return None
 
 
+def _listed_bytes(cell: object) -> bytes | None:
+    """Returns the bytes of a list whose numbers could be bytes, as Node.js writes a Buffer."""
+    try:
+        return bytes(cell) if isinstance(cell, list) else None
+    except (TypeError, ValueError):
+        return None
+
+
 def _unpack(data: bytes, dtype: str) -> NDArray[Any]:
     if dtype == "bfloat16":
         return (np.frombuffer(data, "<u2").astype(np.uint32) << 16).view(np.float32)
@@ -85,8 +93,10 @@ def look_like_vectors(cells: Sequence[object]) -> bool:
 class CellDecoder:
     """Decodes the cells of one column. A sample of them settles their form for the whole file."""
 
-    def __init__(self, sample: Sequence[tuple[str, object]], job: Job) -> None:
-        """The sample has the place and the content of each cell."""
+    def __init__(
+        self, sample: Sequence[tuple[str, object]], job: Job, stated: str | None = None
+    ) -> None:
+        """The sample has the place and the content of each cell. The file may state their type."""
         filled = [(place, cell) for place, cell in sample if not self._is_missing(cell)]
         lists = [(place, c) for place, c in filled if isinstance(c, str) and list_length(c)]
         self._numbers = Numbers(
@@ -94,13 +104,21 @@ class CellDecoder:
         )
         self._dtype = job.dtype
         if filled and not job.dtype and not lists and all(bytes_of(cell) for _, cell in filled):
-            likely = likely_types([cell for _, cell in filled])
+            likely = [stated] if stated else likely_types([cell for _, cell in filled])
             if len(likely) != 1:
                 raise Refusal(
                     "its vectors are packed bytes; give their type with --dtype, one of "
                     + ", ".join(likely or PACKED_TYPES)
                 )
             self._dtype = likely[0]
+        # Small whole numbers pass for 16-bit floats too easily.
+        wide = {"float32", "float64"} & {*likely_types([_listed_bytes(c) for _, c in filled])}
+        if wide and not job.dtype:
+            raise Refusal(
+                f"its whole numbers may be the bytes of floats; give --dtype {min(wide)} for "
+                "that, or --dtype uint8 to keep them"
+            )
+        self._bytes_of = _listed_bytes if job.dtype in wide else bytes_of
         if self._dtype:
             job.choices.append(f"bytes read as {self._dtype}")
 
@@ -113,7 +131,7 @@ class CellDecoder:
     def __call__(self, cell: object, place: str) -> NDArray[Any]:
         if self._is_missing(cell):
             raise no_vector(place)
-        if self._dtype and (data := bytes_of(cell)):
+        if self._dtype and (data := self._bytes_of(cell)):
             try:
                 return _unpack(data, self._dtype)
             except ValueError:

@@ -32,6 +32,7 @@ class Job:
     decimal: str | None
     header: str | None
     skip: int
+    dim: int | None
     choices: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)  # lines, by their kind
 
@@ -109,6 +110,23 @@ def as_floats(vectors: NDArray[Any], first: int, places: Sequence[str] = ()) -> 
     )
 
 
+def _regrouped(rows: Iterable[Row], dim: int) -> Iterator[Row]:
+    """Cuts longer rows into vectors of `dim` numbers, and joins shorter ones."""
+    held: list[Row] = []
+    for row in rows:
+        if len(row.vector) % dim and dim % len(row.vector):
+            raise Refusal(
+                f"{row.place} has {len(row.vector)} numbers, which --dim {dim} does not fit"
+            )
+        held.append(row)
+        if len(held) * len(row.vector) >= dim:
+            for vector in np.concatenate([own.vector for own in held]).reshape(-1, dim):
+                yield held[0]._replace(vector=vector)
+            held = []
+    if held:
+        raise Refusal(f"from {held[0].place} on, its numbers do not fill a vector of --dim {dim}")
+
+
 def batched(rows: Iterable[Row], job: Job) -> Iterator[Batch]:
     """Reads no row past those that --rows asks for, so that it can stop before a footer."""
 
@@ -120,7 +138,7 @@ def batched(rows: Iterable[Row], job: Job) -> Iterator[Batch]:
 
     first: Row | None = None
     held: list[Row] = []
-    for row in islice(rows, job.rows):
+    for row in islice(_regrouped(rows, job.dim) if job.dim else rows, job.rows):
         first = first or row
         if len(row.vector) != len(first.vector):
             raise Refusal(

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable
+from itertools import groupby
 
 import numpy as np
 
@@ -160,6 +161,7 @@ class Layout:
             return range(column, column + 1)
         if not numeric:
             raise Refusal(f"{self.sample[0].place} and those after it have no column of numbers")
+        self._require_wide(numeric)
         every = ((record.place, record.cell(i)) for record in self.sample for i in numeric)
         decimal = self._job.decimal or decimal_mark(every)
         values = np.array([[rough_value(r.cell(i), decimal) for i in numeric] for r in self.sample])
@@ -173,6 +175,21 @@ class Layout:
                     f"or --column {run.start + 1}:{run.stop}"
                 )
         return run
+
+    def _require_wide(self, numeric: list[int]) -> None:
+        """Refuses a table that has a line for each coordinate: an id, a position and a value."""
+        values = [i for i in numeric if not all(map(is_whole, self._filled(i)))]
+        if len(values) != 1 or self.width < 3:
+            return
+        cells = ([record.cell(i) for record in self.sample] for i in range(self.width))
+        repeats = [len(list(next(groupby(own))[1])) for own in cells]
+        if dim := min((count for count in repeats if count > 1), default=0):
+            size = dim if dim < len(self.sample) else "DIMENSION"
+            raise Refusal(
+                "each line may hold one coordinate. If the lines of each vector follow one another, "
+                f"give --column {values[0] + 1} --dim {size} (otherwise pivot the table, or pick "
+                f"its columns, as with --column {numeric[0] + 1}:{numeric[-1] + 1})"
+            )
 
     def _number_columns(self) -> list[int]:
         """Leaves out word2vec's words, and columns that their heading marks as ids."""

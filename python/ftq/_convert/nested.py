@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 from .cells import CellDecoder, is_list, look_like_vectors
 from .common import Job, Refusal, Row, pick_labels, pick_vectors, shown
 from .numbers import list_length
+from .spread import gathered, require_rows
+from .stated import Stated, is_statement, shape_in
 
 SAMPLE_RECORDS = 100
 
@@ -52,6 +54,10 @@ def _is_mapping(value: dict[str, Any], job: Job) -> bool:
     items = [item for item in islice(value.values(), SAMPLE_RECORDS) if item is not None]
     if len(value) < 2 or job.column in value or any(map(_is_numbered, items)):
         return False
+    if len(items) == 1 and not is_list(items[0]):  # its other fields are just empty
+        return False
+    if any(shape_in(key, item) for key, item in value.items()):
+        return False
     found = [{p for p, cell in _leaves(item, (), True, job) if is_list(cell)} for item in items]
     return any(found) and all(paths == found[0] for paths in found)
 
@@ -69,15 +75,21 @@ def _leaves(value: object, path: Path, in_record: bool, job: Job) -> Iterator[tu
             yield from _leaves(item, (*path, EACH), True, job)
     else:
         for key, item in value.items():
-            yield from _leaves(item, (*path, key), in_record, job)
+            if not shape_in(key, item) or name_of((*path, key)) == job.column:
+                yield from _leaves(item, (*path, key), in_record, job)
 
 
-def vector_paths(sample: Sequence[Record], job: Job) -> dict[str, Path]:
-    """Returns, by name, the paths that could lead to the vectors."""
+def _columns(sample: Sequence[Record], job: Job) -> dict[Path, list[object]]:
     columns: dict[Path, list[object]] = defaultdict(list)
     for place, value in sample:
         for path, cell in _leaves(value, (), bool(place), job):
             columns[path].append(cell)
+    return columns
+
+
+def vector_paths(sample: Sequence[Record], job: Job) -> dict[str, Path]:
+    """Returns, by name, the paths that could lead to the vectors."""
+    columns = _columns(sample, job)
 
     def are_bare_lists(cells: list[object]) -> bool:
         return all(isinstance(cell, str) and list_length(cell) > 1 for cell in cells)
@@ -95,8 +107,9 @@ def vector_paths(sample: Sequence[Record], job: Job) -> dict[str, Path]:
 
 class _Found(NamedTuple):
     place: str
-    cell: object
+    cell: Any
     fields: dict[str, object]  # whatever lies beside the cell, and could be its label
+    stated: Stated = Stated()
 
 
 def _fields(value: object, path: Path) -> dict[str, object]:
@@ -117,31 +130,61 @@ def _follow(found: _Found, path: Path, depth: int, job: Job) -> Iterator[_Found]
     if depth == len(path):
         yield found
         return
-    place, value, fields = found
+    place, value, fields, stated = found
     step, items = path[depth], _items(value)
-    if step is not EACH:
-        for key, item in items.items() if job.wants_labels else ():
-            fields = fields if key == step else fields | _fields(item, (*path[:depth], key))
-        yield from _follow(_Found(place, items.get(step), fields), path, depth + 1, job)
+    if step is EACH:
+        for item in _each(found, name_of(path) if depth + 1 == len(path) else None, job):
+            yield from _follow(item, path, depth + 1, job)
         return
+    beside: dict[str, object] = {}
+    for key, item in items.items():
+        if key != step and (job.wants_labels or not place or is_statement(str(key))):
+            beside |= _fields(item, (*path[:depth], key))
+    inner = _Found(place, items.get(step), fields | beside, stated.with_fields(beside))
+    yield from _follow(inner, path, depth + 1, job)
+
+
+def _each(found: _Found, vectors: str | None, job: Job) -> Iterator[_Found]:
+    """Yields the items of a collection. `vectors` is its name, if those items are the vectors."""
+    place, value, fields, stated = found
+    items = _items(value)
     if not items:
         yield _Found(place or "it", None, fields)
-    if place and len(items) > 1 and depth + 1 == len(path) and not job.column:
+    if place and len(items) > 1 and vectors and not job.column:
         raise Refusal(
-            f"{place} has {len(items)} vectors; give --column {name_of(path)} to make each a row"
+            f"{place} has {len(items)} vectors; give --column {vectors} to make each a row"
         )
     # A collection of the same keys beside this one is a column, and gives each row a field.
     beside = {name: _items(field) for name, field in fields.items()}
     columns = {name: column for name, column in beside.items() if column.keys() == items.keys()}
     for key, item in items.items():
-        own = {name: column[key] for name, column in columns.items()}
+        own = {k: v for name, c in columns.items() for k, v in _fields(c[key], (name,)).items()}
         if isinstance(key, str):
             own[KEY] = key
         inner = f"row {shown(key)}"
         inner = inner if not place else place if len(items) == 1 else f"{place}, {inner}"
-        yield from _follow(
-            _Found(inner, item, fields | own if place else own), path, depth + 1, job
-        )
+        yield _Found(inner, item, fields | own if place else own, stated)
+
+
+def _cut(found: _Found, decode: CellDecoder, name: str, job: Job) -> Iterator[_Found]:
+    """Yields a cell's vector, or its several where it is a flat matrix."""
+    vector = decode(found.cell, found.place or "it")
+    count = len(vector)
+    rows = count // job.dim if job.dim else found.stated.rows_in(count, found.place or "it")
+    if rows > 1 and count % (job.dim or 1) == 0:
+        matrix = found._replace(cell=list(vector.reshape(rows, -1)))
+        yield from _each(matrix, None if job.dim else name, job)
+        return
+    # A document that is one vector is rare. More often its other lists have an item for each row.
+    for other, field in (
+        found.fields.items() if not (found.place or job.dim or found.stated.shape) else ()
+    ):
+        if isinstance(field, list) and 1 < len(field) < count and count % len(field) == 0:
+            raise Refusal(
+                f"{shown(name)} is one list, but {shown(other)} has {len(field)} items; give "
+                f"--dim {count // len(field)} for a vector each, or --dim {count} for one vector"
+            )
+    yield found._replace(cell=vector)
 
 
 def _pick_label(first: _Found, job: Job) -> str | None:
@@ -168,12 +211,27 @@ def rows_at(path: Path, records: Iterable[Record], job: Job) -> Iterator[Row]:
         cell for place, value in records for cell in _follow(_Found(place, value, {}), path, 0, job)
     )
     sample = list(islice(found, min(SAMPLE_RECORDS, job.rows or SAMPLE_RECORDS)))
-    decode = CellDecoder([(place, cell) for place, cell, _ in sample], job)
-    label = _pick_label(sample[0], job)
-    for place, cell, fields in chain(sample, found):
-        yield Row(place, decode(cell, place or "it"), fields.get(label or ""))
+    decode = CellDecoder([(own.place, own.cell) for own in sample], job, sample[0].stated.dtype)
+    rows = (row for own in chain(sample, found) for row in _cut(own, decode, name_of(path), job))
+    first = next(rows)
+    label = _pick_label(first, job)
+    for place, vector, fields, _ in chain([first], rows):
+        yield Row(place, vector, fields.get(label or ""))
 
 
 def nested_rows(records: Iterator[Record], job: Job) -> Iterator[Row]:
     sample = list(islice(records, min(SAMPLE_RECORDS, job.rows or SAMPLE_RECORDS)))
+    if not sample[0].place:
+        require_rows(sample[0].value, job)
+
+    def gather(record: Record) -> Record:
+        return Record(record.place, gathered(record.value, job))
+
+    def has_vectors(some: list[Record]) -> bool:
+        columns = _columns(some, job).items()
+        named = (cells for path, cells in columns if job.column in (None, name_of(path)))
+        return any(map(look_like_vectors, named))
+
+    if not has_vectors(sample) and has_vectors(spread := list(map(gather, sample))):
+        sample, records = spread, map(gather, records)
     return rows_at(choose_path(sample, job), chain(sample, records), job)

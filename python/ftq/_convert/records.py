@@ -2,6 +2,7 @@
 
 import csv
 import re
+import shlex
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import groupby
@@ -99,7 +100,8 @@ class Dialect(NamedTuple):
         if self.separator != " ":
             cells = [cell.strip() for cell in cells]
         padded_width = len(cells)
-        while cells and not cells[-1]:
+        # With one column, this is how a CSV file tells a missing value from a blank line.
+        while cells and not cells[-1] and line.text.strip() != '""':
             cells.pop()
         return Record(line.number, cells, padded_width)
 
@@ -157,6 +159,11 @@ def _reading(sample: list[Line], separator: str) -> _Reading:
     )
 
 
+def _ends_like_coordinates(records: Iterable[Record]) -> bool:
+    """Whether the numbers that end the first cells are negative or long, as no label's are."""
+    return any(re.search(r"[\s:]([-−][\d.]+|\d*\.\d{3,})(e.+)?$", r.cell(0)) for r in records)
+
+
 def _find_separator(sample: list[Line]) -> str:
     """Returns the separator that leaves the longest vectors.
 
@@ -172,12 +179,20 @@ def _find_separator(sample: list[Line]) -> str:
         return weak if by_weak[:3] >= by_usual[:3] else usual
     if by_usual.has_header and by_usual.length + 1 >= by_weak.length:
         return usual
-    if by_weak.fractions > by_usual.fractions or by_weak.length > 2 * by_usual.length + 1:
+    # The weak one may gain only a number that ends a label, as in "Release 0.5".
+    is_doubtful = by_weak.length == by_usual.length + 1 and not _ends_like_coordinates(
+        Dialect(usual).records(sample)
+    )
+    if is_doubtful and usual == "\t":
+        return usual
+    gains = by_weak.fractions > by_usual.fractions
+    if (gains and not is_doubtful) or by_weak.length > 2 * by_usual.length + 1:
         return weak
-    if usual == "," and by_usual.fractions == 0 and by_weak.length > by_usual.length:
+    if gains or (usual == "," and by_usual.fractions == 0 and by_weak.length > by_usual.length):
         raise Refusal(
-            f"line {sample[-1].number}: the number before the first comma may end a label or begin "
-            f"a vector; give --separator , or --separator {'space' if weak == ' ' else weak}"
+            f"line {sample[-1].number}: the number before the first '{usual}' may end a label or "
+            f"begin a vector; give --separator {shlex.quote(usual)} or "
+            f"--separator {'space' if weak == ' ' else weak}"
         )
     return usual
 

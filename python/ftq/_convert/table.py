@@ -12,8 +12,9 @@ from .cells import CellDecoder
 from .columns import describe_run
 from .common import Job, Refusal, Row, no_vector, pick_labels, shown
 from .layout import Layout
-from .numbers import Numbers, decimal_mark, is_null, is_number
+from .numbers import Numbers, decimal_mark, is_null, is_number, is_whole
 from .records import Dialect, Line, Record, find_dialect
+from .stated import Stated, is_statement
 
 _TOTAL = re.compile(r"(grand )?total|sum|gesamt", re.I)
 _SAMPLE_LINES = 400
@@ -40,8 +41,25 @@ def _vector_reader(layout: Layout, job: Job) -> Callable[[Record], NDArray[Any]]
     columns = layout.columns
     if layout.in_cell:
         job.choices.append(f"vectors from column {shown(layout.name(columns[0]))}")
-        decode = CellDecoder([(r.place, r.cell(columns[0])) for r in layout.sample], job)
-        return lambda record: decode(record.cell(columns[0]), record.place)
+        dtype = (
+            Stated()
+            .with_fields(dict(zip(layout.names, layout.sample[0].cells, strict=False)))
+            .dtype
+        )
+        decode = CellDecoder([(r.place, r.cell(columns[0])) for r in layout.sample], job, dtype)
+        sizes = {name: i for i, name in enumerate(layout.names) if is_statement(name)}
+
+        def read(record: Record) -> NDArray[Any]:
+            vector = decode(record.cell(columns[0]), record.place)
+            fields = {name: int(c) for name, i in sizes.items() if is_whole(c := record.cell(i))}
+            if not job.dim and Stated().with_fields(fields).rows_in(len(vector), record.place) > 1:
+                raise Refusal(
+                    f"{record.place} has more numbers than it says; give --dim {min(fields.values())} "
+                    f"to cut them into vectors, or --dim {len(vector)} to keep them as one"
+                )
+            return vector
+
+        return read
     job.choices.append(describe_run(columns, layout.heading))
     run = slice(columns.start, columns.stop)
     numbers = Numbers(

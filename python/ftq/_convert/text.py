@@ -49,16 +49,19 @@ def _content(lines: Iterator[Line], skipped: Counter[str]) -> Iterator[Line]:
             skipped["comment" if line.text.strip() else "blank"] += 1
 
 
-def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any] | bytes:
+    """Returns a JSON object, or the bytes of a Buffer of Node.js."""
     if len(fields := dict(pairs)) < len(pairs):
         key = Counter(key for key, _ in pairs).most_common(1)[0][0]
         raise Refusal(f"an object has the key {shown(key)} twice, so one value would be lost")
-    return fields
+    is_buffer = fields.keys() == {"type", "data"} and fields["type"] == "Buffer"
+    return bytes(fields["data"]) if is_buffer else fields
 
 
 def _json_line(line: Line) -> Record:
     try:
-        return Record(f"line {line.number}", json.loads(line.text.strip().removesuffix(",")))
+        text = line.text.strip().removesuffix(",")
+        return Record(f"line {line.number}", json.loads(text, object_pairs_hook=_object))
     except json.JSONDecodeError as error:
         raise Refusal(
             f"line {line.number} is not one JSON value: {error.msg} at character {error.colno}"
@@ -72,7 +75,7 @@ def _json_document(lines: Iterator[Line]) -> Record:
         number = line.number
         if text.tell() > _LARGEST_JSON:
             raise Refusal("it is one JSON value of more than 1 GiB; save it as JSON lines")
-    return Record("", json.loads(text.getvalue(), object_pairs_hook=_without_repeats))
+    return Record("", json.loads(text.getvalue(), object_pairs_hook=_object))
 
 
 def _json_records(lines: Iterator[Line]) -> Iterator[Record]:
