@@ -49,7 +49,8 @@ foreach(library ftq ftq_static)
   target_include_directories(${library} PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
                                                $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
   target_link_libraries(${library} PRIVATE ${FTQ_RUNTIME_LIBRARIES})
-  target_compile_features(${library} INTERFACE cxx_std_20)  # for <ftq/ftq.hpp>
+  # <ftq/ftq.hpp> needs C++20, but a project in C alone cannot be asked for that.
+  target_compile_features(${library} INTERFACE $<$<BOOL:$<CXX_COMPILER_ID>>:cxx_std_20>)
 endforeach()
 set_target_properties(ftq PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 set_target_properties(ftq_static PROPERTIES EXPORT_NAME static)

@@ -19,8 +19,9 @@ TURN_SECONDS = 0.1
 # A search that takes longer than this for each query is not pushed to a higher recall.
 SLOWEST_QUERY = 0.005
 
-# Takes queries, k and an effort: the lists to probe, or how far a graph's beam exceeds k.
-Search = Callable[[Floats, int, int], Ids]
+# Takes k and an effort: the lists to probe, or how far a graph's beam exceeds k. It sets the index
+# up for those, off the clock, and returns a function of the queries.
+Search = Callable[[int, int], Callable[[Floats], Ids]]
 
 
 @dataclass
@@ -45,8 +46,9 @@ class Curve:
         """Raises the effort by steps of √2, and keeps the points on either side of each goal."""
         points: list[Point] = []
         for effort in sorted({round(2 ** (step / 2)) for step in range(25)}):
+            search = self.search(self.k, effort)
             start = time.perf_counter()
-            found = self.search(self.queries, self.k, effort)
+            found = search(self.queries)
             each = (time.perf_counter() - start) / len(self.queries)
             points.append(Point(effort, data.recall(found, truth), each))
             stalled = effort > max(64, self.k) and points[-1].recall < points[-3].recall + 0.002
@@ -62,13 +64,13 @@ class Curve:
             count = min(QUERIES_IN_A_TURN, 1 + int(TURN_SECONDS / point.rough_time))
             shift = (turn + 2 * number) * QUERIES_IN_A_TURN
             singles, batch = np.array_split(np.roll(self.queries, shift, axis=0)[: 2 * count], 2)
-            alone = list(singles[:, None])
+            alone, search = list(singles[:, None]), self.search(self.k, point.effort)
             start = time.perf_counter()
             for query in alone:
-                self.search(query, self.k, point.effort)
+                search(query)
             point.single.append((time.perf_counter() - start) / len(alone))
             if len(batch) > 0:
-                whole = seconds(partial(self.search, batch, self.k, point.effort))
+                whole = seconds(partial(search, batch))
                 point.batch.append(whole / len(batch))
 
     def times(self, measure: str) -> list[float]:

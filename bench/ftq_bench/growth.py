@@ -71,7 +71,9 @@ def build(name: str, source: Source, rows: int, fit: bool = False) -> Case:
     sizes.append(file_size(index) / flat_file)
 
     truth = index.search(queries, K, exhaustive=True, threads=1)[1]
-    curve = Curve(lambda q, k, probes: index.search(q, k, probes=probes, threads=1)[1], queries, K)
+    curve = Curve(
+        lambda k, probes: lambda q: index.search(q, k, probes=probes, threads=1)[1], queries, K
+    )
     curve.climb(truth, [KEPT])
     kept = data.recall(index.search(queries, K, threads=1)[1], truth)
     cells = [f"{rows:,}", f"{kept:.3f}", *(f"{size:.2f}" for size in sizes), f"{scan * 1e3:.2f}"]

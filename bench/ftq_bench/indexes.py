@@ -38,9 +38,9 @@ def _save(index: Any, path: Path) -> None:  # noqa: ANN401
     index.save(path)
 
 
-def _lists_for(rows: int) -> int:
-    """This is ftq's default, which every IVF peer gets too."""
-    return max(1, min(int(4 * math.sqrt(rows)), rows // 128))
+def _lists_for(rows: int, factor: int) -> int:
+    """A factor of 4 gives ftq's default. FAISS advises 4 to 16, and ScaNN 1."""
+    return max(1, min(int(factor * math.sqrt(rows)), rows * factor // 512))
 
 
 def _ftq(bits: int, *, degree: int = 0) -> Entrant:
@@ -57,8 +57,8 @@ def _ftq(bits: int, *, degree: int = 0) -> Entrant:
 
     def searches(index: ftq.Index) -> list[Search]:
         if degree:
-            return [lambda q, k, beam: index.search(q, k, ef=k + beam - 1, threads=1)[1]]
-        return [lambda q, k, probes: index.search(q, k, probes=probes, threads=1)[1]]
+            return [lambda k, beam: lambda q: index.search(q, k, ef=k + beam - 1, threads=1)[1]]
+        return [lambda k, probes: lambda q: index.search(q, k, probes=probes, threads=1)[1]]
 
     family = "ftq graph" if degree else "ftq lists"
     settings = f"{bits} bits, centred" + f", degree={degree}" * (degree > 0)
@@ -72,7 +72,7 @@ def _rabitqlib_graph(family: str, kind: Any, settings: dict[str, int], **adding:
         return index
 
     def searches(index: Any) -> list[Search]:  # noqa: ANN401
-        return [lambda q, k, beam: index.search(q, k, k + beam - 1, num_threads=1)[0]]
+        return [lambda k, beam: lambda q: index.search(q, k, k + beam - 1, num_threads=1)[0]]
 
     named = ", ".join(f"{name}={value}" for name, value in (settings | adding).items())
     return Entrant(family, named, build, _save, kind.load, searches)
@@ -81,16 +81,18 @@ def _rabitqlib_graph(family: str, kind: Any, settings: dict[str, int], **adding:
 def _rabitqlib_lists(rabitqlib: ModuleType, lists: int) -> Entrant:
     def build(x: Floats) -> object:
         index = rabitqlib.IvfIndex(x.shape[1], lists, nbits=8, metric="ip", seed=0)
-        index.train(np.ascontiguousarray(x[:: max(1, len(x) // (40 * lists))]), num_threads=1)
+        index.train(x, num_threads=1)
         index.add(x, num_threads=1, fast_quantization=True)
         return index
 
     def searches(index: Any) -> list[Search]:  # noqa: ANN401
-        return [
-            lambda q, k, probes: index.search(q, k, nprobe=min(probes, lists), num_threads=1)[0]
-        ]
+        def search(k: int, probes: int) -> Callable[[Floats], Ids]:
+            probes = min(probes, lists)
+            return lambda q: index.search(q, k, nprobe=probes, num_threads=1)[0]
 
-    settings = f"{lists} lists trained on 40 rows each, nbits=8, fast_quantization=True"
+        return [search]
+
+    settings = f"{lists} lists, nbits=8, fast_quantization=True"
     return Entrant("rabitqlib IVF", settings, build, _save, rabitqlib.IvfIndex.load, searches)
 
 
@@ -100,17 +102,17 @@ def _faiss_lists(faiss: ModuleType, lists: int) -> Entrant:
 
     def build(x: Floats) -> object:
         index = faiss.index_factory(x.shape[1], description, faiss.METRIC_INNER_PRODUCT)
-        index.train(x[:: max(1, len(x) // (40 * lists))])
+        index.train(x)
         index.add(x)
         return index
 
-    def search(index: Any, factor: int, queries: Floats, k: int, probes: int) -> Ids:  # noqa: ANN401
+    def search(index: Any, factor: int, k: int, probes: int) -> Callable[[Floats], Ids]:  # noqa: ANN401
         faiss.extract_index_ivf(index).nprobe, index.k_factor = probes, factor
-        return np.asarray(index.search(queries, k)[1])
+        return lambda queries: index.search(queries, k)[1]
 
     return Entrant(
         "FAISS IVF",
-        f"{description} trained on 40 rows a list, k_factor 4 or 12",
+        f"{description}, k_factor 4 or 12",
         build,
         lambda index, path: faiss.write_index(index, str(path)),
         lambda path: faiss.read_index(str(path)),
@@ -118,13 +120,13 @@ def _faiss_lists(faiss: ModuleType, lists: int) -> Entrant:
     )
 
 
-def _scann(scann: ModuleType, lists: int, block: int) -> Entrant:
+def _scann(scann: ModuleType, lists: int, sample: int, block: int) -> Entrant:
     def build(x: Floats) -> object:
         builder = scann.scann_ops_pybind.builder(x, 10, "dot_product").set_n_training_threads(1)
         builder.tree(
             lists,
             1,
-            training_sample_size=40 * lists,
+            training_sample_size=sample,
             spherical=True,
             quantize_centroids=True,
             soar_lambda=1.5,
@@ -136,14 +138,17 @@ def _scann(scann: ModuleType, lists: int, block: int) -> Entrant:
         path.mkdir(exist_ok=True)
         searcher.serialize(str(path), relative_path=True)
 
-    def search(searcher: Any, factor: int, queries: Floats, k: int, probes: int) -> Ids:  # noqa: ANN401
-        if len(queries) == 1:
-            return np.asarray(searcher.search(queries[0], k, factor * k, probes)[0])[None]
-        return np.asarray(searcher.search_batched(queries, k, factor * k, probes)[0])
+    def search(searcher: Any, factor: int, k: int, probes: int) -> Callable[[Floats], Ids]:  # noqa: ANN401
+        def run(queries: Floats) -> Ids:
+            if len(queries) == 1:
+                return np.asarray(searcher.search(queries[0], k, factor * k, probes)[0])[None]
+            return np.asarray(searcher.search_batched(queries, k, factor * k, probes)[0])
+
+        return run
 
     return Entrant(
         "ScaNN",
-        f"{lists} spherical leaves trained on 40 rows each, int8 centroids, SOAR 1.5 with "
+        f"{lists} spherical leaves trained on {sample} rows, int8 centroids, SOAR 1.5 with "
         f"overretrieval 2, blocks of {block} with threshold 0.2, reordering 2k, 4k or 12k",
         build,
         save,
@@ -153,17 +158,19 @@ def _scann(scann: ModuleType, lists: int, block: int) -> Entrant:
 
 
 def entrants(rows: int, with_hnsw: bool) -> Iterator[Entrant]:
-    lists = _lists_for(rows)
+    """Each IVF peer runs with ftq's number of lists and with another that it might prefer."""
+    lists = _lists_for(rows, 4)
     yield from (_ftq(8, degree=degree) for degree in (32, 48))
     yield from map(_ftq, (8, 4))
     if rabitqlib := peer("rabitqlib"):
         for settings in ({"max_degree": 32}, {"max_degree": 64}, {"max_degree": 32, "nbits": 8}):
             yield _rabitqlib_graph("SymphonyQG", rabitqlib.SymqgIndex, settings)
-        yield _rabitqlib_lists(rabitqlib, lists)
+        yield from (_rabitqlib_lists(rabitqlib, _lists_for(rows, factor)) for factor in (4, 1))
         if with_hnsw:
             hnsw = rabitqlib.HnswIndex
             yield _rabitqlib_graph("rabitqlib HNSW", hnsw, {"nbits": 8}, fast_quantization=True)
     if scann := peer("scann"):
-        yield from (_scann(scann, lists, block) for block in (2, 4))
+        yield from (_scann(scann, lists, rows, block) for block in (2, 4))
+        yield _scann(scann, _lists_for(rows, 1), min(rows, 100_000), 2)
     if faiss := peer("faiss"):
-        yield _faiss_lists(faiss, lists)
+        yield from (_faiss_lists(faiss, _lists_for(rows, factor)) for factor in (4, 16))

@@ -38,6 +38,7 @@ class Built:
     searches: list[Search]
     seconds: float
     bytes_per_row: float
+    is_cached: bool
 
 
 def build(entrant: Entrant, x: Floats) -> Built:
@@ -46,7 +47,8 @@ def build(entrant: Entrant, x: Floats) -> Built:
     about = (entrant.family, entrant.settings, x.shape, x[::997].tobytes(), paths.cpu_name(), peers)
     path = data.CACHE / hashlib.sha256(repr(about).encode()).hexdigest()[:16]
     timing = path.with_suffix(".json")
-    if entrant.ours or not timing.exists():
+    is_cached = timing.exists() and not entrant.ours
+    if not is_cached:
         print(f"Building {entrant.family}: {entrant.settings}", file=sys.stderr)
         start = time.process_time()
         index = entrant.build(x)
@@ -58,7 +60,8 @@ def build(entrant: Entrant, x: Floats) -> Built:
     before = memory("VmRSS")
     index = entrant.load(path)
     size = (memory("VmRSS") - before) / len(x)
-    return Built(entrant, entrant.searches(index), json.loads(timing.read_text())["seconds"], size)
+    seconds = json.loads(timing.read_text())["seconds"]
+    return Built(entrant, entrant.searches(index), seconds, size, is_cached)
 
 
 class Heat(NamedTuple):
@@ -104,11 +107,11 @@ def build_table(title: str, built: list[Built]) -> str:
         [
             f"{i}. {b.entrant.family}: {b.entrant.settings}",
             f"{b.bytes_per_row:.0f}",
-            f"{b.seconds:.0f}",
+            f"{b.seconds:.0f}" + " (in an earlier run)" * b.is_cached,
         ]
         for i, b in enumerate(built, 1)
     ]
-    return report.table([title, "bytes a row in memory", "build, s"], rows)
+    return report.table([title, "bytes a row in memory", "one build, s"], rows)
 
 
 def plot(heats: list[Heat], path: Path) -> None:

@@ -21,8 +21,8 @@ from .data import Floats
 from .meters import memory, seconds
 
 FOLDER = data.CACHE / "sqlite"
-INSERT = "INSERT INTO v(rowid, embedding) VALUES (?, ?)"
-SEARCH = "SELECT rowid FROM v WHERE embedding MATCH ? AND k = 10"
+# A filter takes the place of {}.
+SEARCH = "SELECT rowid FROM v WHERE embedding MATCH ?1 AND k = 10 {}"
 ALLOWED = "rowid IN (SELECT id FROM allowed)"
 FIRST_QUERY = """
 import sys, time, apsw
@@ -40,8 +40,15 @@ class Entrant:
     name: str
     extension: str
     create: str
-    search: str = SEARCH
+    filterable: str = SEARCH
     prepare: str = ""  # runs once the rows are in; an entrant that needs it cannot follow changes
+
+    insert: str = "INSERT INTO v(rowid, embedding) VALUES (?1, ?2)"
+    is_exact: bool = False
+
+    @property
+    def search(self) -> str:
+        return self.filterable.format("")
 
     @property
     def path(self) -> Path:
@@ -63,7 +70,17 @@ def entrants(dim: int) -> Iterator[Entrant]:
         )
     # The rows have length 1, so the peer may use L2, which is its fastest metric.
     peer = importlib.import_module("sqlite_vec").loadable_path()
-    yield Entrant("sqlite-vec", peer, f"{virtual}vec0(embedding float[{dim}])")
+    yield Entrant("sqlite-vec", peer, f"{virtual}vec0(embedding float[{dim}])", is_exact=True)
+    # Its guide to binary quantization searches the signs for 8 k rows, and rescores those.
+    yield Entrant(
+        "sqlite-vec, bits and rescoring",
+        peer,
+        f"{virtual}vec0(embedding float[{dim}], signs bit[{dim}])",
+        "WITH near AS MATERIALIZED (SELECT rowid, embedding FROM v "
+        "WHERE signs MATCH vec_quantize_binary(?1) AND k = 80 {}) "
+        "SELECT rowid FROM near ORDER BY vec_distance_L2(embedding, ?1) LIMIT 10",
+        insert="INSERT INTO v(rowid, embedding, signs) VALUES (?1, ?2, vec_quantize_binary(?2))",
+    )
     if (found := importlib.util.find_spec("sqlite_vector")) and found.origin:
         yield Entrant(
             "sqliteai-vector, 4-bit TurboQuant",
@@ -82,7 +99,9 @@ def answer(db: apsw.Connection, sql: str, query: Floats) -> list[object]:
 
 def build(entrant: Entrant, db: apsw.Connection, x: Floats) -> None:
     with db:
-        db.execute(entrant.create).executemany(INSERT, enumerate(map(np.ndarray.tobytes, x)))
+        db.execute(entrant.create).executemany(
+            entrant.insert, enumerate(map(np.ndarray.tobytes, x))
+        )
     db.execute(entrant.prepare).fetchall()
 
 
@@ -103,7 +122,7 @@ def timers(
         return float(subprocess.check_output([sys.executable, "-c", FIRST_QUERY, *arguments]))
 
     def insert(query: Floats) -> float:
-        return seconds(lambda: writer.execute(INSERT, (next(rowids), (-query).tobytes())))
+        return seconds(lambda: writer.execute(entrant.insert, (next(rowids), (-query).tobytes())))
 
     def after_commit(query: Floats) -> float:
         insert(query)
@@ -111,7 +130,7 @@ def timers(
 
     def filtered(query: Floats) -> float:
         subquery = seconds(lambda: db.execute("SELECT 0 IN (SELECT +id FROM allowed)").fetchall())
-        return usual(query, f"{entrant.search} AND {ALLOWED}") - subquery
+        return usual(query, entrant.filterable.format(f"AND {ALLOWED}")) - subquery
 
     return {
         "A query": usual,
@@ -155,7 +174,7 @@ def main() -> None:
         note("The file, bytes a row", entrant, f"{entrant.path.stat().st_size / len(x):.0f}")
         db.execute("CREATE TABLE allowed AS SELECT rowid AS id FROM v WHERE rowid % 100 = 0")
         for kind, queries in (("like the rows", like), ("questions", questions)):
-            some = queries[: 1000 if entrant.name.startswith("ftq") else 20]
+            some = queries[: 20 if entrant.is_exact else 500]
             found = np.array([answer(db, entrant.search, query) for query in some])
             truth = data.true_neighbors(data.Dataset(kind, x, some), 10)
             note(f"Recall@10, {kind}", entrant, f"{data.recall(found, truth):.3f}")

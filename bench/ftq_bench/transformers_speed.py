@@ -37,7 +37,7 @@ def main() -> None:
 
     def seconds(cache: object, start: int, stop: int) -> float:
         began = time.perf_counter()
-        model(tokens[:, start:stop], past_key_values=cache, logits_to_keep=1)
+        model(tokens[:, start:stop], cache=cache, logits_to_keep=1)
         return time.perf_counter() - began
 
     prompts = [seconds(cache, 0, options.tokens) for cache in caches.values()]

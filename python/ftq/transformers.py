@@ -87,7 +87,7 @@ class _Layer(CacheLayerMixin):  # type: ignore[misc]
         self.length_at_crop = 0
         self.draft: _Draft | None = None
 
-    def activate_past_recording(self) -> None:
+    def activate_past_recording(self, *_: object, **__: object) -> None:
         """From now on, a crop may go back as far as the crop before it."""
         self.record_past, self.length_at_crop = self.is_sliding, self.length
 

@@ -61,8 +61,8 @@ int64_t PeakOf(const Call& call) {
 // Fails the call's first allocation and all later ones, then its second, and so on until it
 // succeeds.
 template <class Call, class Check>
-void FailEachAllocation(const Call& call, const Check& after_failure) {
-  for (int64_t allowed = 0;; ++allowed) {
+void FailEachAllocation(const Call& call, const Check& after_failure, int64_t step = 1) {
+  for (int64_t allowed = 0;; allowed += step) {
     failing_from = allocations + allowed;
     const ftq_status status = call();
     failing_from = INT64_MAX;
@@ -131,6 +131,23 @@ TEST(Allocation, ADecodeStepTakesOnlyNewPages) {
     }
     EXPECT_NEAR(static_cast<double>(held - before) / static_cast<double>(cache.nbytes()), 1, 0.02);
   }
+}
+
+// The keys' mean jumps in the second part of the prompt, which takes memory for a new base.
+TEST(Allocation, ALongAppendThatFailsLateIsUndone) {
+  Floats x = Random(1).Normal(int64_t{2500} * 32);
+  for (size_t i = size_t{1100} * 32; i < x.size(); ++i)
+    x[i] += i / 32 % 200 < 100 ? 500.0F : -500.0F;
+  KVCache cache({.kv_heads = 1, .dim = 32});
+  const ftq_kv_vectors first = heads(std::span(x).first(3200), 1, 32);
+  cache.append(first, first);
+  const Floats before = cache.keys(0, 100);
+  FailEachAllocation(
+      [&] {
+        return ftq_kv_cache_append(cache.get(), heads(x, 1, 32), heads(x, 1, 32), nullptr, 1);
+      },
+      [&] { ASSERT_EQ(cache.keys(0, cache.size()), before); });
+  EXPECT_EQ(cache.size(), 2600);
 }
 
 TEST(Allocation, ACacheWithoutMemoryStaysAsItWas) {
@@ -222,7 +239,9 @@ TEST(Allocation, FailuresAreStatusesAndLeaveTheIndexAsItWas) {
   EXPECT_EQ(index.ids(), (Ids{0, 1, 2, 3, 4, 6, 7, 8, 9}));
 }
 
-TEST(Allocation, FailuresLeaveAClusteredIndexAsItWas) {
+FTQ_SUITE_IN_EACH_LAYOUT(Allocating);
+
+TEST_P(Allocating, FailuresLeaveTheIndexAsItWas) {
   const int64_t dim = 32;
   Random random(4);
   const Floats x = Topical(random, 700, dim);
@@ -231,9 +250,20 @@ TEST(Allocation, FailuresLeaveAClusteredIndexAsItWas) {
   Bytes before = index.to_bytes();
   const auto unchanged = [&] { ASSERT_EQ(index.to_bytes(), before); };
   const ftq_cluster_options lists = {sizeof lists, 6, nullptr, nullptr};
-  FailEachAllocation([&] { return ftq_index_cluster(index.get(), &lists, 1); }, unchanged);
-
+  const ftq_graph_options links = {sizeof links, 4, nullptr, nullptr};
+  if (GetParam().layout == Layout::kLists)
+    FailEachAllocation([&] { return ftq_index_cluster(index.get(), &lists, 1); }, unchanged);
+  // Linking allocates for each row, so only some of those allocations are made to fail.
+  if (GetParam().layout == Layout::kGraph)
+    FailEachAllocation([&] { return ftq_index_build_graph(index.get(), &links, 1); }, unchanged,
+                       37);
   before = index.to_bytes();
+  if (GetParam().tuned) {
+    const ftq_vectors queries = {x.data(), 4, dim, 0, FTQ_F32};
+    FailEachAllocation([&] { return ftq_index_tune(index.get(), queries, 3, 0.5, nullptr, 1); },
+                       unchanged);
+    before = index.to_bytes();
+  }
   const Ids ids = Sequence(550, 100);
   const ftq_vectors added = {&x[600 * dim], 100, dim, 0, FTQ_F32};
   FailEachAllocation([&] { return ftq_index_replace(index.get(), added, ids.data(), 1); },
@@ -241,6 +271,7 @@ TEST(Allocation, FailuresLeaveAClusteredIndexAsItWas) {
   before = index.to_bytes();
   ftq_search_options probing = FTQ_SEARCH_OPTIONS_INIT;
   probing.probes = 2;
+  probing.ef = 9;
   Results<float> results(added.rows, 3);
   FailEachAllocation(
       [&] {
@@ -249,14 +280,27 @@ TEST(Allocation, FailuresLeaveAClusteredIndexAsItWas) {
       },
       unchanged);
 
+  Bytes saved(before.size());
+  int64_t size = 0;
+  FailEachAllocation(
+      [&] { return ftq_index_to_bytes(index.get(), saved.data(), std::ssize(saved), &size); },
+      unchanged);
+  EXPECT_EQ(saved, before);
+
   const Ids most = Sequence(5, 645);
   failing_from = 0;
   const ftq_status status = ftq_index_remove(index.get(), most.data(), 645, nullptr);
   failing_from = INT64_MAX;
   EXPECT_EQ(status, FTQ_OK);
-  Ids left = index.search({x.data(), 1, dim, 0, FTQ_F32}, 5, {.probes = 2}).ids;
-  std::ranges::sort(left);
-  EXPECT_EQ(left, Sequence(0, 5));
+  EXPECT_NE(last_warning().find("maintenance has failed"), std::string::npos);
+  const auto check_left = [&] {
+    Ids left = index.search({x.data(), 1, dim, 0, FTQ_F32}, 5, {.probes = 2, .ef = 9}).ids;
+    std::ranges::sort(left);
+    ASSERT_EQ(left, Sequence(0, 5));
+  };
+  FailEachAllocation([&] { return ftq_index_maintain(index.get(), 1); }, check_left);
+  check_left();
+  EXPECT_FALSE(index.needs_maintenance());
 }
 
 }  // namespace

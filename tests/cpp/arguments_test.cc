@@ -163,5 +163,17 @@ TEST(Isa, DetectsWhatTheCpuHas) {
   EXPECT_EQ(supported_isas().back(), expected);
 }
 
+// A program of release 0.3 leaves these bytes undefined.
+TEST(Arguments, TheReservedEndOfOptionsIsNeverRead) {
+  ftq_quantizer_options options = FTQ_QUANTIZER_OPTIONS_INIT;
+  options.dim = 8;
+  options.reserved = -1;
+  ftq_quantizer* quantizer = nullptr;
+  check(ftq_quantizer_create(&options, &quantizer));
+  check(ftq_quantizer_get_options(quantizer, &options));
+  EXPECT_EQ(options.reserved, 0);
+  ftq_quantizer_free(quantizer);
+}
+
 }  // namespace
 }  // namespace ftq::test

@@ -91,23 +91,39 @@ void RandomSearch(Random& random, const Quantizer& q, const Index& index, const 
     ASSERT_TRUE(std::equal(range.scores.data(), &range.scores[2] + 1, expected.scores.begin()));
   }
 
-  // With room for every row, the shortlist can skip none.
+  // The lists or the graph may miss rows, but fill the results with allowed ones and their scores.
   options.exhaustive = false;
+  const Floats scores = q.score(vectors(queries, q.dim()), codes(rows, q.code_size()));
+  for (const int64_t effort : {0, 3}) {
+    options.probes = options.ef = effort;
+    const Results<float> found = index.search(vectors(queries, q.dim()), 7, options);
+    for (size_t i = 0; i < found.ids.size(); ++i) {
+      ASSERT_EQ(found.ids[i] < 0, expected.ids[i] < 0);
+      if (found.ids[i] < 0) continue;
+      const size_t row = std::ranges::find(ids, found.ids[i]) - ids.begin();
+      ASSERT_LT(row, ids.size());
+      ASSERT_EQ(found.scores[i], scores[i / 7 * ids.size() + row]);
+    }
+  }
+
+  // With room for every row, the shortlist can skip none.
   const Results<float> all = index.search(vectors(queries, q.dim()), 7 + std::ssize(ids), options);
   ASSERT_TRUE(std::ranges::equal(std::span(all.ids).first(7), std::span(expected.ids).first(7)));
 }
 
-TEST_P(Indexing, RandomSequencesAgreeWithAPlainList) {
+void FollowRandomSequences(const Arrangement& arrangement) {
   const TemporaryFolder folder;
   for (uint64_t seed = 0; seed < 12; ++seed) {
     SCOPED_TRACE(seed);
     Random random(seed);
     Floats center;
-    const Quantizer q(RandomOptions(random, random.OneOf({20, 96, 256}), center));
+    const Quantizer q(
+        arrangement.Suited(RandomOptions(random, random.OneOf({20, 96, 256}), center)));
     Index index(q);
     Model model;
     const IdSet set(RandomIds(random, 500));
     for (int step = 0; step < 30; ++step) {
+      if (step % 12 == 6) arrangement.Apply(index);
       const int64_t action = random.Below(8);
       if (action < 3) {
         RandomAdd(random, q, index, model);
@@ -128,6 +144,54 @@ TEST_P(Indexing, RandomSequencesAgreeWithAPlainList) {
       ASSERT_EQ(index.ids(), ids);
       ASSERT_EQ(index.codes(ids), rows);
     }
+  }
+}
+
+TEST_P(Indexing, RandomSequencesAgreeWithAPlainList) { FollowRandomSequences(kArrangements[0]); }
+
+FTQ_SUITE_IN_EACH_LAYOUT(Changing);
+
+TEST_P(Changing, RandomSequencesAgreeWithAPlainList) { FollowRandomSequences(GetParam()); }
+
+// A search is as good afterwards, whether the graph is repaired or, with most rows gone, rebuilt.
+TEST_P(Changing, SavingLeavesNothingOfARemovedRow) {
+  constexpr int64_t kDim = 64;
+  constexpr int64_t kSecret = 0x1122334455660000;
+  for (const int64_t kept_in_six : {5, 1, 0}) {
+    Random random(kept_in_six);
+    Index index(Quantizer({.dim = kDim, .bits = 8, .metric = Metric::l2}));
+    index.set_auto_maintain(false);
+    Ids ids = Sequence(0, 1300);
+    Ids removed;
+    for (int64_t& id : ids) {
+      if (id % 6 >= kept_in_six) removed.push_back(id += kSecret);
+    }
+    index.add(vectors(Topical(random, 1200, kDim), kDim), std::span(ids).first(1200));
+    GetParam().Apply(index);
+    index.add(vectors(Topical(random, 100, kDim), kDim), std::span(ids).subspan(1200));
+    const Bytes encoded = index.codes(removed);
+    index.remove(removed);
+
+    const Bytes saved = index.to_bytes();
+    const auto holds = [&](const void* bytes, size_t size) {
+      return !std::ranges::search(saved, std::span(static_cast<const uint8_t*>(bytes), size))
+                  .empty();
+    };
+    for (size_t i = 0; i < removed.size(); i += 7) {
+      ASSERT_FALSE(holds(&removed[i], sizeof(int64_t)));
+      ASSERT_FALSE(holds(&encoded[i * (kDim + 8) + kDim], sizeof(float)));  // its scale
+    }
+    const Index loaded = Index::from_bytes(saved);
+    EXPECT_EQ(loaded.ids(), index.ids());
+    EXPECT_EQ(loaded.graph().degree, index.graph().degree);
+    const Floats queries = Topical(random, 200, kDim);
+    const Ids best = index.search(vectors(queries, kDim), 1, {.exhaustive = true}).ids;
+    const auto found_by = [&](const Index& some) {
+      const Ids found = some.search(vectors(queries, kDim), 1, kThroughLayout).ids;
+      return std::inner_product(found.begin(), found.end(), best.begin(), 0, std::plus(),
+                                std::equal_to());
+    };
+    EXPECT_GE(found_by(loaded), kept_in_six == 5 ? found_by(index) - 10 : 170);
   }
 }
 

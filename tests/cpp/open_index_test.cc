@@ -20,16 +20,23 @@ void AddTopical(Index& index, Random& random, int64_t rows) {
   index.add(vectors(Topical(random, rows, kDim), kDim));
 }
 
-TEST(OpenIndex, ReadersSeeExactlyTheCommitsOfRandomChanges) {
-  for (uint64_t seed = 0; seed < 6; ++seed) {
+FTQ_SUITE_IN_EACH_LAYOUT(Committing);
+
+TEST_P(Committing, ReadersSeeExactlyTheCommitsOfRandomChanges) {
+  for (uint64_t seed = 0; seed < 3; ++seed) {
     SCOPED_TRACE(seed);
     const TemporaryFolder folder;
     Random random(seed);
     Floats center;
-    const Quantizer q(RandomOptions(random, kDim, center));
+    const Quantizer q(GetParam().Suited(RandomOptions(random, kDim, center)));
     Index writer = Index::open(folder / "index", {&q, true});
     Index reader = Index::open(folder / "index");
     Bytes committed = writer.to_bytes();
+    const Floats queries = Topical(random, 3, kDim);
+    const auto search = [&](const Index& index) {
+      return index.search(vectors(queries, kDim), 9, {.probes = 2, .ef = 12});
+    };
+    Results<float> found = search(writer);
     for (int step = 0; step < 60; ++step) {
       Ids ids = Sequence(random.Below(3000), random.OneOf({1, 20, 700}));
       if (step % 2 == 0) std::ranges::reverse(ids);
@@ -39,12 +46,13 @@ TEST(OpenIndex, ReadersSeeExactlyTheCommitsOfRandomChanges) {
         writer.replace(vectors(Topical(random, std::ssize(ids), kDim), kDim), ids);
       } else if (action < 7) {
         writer.remove(ids);
-      } else if (action < 8 && seed % 2 == 0) {
-        writer.cluster({.count = 9});
+      } else if (action < 8) {
+        GetParam().Apply(writer);
       } else if (action < 11) {
         writer.commit();
         ASSERT_EQ(reader.to_bytes(), committed);
         committed = writer.to_bytes();
+        found = search(writer);
       } else {
         writer.close();
         writer = Index::open(folder / "index", {.writable = true});
@@ -53,11 +61,10 @@ TEST(OpenIndex, ReadersSeeExactlyTheCommitsOfRandomChanges) {
       reader.refresh();
       ASSERT_EQ(reader.to_bytes(), committed);
       ASSERT_FALSE(reader.refresh());
-      const Floats queries = Topical(random, 3, kDim);
-      const auto search = [&](const Index& index) {
-        return index.search(vectors(queries, kDim), 9, {.probes = 2});
-      };
-      ASSERT_TRUE(Same(search(reader), search(Index::from_bytes(committed))));
+      ASSERT_TRUE(Same(search(reader), found));
+      // Saving repairs a graph around its removed rows, which may change what a walk finds.
+      if (GetParam().layout == Layout::kGraph) continue;
+      ASSERT_TRUE(Same(search(Index::from_bytes(committed)), found));
     }
     reader.verify();
     EXPECT_EQ(Index::load(folder / "index").to_bytes(), committed);
@@ -77,6 +84,29 @@ TEST(OpenIndex, HasOneWriterAtATime) {
   EXPECT_TRUE(last_warning().find("no commit") != std::string::npos);
   EXPECT_EQ(Create(folder / "index").size(), 0);
 }
+
+TEST(OpenIndex, FreeingAWriterWarnsOfItsChanges) {
+  const TemporaryFolder folder;
+  Random random(1);
+  for (const int64_t rows : {0, 9}) {
+    std::optional<Index> writer = Create(folder / "index");
+    AddTopical(*writer, random, rows);
+    writer.reset();
+    EXPECT_EQ(last_warning().empty(), rows == 0);
+  }
+}
+
+#ifdef _WIN32
+TEST(OpenIndex, AWriterUndoesHalfARename) {
+  const TemporaryFolder folder;
+  Random random(1);
+  Index saved(SmallQuantizer());
+  AddTopical(saved, random, 9);
+  saved.save(folder / "index.rewriting.17.old");
+  EXPECT_EQ(Create(folder / "index").size(), 9);
+  EXPECT_EQ(folder.Entries(), 1);
+}
+#endif
 
 TEST(OpenIndex, MisuseIsNamed) {
   const TemporaryFolder folder;

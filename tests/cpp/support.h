@@ -196,6 +196,46 @@ inline Floats Topical(Random& random, int64_t rows, int64_t dim) {
   return x;
 }
 
+enum class Layout : uint8_t { kFlat, kLists, kGraph };
+
+// A layout, with or without a tuned default.
+struct Arrangement {
+  const char* name;
+  Layout layout;
+  bool tuned;
+
+  // Few lists and links keep it quick, and let even a small index do without a scan.
+  void Apply(Index& index) const {
+    if (layout == Layout::kLists) index.cluster({.count = 9, .threads = 1});
+    if (layout == Layout::kGraph) index.build_graph({.degree = 6, .threads = 1});
+    const int64_t dim = index.quantizer().dim();
+    Random random(9);
+    if (tuned) index.tune(vectors(Topical(random, 8, dim), dim), 3, 0.5, 1);
+  }
+  // A graph refuses qjl.
+  [[nodiscard]] QuantizerOptions Suited(QuantizerOptions options) const {
+    if (layout == Layout::kGraph) options.estimator = Estimator::scaled;
+    return options;
+  }
+  friend void PrintTo(const Arrangement& self, std::ostream* out) { *out << self.name; }
+};
+
+inline constexpr Arrangement kArrangements[] = {{"flat", Layout::kFlat, false},
+                                                {"lists", Layout::kLists, false},
+                                                {"tuned_lists", Layout::kLists, true},
+                                                {"graph", Layout::kGraph, false},
+                                                {"tuned_graph", Layout::kGraph, true}};
+
+// NOLINTBEGIN(bugprone-macro-parentheses)
+#define FTQ_SUITE_IN_EACH_LAYOUT(suite)                                     \
+  using suite = testing::TestWithParam<Arrangement>;                        \
+  INSTANTIATE_TEST_SUITE_P(Layout, suite, testing::ValuesIn(kArrangements), \
+                           [](const auto& named) { return named.param.name; })
+// NOLINTEND(bugprone-macro-parentheses)
+
+// Makes a search use the lists or the graph, whatever a scan would cost.
+inline constexpr SearchOptions kThroughLayout = {.threads = 1, .probes = 4, .ef = 24};
+
 // The top k of a matrix of scores by a full, stable sort.
 template <class Score>
 Results<Score> BySorting(const std::vector<Score>& scores, int64_t queries, int64_t k, bool lowest,

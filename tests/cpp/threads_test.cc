@@ -29,11 +29,14 @@ TEST(Threads, AForkedChildCanMakeParallelCalls) {
 }
 
 // The writer adds and removes the query's twins, five at a time. A search sees five or none.
-void SearchBesideChanges(int64_t rows, bool clustered) {
+FTQ_SUITE_IN_EACH_LAYOUT(ThreadsSharing);
+
+TEST_P(ThreadsSharing, SearchesSeeAllOfAChangeOrNone) {
+  const int64_t rows = GetParam().layout == Layout::kFlat ? 40 : 600;
   const int64_t dim = 64;
   Index index(Quantizer({.dim = dim, .bits = 4, .metric = Metric::l2}));
   index.add(vectors(Random(2).Normal(rows * dim), dim));
-  if (clustered) index.cluster({.count = 12});
+  GetParam().Apply(index);
   const Floats twins(5 * dim, 1);
   std::atomic<bool> done = false;
   std::atomic<int> searches = 0;
@@ -42,7 +45,7 @@ void SearchBesideChanges(int64_t rows, bool clustered) {
   for (std::jthread& reader : readers) {
     reader = std::jthread([&] {
       for (; !done; ++searches) {
-        const Ids ids = index.search({twins.data(), 1, dim, 0, FTQ_F32}, 5, {.probes = 4}).ids;
+        const Ids ids = index.search({twins.data(), 1, dim, 0, FTQ_F32}, 5, kThroughLayout).ids;
         if (std::ranges::count_if(ids, [&](int64_t id) { return id >= rows; }) % 5 != 0) ++torn;
         if (index.size() % 5 != 0 || index.ids().size() % 5 != 0) ++torn;
       }
@@ -56,10 +59,6 @@ void SearchBesideChanges(int64_t rows, bool clustered) {
   readers.clear();
   EXPECT_EQ(torn, 0);
 }
-
-TEST(Threads, SearchesSeeAllOfAChangeOrNone) { SearchBesideChanges(40, false); }
-
-TEST(Threads, SearchesOfListsSeeAllOfAChangeOrNone) { SearchBesideChanges(600, true); }
 
 TEST(Threads, EachHasItsOwnLastError) {
   ftq_set_isa("mine");
@@ -156,21 +155,51 @@ TEST(Threads, SearchesAndChangesGoOnDuringSlowCalls) {
   index.verify();
 }
 
+TEST(Threads, ChangesAndOtherLayoutsMayInterruptLinking) {
+  const int64_t dim = 32;
+  Random random(7);
+  const Floats x = Topical(random, 2000, dim);
+  Index index(Quantizer({.dim = dim, .bits = 2, .metric = Metric::l2}));
+  index.set_auto_maintain(false);
+  index.add(vectors(x, dim));
+  int64_t removed = 0;
+  const auto meanwhile = [&] {
+    std::jthread([&] {
+      index.add({x.data(), 600, dim, 0, FTQ_F32}, {}, 1);
+      removed += index.remove(Sequence(removed, 100));
+    });
+  };
+  const auto link = [&] { index.build_graph({.degree = 6, .threads = 1}); };
+  const auto cluster = [&] { index.cluster({.count = 5, .threads = 1}); };
+  cluster();
+  Interrupting(link, meanwhile);
+  Interrupting([&] { index.maintain(1); }, meanwhile);
+  Interrupting(cluster, link);
+  EXPECT_EQ(index.clusters().count, 5);
+  Interrupting(link, cluster);
+  EXPECT_EQ(index.graph().degree, 6);
+  EXPECT_EQ(index.ids(), Sequence(200, 3000));
+  Index::from_bytes(index.to_bytes()).verify();
+}
+
 // Each change replaces a group of five rows by five copies of one vector, so a whole index has five
 // of each of its nearest scores.
-TEST(Threads, CommitsUpkeepAndRefreshesRunBesideChanges) {
+TEST_P(ThreadsSharing, CommitsUpkeepAndRefreshesRunBesideChanges) {
   const int64_t dim = 32;
   const TemporaryFolder folder;
   const Quantizer q({.dim = dim, .bits = 2, .metric = Metric::l2});
   Index index = Index::open(folder / "index", {&q, true});
   Index reader = Index::open(folder / "index");
   index.set_auto_maintain(false);
-  index.cluster({.threads = 1});
+  GetParam().Apply(index);
   std::atomic<bool> done = false;
   std::atomic<int> torn = 0;
   const auto check_whole = [&](const Index& some) {
-    const Floats scores =
-        some.search(vectors(Floats(dim), dim), 10, {.threads = 1, .probes = 2}).scores;
+    // A walk may miss some copies of a row, so a graph is also scanned.
+    const Floats origin(dim);
+    Floats scores = some.search(vectors(origin, dim), 10, kThroughLayout).scores;
+    if (GetParam().layout == Layout::kGraph)
+      scores = some.search(vectors(origin, dim), 10, {.exhaustive = true, .threads = 1}).scores;
     torn += scores[0] != scores[4] || scores[5] != scores[9] ? 1 : 0;
   };
   const auto repeat = [&](auto work) {

@@ -28,7 +28,7 @@ def connect(path=":memory:", driver="apsw"):
     entry = ctypes.CDLL(ftq.sqlite.path()).sqlite3_ftq_init
     system.sqlite3_auto_extension(entry)
     try:
-        return sqlite3.connect(path, isolation_level=None, uri=True)
+        return sqlite3.connect(path, isolation_level=None, uri=True, check_same_thread=False)
     finally:
         system.sqlite3_cancel_auto_extension(entry)
 

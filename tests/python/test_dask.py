@@ -6,6 +6,7 @@ import signal
 import threading
 import time
 
+import dask
 import dask.array as da
 import ftq
 import numpy as np
@@ -58,7 +59,49 @@ def test_it_answers_as_one_index_does_through_changes(both, tmp_path):
     whole.add(QUERIES[10])
     assert_alike(other, whole)
     assert_alike(*both)
-    assert len(list(tmp_path.glob("*.ftq"))) == 7
+    # The second of the five shards was emptied, and two were added.
+    assert len(list(tmp_path.glob("*.ftq"))) == 6
+
+
+def test_another_client_follows_replacements_without_refreshing(both, tmp_path):
+    sharded, whole = both
+    other = ShardedIndex(tmp_path)
+    for x in (X[::-1], da.from_array(2 * X, chunks=(1500, 64))):
+        sharded.add(x, range(3000), replace=True)
+        whole.add(np.asarray(x), range(3000), replace=True)
+        assert_alike(other, whole)
+    assert sorted(os.listdir(tmp_path)) == ["shard-000005.ftq", "shard-000006.ftq", "shards.json"]
+    assert (sharded.remove(range(3000)), len(other)) == (3000, 0)
+
+
+def test_a_late_task_of_a_failed_add_harms_nothing(both, tmp_path):
+    sharded, whole = both
+    go, started = tmp_path / "go", tmp_path / "started"
+
+    def late():
+        started.touch()
+        while not go.exists():
+            time.sleep(0.01)
+        return np.ones((5, 64), "f4")
+
+    def unreadable():
+        while not started.exists():
+            time.sleep(0.01)
+        raise OSError("cannot read the input")
+
+    parts = [da.from_delayed(dask.delayed(make)(), (5, 64), "f4") for make in (late, unreadable)]
+    with pytest.raises(OSError, match="cannot read"):
+        sharded.add(da.concatenate(parts))
+    go.touch()
+    sharded.add(da.from_array(QUERIES))
+    whole.add(QUERIES)
+    assert_alike(*both)
+
+
+def test_a_restart_of_the_cluster_is_survived(client, both):
+    client.restart()
+    both[0].refresh()
+    assert_alike(*both)
 
 
 @pytest.mark.parametrize("layout", ["clusters", "graph"])

@@ -208,6 +208,26 @@ def test_tuning_holds_for_other_queries_and_is_saved(large, layout, recall):
     assert kept(copy, topical(8, 1000)) > recall - 0.01
 
 
+@pytest.mark.filterwarnings("ignore:only a scan")
+@pytest.mark.parametrize("k", [100, 1000])
+def test_tuning_for_a_large_k_serves_a_small_one(k):
+    index = ftq.Index(ftq.Quantizer(48, 4, metric="l2"))
+    index.add(topical(2, 30_000, [0]))
+    index.cluster()
+    assert index.tune(topical(7, 100, [0]), k, 0.9) >= 0.9
+    assert kept(index, topical(8, 300, [0])) > 0.88
+
+
+def test_tuning_an_index_that_is_too_small_to_walk_warns_and_does_no_harm():
+    index = linked(topical(2, 600, [0]))
+    with pytest.warns(UserWarning, match="now a scan"):
+        index.tune(topical(7, 100, [0]), recall=0.99)
+    index.add(topical(3, 1500, [0]))
+    assert kept(index, topical(8, 300, [0])) > 0.98
+    with pytest.raises(ValueError, match=r"not 99\.5"):
+        index.tune(QUERIES, recall=99.5)
+
+
 def test_lists_follow_each_query_to_new_topics():
     index = ftq.Index(ftq.Quantizer(48, 4, metric="l2"))
     index.add(topical(2, 30_000, range(150)))

@@ -4,6 +4,7 @@ import ctypes.util
 import pickle
 import platform
 import tracemalloc
+import warnings
 
 import ftq
 import ml_dtypes
@@ -252,3 +253,17 @@ def test_attention_on_slices_of_a_cache():
     )
     with pytest.raises(ValueError, match=r"\(2, 9, 68\).*\(2, 16, 68\)"):
         ftq.attention(queries, cache, values, q, q)
+
+
+@pytest.mark.parametrize("metric", ["ip", "l2"])
+def test_a_centre_that_a_few_rows_own_is_warned_of(metric):
+    x = normal(20_000, 16) + 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        ftq.center(x * np.exp(normal(20_000, 1, seed=1)), metric)
+        x[::100] = -999
+        x[7] = -1000
+        ftq.center(x, "cosine")
+    with pytest.warns(UserWarning, match="longest is row 7"):
+        center = ftq.center(x, metric)
+    assert center == pytest.approx(x.mean(axis=0, dtype="f8"))

@@ -13,6 +13,17 @@ def test_every_folder_of_the_library_is_a_layer():
     assert set(LAYERS) == folders | {"dispatch", "os", "kernels", "edge"}
 
 
+def test_only_the_dispatcher_picks_kernels():
+    """Code that took an ISA from the list by itself would ignore FTQ_ISA."""
+    sources = (path for layer in LAYERS for path in (ROOT / layer).rglob("*.[ch]*"))
+    picking = [
+        path.name
+        for path in sources
+        if re.search(r"(>|\.)kernels\b.*Isas|Isas.*(>|\.)kernels", path.read_text())
+    ]
+    assert picking == []
+
+
 def test_no_folder_includes_one_above_it():
     upward = [
         (str(path.relative_to(ROOT)), included)

@@ -1,6 +1,7 @@
 """ftq.transformers against transformers' own cache, on real models and tiny random ones."""
 
 import copy
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -44,13 +45,13 @@ def divergence(got, wanted):
 def in_steps(model, tokens, cache, prompt):
     """The logits of a prompt in two parts, and then of one token at a time."""
     parts = tokens.split([prompt - 20, 20] + [1] * (tokens.shape[1] - prompt), dim=1)
-    return torch.cat([model(part, past_key_values=cache).logits for part in parts], dim=1)
+    return torch.cat([model(part, cache=cache).logits for part in parts], dim=1)
 
 
 def test_the_divergence_follows_the_bits_and_the_memory_too(real):
     model, tokens = real
     usual = DynamicCache()
-    wanted = model(tokens[:, :500], past_key_values=usual).logits
+    wanted = model(tokens[:, :500], cache=usual).logits
     cache = cache_for(model)
     assert 1e-4 < divergence(in_steps(model, tokens[:, :500], cache, 495), wanted) < 0.01
     halves = sum(4 * layer.keys.numel() for layer in usual.layers)
@@ -68,7 +69,7 @@ def test_generation_gives_the_same_text_at_8_bits(real, search):
     prompt = torch.cat([tokens[:, 200:290], tokens[:, 200:210]], dim=1)
     wanted = model.generate(prompt, **GREEDY, **search)
     cache = cache_for(model, 8, 8)
-    assert torch.equal(model.generate(prompt, past_key_values=cache, **GREEDY, **search), wanted)
+    assert torch.equal(model.generate(prompt, cache=cache, **GREEDY, **search), wanted)
     assert cache.get_seq_length() >= 111
 
 
@@ -77,8 +78,8 @@ def test_left_padding_changes_nothing(real):
     batch = torch.cat([tokens[:, :120], torch.nn.functional.pad(tokens[:, 200:270], (50, 0))])
     mask = (torch.arange(120) >= torch.tensor([[0], [50]])).long()
     asked = GREEDY | {"max_new_tokens": 3, "output_logits": True, "return_dict_in_generate": True}
-    both = model.generate(batch, attention_mask=mask, past_key_values=cache_for(model), **asked)
-    alone = model.generate(tokens[:, 200:270], past_key_values=cache_for(model), **asked)
+    both = model.generate(batch, attention_mask=mask, cache=cache_for(model), **asked)
+    alone = model.generate(tokens[:, 200:270], cache=cache_for(model), **asked)
     assert divergence(torch.stack(both.logits)[:, 1], torch.stack(alone.logits)[:, 0]) < 5e-4
 
 
@@ -100,17 +101,70 @@ def test_sliding_windows_softcaps_and_learned_sinks(name, attention, settings):
     with pytest.raises(ValueError, match="cannot crop so far"):
         cache.crop(-400)
     cache.crop(-30)
-    assert divergence(model(tokens[:, 670:], past_key_values=cache).logits, wanted[:, 670:]) < 1e-3
+    assert divergence(model(tokens[:, 670:], cache=cache).logits, wanted[:, 670:]) < 1e-3
 
 
 def test_a_cache_can_be_copied_and_reset_and_takes_bfloat16():
     model, tokens = tiny("Llama").bfloat16(), torch.randint(1, 99, (1, 80))
     cache = cache_for(model, codec="trellis")
-    first = model(tokens, past_key_values=cache).logits
-    both = [model(tokens, past_key_values=own).logits for own in (copy.deepcopy(cache), cache)]
+    first = model(tokens, cache=cache).logits
+    both = [model(tokens, cache=own).logits for own in (copy.deepcopy(cache), cache)]
     assert torch.equal(*both)
     cache.reset()
-    assert torch.equal(model(tokens, past_key_values=cache).logits, first)
+    assert torch.equal(model(tokens, cache=cache).logits, first)
+
+
+def test_phi3_keeps_the_cache_for_a_long_prompt():
+    model = tiny("Phi3", original_max_position_embeddings=10, pad_token_id=0)
+    cache = cache_for(model)
+    model.generate(torch.randint(1, 99, (1, 14)), cache=cache, **GREEDY)
+    assert cache.get_seq_length() == 25
+
+
+@pytest.mark.parametrize("name", ["Llama", "Mistral"])
+def test_a_mask_or_a_flag_may_show_later_tokens(name):
+    model = tiny(name, sliding_window=50 if name == "Mistral" else None)
+    tokens = torch.randint(1, 99, (1, 400))
+    query, key = torch.arange(400)[:, None], torch.arange(400)
+    blocks = ((key // 8 <= query // 8) & (key > query - 50))[None, None]
+    cache = cache_for(model, 8, 8)
+    parts = [
+        model(tokens[:, a:b], attention_mask=blocks[..., a:b, :b], cache=cache).logits
+        for a, b in ((0, 360), (360, 400))
+    ]
+    assert divergence(torch.cat(parts, 1), model(tokens, attention_mask=blocks).logits) < 1e-3
+    both_ways = partial(model, tokens[:, :30], is_causal=False)
+    if name == "Llama":
+        got = both_ways(cache=cache_for(model, 8, 8)).logits
+        assert divergence(got, both_ways().logits) < 1e-3
+    else:
+        with pytest.raises(ValueError, match="behind a sliding window"):
+            model(tokens, attention_mask=blocks | True, cache=cache_for(model))
+
+
+@pytest.mark.parametrize("steps", [[300], [10] * 30])
+def test_a_recorded_draft_of_any_length_can_be_cropped(steps):
+    model, tokens = tiny("Mistral", sliding_window=20), torch.randint(1, 99, (1, 700))
+    cache = cache_for(model, 8, 8)
+    model(tokens[:, :400], cache=cache)
+    cache.activate_past_recording()
+    for part in tokens[:, 400:].split(steps, dim=1):
+        model(part, cache=cache)
+    cache.crop(-290)
+    got = model(tokens[:, 410:420], cache=cache).logits
+    assert divergence(got, model(tokens[:, :420]).logits[:, 410:]) < 1e-3
+
+
+def test_an_eager_model_stays_as_usable(tmp_path):
+    model, tokens = tiny("Llama", "eager"), torch.randint(1, 99, (1, 8))
+    cache_for(model)
+    model.config.output_attentions = True
+    assert model(tokens).attentions[0].shape == (1, 4, 8, 8)
+    model.config.output_attentions = False
+    model.save_pretrained(tmp_path)
+    copied = copy.deepcopy(model)
+    copied(tokens, cache=(cache := cache_for(copied)))
+    assert len(cache.layers[0].caches[0]) == 8
 
 
 def test_the_example_in_the_manual(capsys):
@@ -124,12 +178,12 @@ def test_what_it_cannot_serve_is_refused():
     with pytest.raises(ValueError, match="key_bits"):
         cache_for(model, key_bits=9)
     with pytest.raises(ValueError, match="did not reach ftq's attention"):
-        tiny("Llama")(tokens, past_key_values=cache_for(model))
+        tiny("Llama")(tokens, cache=cache_for(model))
     with torch.enable_grad(), pytest.raises(ValueError, match="no_grad"):
-        model(tokens, past_key_values=cache_for(model))
+        model(tokens, cache=cache_for(model))
     cache = cache_for(model)
-    model(tokens, past_key_values=cache)
+    model(tokens, cache=cache)
     with pytest.raises(ValueError, match="holds 1 sequences, not 2"):
-        model(tokens.repeat(2, 1), past_key_values=cache)
+        model(tokens.repeat(2, 1), cache=cache)
     with pytest.raises(ValueError, match="decoder-only"):
         cache_for(transformers.T5Model(transformers.T5Config(num_layers=1, vocab_size=9)))

@@ -6,6 +6,9 @@
 namespace ftq::sqlite {
 namespace {
 
+constexpr double kLookUpCost = 10;
+constexpr double kDear = 1e30;
+
 struct Rule {
   Column column;
   int op;
@@ -62,14 +65,12 @@ bool ChoosePlan(sqlite3_index_info& info) {
   }
 
   std::string plan;
-  bool has_stray = false;
   for (int i = 0; i < info.nConstraint; ++i) {
     Term term = TermOf(info, i);
     if (term == Term::kNone || info.aConstraint[i].usable == 0) continue;
     // SQLite plans each branch of an OR apart, perhaps without the MATCH. So a k without one is an
     // error only if that plan is run.
     const bool is_stray = !searches && (term == Term::kK || term == Term::kCandidates);
-    has_stray |= is_stray;
     if (!searches && !is_stray && RowidOperator(term) == nullptr) continue;
     if (searches && term == Term::kRowidEquals) {
       sqlite3_value* literal = nullptr;
@@ -95,23 +96,25 @@ bool ChoosePlan(sqlite3_index_info& info) {
   const auto has = [&](Term term) {
     return plan.find(static_cast<char>(term)) != std::string::npos;
   };
-  if (searches || has_stray) {
+  if (searches) {
     // A join must filter the k nearest rows, and not choose the rows among which they are sought.
     // So the terms that would do that are made to look dear.
     const bool chooses =
         comparisons > 0 || has(Term::kDistanceAbove) || has(Term::kDistanceAtLeast);
     info.estimatedRows = 10;
-    info.estimatedCost = has_stray ? 1e40 : chooses ? 1e30 : 1000;
-    // A list of rowids must look cheaper, but not by half. Else SQLite would search once for each
-    // branch of an OR, and return k rows from each.
+    info.estimatedCost = chooses ? kDear : kLookUpCost;
+    // SQLite must not serve an OR branch by branch, whether by look-ups, which lose the search, or
+    // by searches, which give k rows each. So any two of those must cost more than one search.
     if (has(Term::kRowidIn)) info.estimatedCost *= 0.7;
   } else if (has(Term::kRowidEquals)) {
     info.estimatedRows = 1;
-    info.estimatedCost = 10;
+    info.estimatedCost = kLookUpCost;
   } else {
     info.estimatedRows = 1'000'000 / (1 + comparisons);
     info.estimatedCost = static_cast<double>(info.estimatedRows);
   }
+  // A statement that uses a search's columns has a search, even if this branch of an OR hides it.
+  if (!searches && info.colUsed >> kDistance != 0) info.estimatedCost *= kDear;
   return true;
 }
 

@@ -186,7 +186,7 @@ class Layout:
         if dim := min((count for count in repeats if count > 1), default=0):
             size = dim if dim < len(self.sample) else "DIMENSION"
             raise Refusal(
-                "each line may hold one coordinate. If the lines of each vector follow one another, "
+                "each line may hold one coordinate. If a vector's lines follow one another, "
                 f"give --column {values[0] + 1} --dim {size} (otherwise pivot the table, or pick "
                 f"its columns, as with --column {numeric[0] + 1}:{numeric[-1] + 1})"
             )

@@ -61,5 +61,5 @@ class Stated(NamedTuple):
             return count // self.shape[-1]
         raise Refusal(
             f"{place} has {count} numbers, but {shown(self.name)} says "
-            f"{' × '.join(map(str, self.shape))}; give --dim {count} if that is about something else"
+            f"{' × '.join(map(str, self.shape))}; give --dim {count} to ignore that"
         )

@@ -54,8 +54,8 @@ def _vector_reader(layout: Layout, job: Job) -> Callable[[Record], NDArray[Any]]
             fields = {name: int(c) for name, i in sizes.items() if is_whole(c := record.cell(i))}
             if not job.dim and Stated().with_fields(fields).rows_in(len(vector), record.place) > 1:
                 raise Refusal(
-                    f"{record.place} has more numbers than it says; give --dim {min(fields.values())} "
-                    f"to cut them into vectors, or --dim {len(vector)} to keep them as one"
+                    f"{record.place} has more numbers than it says; give "
+                    f"--dim {min(fields.values())} to cut them up, or --dim {len(vector)} not to"
                 )
             return vector
 
