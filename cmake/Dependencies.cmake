@@ -58,10 +58,12 @@ ftq_find_headers(highway HEADERS hwy/highway.h hwy/base.h MACROS "HWY_(MAJOR|MIN
 ftq_find_headers(xxhash HEADERS xxhash.h MACROS "XXH_VERSION_(MAJOR|MINOR|RELEASE)" OLDEST 0.8.0
   URL https://github.com/Cyan4973/xxHash/archive/v0.8.0.tar.gz
   SHA256 7054c3ebd169c97b64a92d7b994ab63c70dd53a06974f1f630ab782c28db0f4f)
-ftq_find_headers(eigen HEADERS Eigen/Eigenvalues Eigen/src/Core/util/Macros.h Eigen/Version
-  MACROS "EIGEN_(WORLD|MAJOR|MINOR)_VERSION" OLDEST 3.3.7
-  URL https://gitlab.com/libeigen/eigen/-/archive/3.4.0/eigen-3.4.0.tar.gz
-  SHA256 8586084f71f9bde545ee7fa6d00288b264a2b7ac3607b974e54d13e7162c1c72)
+if(FTQ_WITH_FIT)
+  ftq_find_headers(eigen HEADERS Eigen/Eigenvalues Eigen/src/Core/util/Macros.h Eigen/Version
+    MACROS "EIGEN_(WORLD|MAJOR|MINOR)_VERSION" OLDEST 3.3.7
+    URL https://gitlab.com/libeigen/eigen/-/archive/3.4.0/eigen-3.4.0.tar.gz
+    SHA256 8586084f71f9bde545ee7fa6d00288b264a2b7ac3607b974e54d13e7162c1c72)
+endif()
 
 # The extension needs SQLite's headers alone. A wheel includes it whenever they are there.
 # Apple's own leave out loadable extensions, so Homebrew's and MacPorts' come first.

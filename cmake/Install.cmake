@@ -1,6 +1,6 @@
 include(CMakePackageConfigHelpers)
 
-install(TARGETS ftq ftq_static EXPORT ftq)
+install(TARGETS ${FTQ_LIBRARIES} EXPORT ftq)
 install(DIRECTORY include/ftq TYPE INCLUDE)
 
 set(package_dir ${CMAKE_INSTALL_LIBDIR}/cmake/ftq)

@@ -1,5 +1,7 @@
 #include "core/abi/boundary.h"
 
+#include <ftq/search.h>
+
 #include <cerrno>
 #include <cstdio>
 
@@ -11,22 +13,6 @@ namespace {
 
 // With 64 bits, such counts cannot overflow when multiplied by a row's size.
 constexpr int kCountBits = sizeof(size_t) == 8 ? 40 : 30;
-
-// A caller leaves the padding at the end of a struct undefined, so a later field must not lie in
-// it. Where a struct's last field leaves such padding, name it `reserved`.
-#define FTQ_ENDS_WITH(Struct, last) \
-  static_assert(offsetof(Struct, last) + sizeof(Struct::last) == sizeof(Struct))
-FTQ_ENDS_WITH(ftq_quantizer_options, reserved);
-FTQ_ENDS_WITH(ftq_fit_options, reserved);
-FTQ_ENDS_WITH(ftq_fit_report, sample_rows);
-FTQ_ENDS_WITH(ftq_cluster_options, progress_context);
-FTQ_ENDS_WITH(ftq_graph_options, progress_context);
-FTQ_ENDS_WITH(ftq_search_options, ef);
-FTQ_ENDS_WITH(ftq_index_state, needs_maintenance);
-FTQ_ENDS_WITH(ftq_attention_options, softcap);
-FTQ_ENDS_WITH(ftq_kv_cache_options, reserved);
-FTQ_ENDS_WITH(ftq_kv_attend_options, out_token_stride);
-#undef FTQ_ENDS_WITH
 
 // Fixed, so that reporting an error never allocates. It has room for the longest path.
 thread_local char last_error[4608];
@@ -127,13 +113,13 @@ Codes CheckCodes(const ftq_codes& codes, const char* name, size_t size) {
           size};
 }
 
-Results CheckResults(Measure measure, size_t queries, int64_t k, void* scores, int64_t* ids,
+Results CheckResults(ScoreKind score_kind, size_t queries, int64_t k, void* scores, int64_t* ids,
                      const char* ids_name) {
   Require(k >= 1 && k <= FTQ_MAX_K, "k must be from 1 to ", FTQ_MAX_K, ", not ", k);
   CheckArray(static_cast<float*>(scores), queries, k,
-             measure == Measure::kHamming ? "distances" : "scores");
+             score_kind == ScoreKind::kHamming ? "distances" : "scores");
   CheckArray(ids, queries, k, ids_name);
-  return {measure, static_cast<size_t>(k), scores, ids};
+  return {score_kind, static_cast<size_t>(k), scores, ids};
 }
 
 void ReadOptions(const void* options, void* defaults, size_t first_size, size_t size) {

@@ -1,14 +1,14 @@
 // What every function of the C ABI does: check its arguments, and let no exception out.
 #pragma once
 
-#include <ftq/ftq.h>
+#include <ftq/quantizer.h>
 
 #include <memory>
 
 #include "core/base/checksum.h"
 #include "core/base/error.h"
 #include "core/codec/quantizer.h"
-#include "core/search/top_k.h"
+#include "core/score/top_k.h"
 #include "os/float_mode.h"
 
 namespace ftq::core {
@@ -80,7 +80,7 @@ inline Bytes CheckBytes(const void* data, int64_t size) {
   return {bytes, CheckArray(bytes, CheckCount(size, "size"), 1, "data").size};
 }
 
-Results CheckResults(Measure measure, size_t queries, int64_t k, void* scores, int64_t* ids,
+Results CheckResults(ScoreKind score_kind, size_t queries, int64_t k, void* scores, int64_t* ids,
                      const char* ids_name);
 
 // Copies as much of the caller's options over `defaults` as both versions know.

@@ -145,3 +145,29 @@ ftq_status ftq_decode_unbiased(const ftq_quantizer* quantizer, ftq_codes codes, 
                                int64_t out_stride, int32_t threads) {
   return DecodeRows(quantizer, codes, true, out, out_stride, threads);
 }
+
+int32_t ftq_quantizer_is_fitted(const ftq_quantizer* quantizer) {
+  return quantizer != nullptr && Unwrap(quantizer).GetFit() != nullptr ? 1 : 0;
+}
+
+ftq_status ftq_quantizer_get_fit(const ftq_quantizer* quantizer, ftq_fit_report* report) {
+  return Guard([&] {
+    const auto size = LoadAt<size_t>(&NotNull(report, "report"));
+    Require(size >= sizeof(ftq_fit_report), "report: size is ", size,
+            "; initialise it with FTQ_FIT_REPORT_INIT");
+    const Fit* fit = Unwrap(quantizer).GetFit();
+    Require(fit != nullptr, "quantizer: it is not fitted");
+    const FitSummary& s = fit->Summary();
+    StoreAt(report, 0,
+            ftq_fit_report{size, s.axes, static_cast<int32_t>(Unwrap(quantizer).Bits()), s.shaping,
+                           s.recall, s.plain_recall, s.dropped_energy, s.sample_rows});
+  });
+}
+
+ftq_status ftq_dropped_energy(const ftq_quantizer* quantizer, ftq_vectors x, double* share,
+                              int32_t threads) {
+  return Guard([&] {
+    const Quantizer& q = Unwrap(quantizer);
+    NotNull(share, "share") = DroppedEnergy(ContextFor(threads), q, CheckVectors(x, "x", q.Dim()));
+  });
+}

@@ -1,3 +1,5 @@
+#include <ftq/integer.h>
+
 #include "core/abi/boundary.h"
 #include "core/base/scratch.h"
 #include "dispatch/parallel.h"
@@ -136,7 +138,7 @@ ftq_status ftq_search_int(const ftq_quantizer* quantizer, ftq_int_vectors querie
                           int64_t k, float* scores, int64_t* rows, int32_t threads) {
   return Guard([&] {
     const IntegerBatch batch(quantizer, queries, "queries");
-    CheckResults(MeasureOf(Unwrap(quantizer).Metric()), batch.Count(), k, scores, rows, "rows");
+    CheckResults(ScoreKindOf(Unwrap(quantizer).Metric()), batch.Count(), k, scores, rows, "rows");
     batch.Scan(codes, threads, [&](size_t i, auto... scan) {
       std::vector<ftq_edge_hit> hits(k);
       const ftq_edge_status status = ftq_edge_search(&batch.edge, scan..., k, hits.data());

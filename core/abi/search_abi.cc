@@ -1,7 +1,9 @@
+#include <ftq/search.h>
+
 #include "core/abi/boundary.h"
-#include "core/search/candidates.h"
-#include "core/search/code_search.h"
-#include "core/search/hamming.h"
+#include "core/score/candidates.h"
+#include "core/score/code_search.h"
+#include "core/score/hamming.h"
 
 using namespace ftq::core;
 
@@ -21,7 +23,7 @@ ftq_status ftq_search(const ftq_quantizer* quantizer, ftq_vectors queries, ftq_c
   return Guard([&] {
     const Quantizer& q = Unwrap(quantizer);
     const Vectors in = CheckVectors(queries, "queries", q.Dim());
-    const Results results = CheckResults(MeasureOf(q.Metric()), in.rows, k, scores, rows, "rows");
+    const Results results = CheckResults(ScoreKindOf(q.Metric()), in.rows, k, scores, rows, "rows");
     Search(ContextFor(threads), q, in, CheckCodes(codes, "codes", q.CodeSize()), results);
   });
 }
@@ -40,7 +42,7 @@ ftq_status ftq_hamming_search(ftq_codes queries, ftq_codes codes, int64_t k, int
                               int64_t* rows, int32_t threads) {
   return Guard([&] {
     const Codes in = CheckCodes(queries, "queries", 0);
-    const Results results = CheckResults(Measure::kHamming, in.rows, k, distances, rows, "rows");
+    const Results results = CheckResults(ScoreKind::kHamming, in.rows, k, distances, rows, "rows");
     HammingSearch(ContextFor(threads), in, CheckCodes(codes, "codes", in.size), results);
   });
 }
@@ -66,7 +68,7 @@ ftq_status ftq_rerank(ftq_metric metric, ftq_vectors queries, ftq_vectors origin
     const auto lists = CheckArray(candidates, in.rows, CheckCount(count, "count"), "candidates");
     const Context context = ContextFor(threads);
     Rerank(context, metric, in, rows, lists, count,
-           CheckResults(MeasureOf(metric), in.rows, k, scores, ids, "ids"));
+           CheckResults(ScoreKindOf(metric), in.rows, k, scores, ids, "ids"));
     WarnIf(
         unstated && count > 1 && LengthsDiffer(context.kernels, rows, lists),
         "rerank has no metric, so it ranks by inner product, but the rows differ in length; pass "
@@ -84,6 +86,6 @@ ftq_status ftq_merge_results(ftq_metric metric, const float* shard_scores, const
     const auto in_scores = CheckArray(shard_scores, rows, columns, "shard_scores");
     const auto in_ids = CheckArray(shard_ids, rows, columns, "shard_ids");
     MergeResults(in_scores, in_ids, rows, columns,
-                 CheckResults(MeasureOf(metric), rows, k, scores, ids, "ids"));
+                 CheckResults(ScoreKindOf(metric), rows, k, scores, ids, "ids"));
   });
 }

@@ -1,7 +1,7 @@
 // Errors are exceptions inside the library. The C ABI turns them into statuses.
 #pragma once
 
-#include <ftq/ftq.h>
+#include <ftq/base.h>
 
 #include <cassert>
 #include <cstdio>

@@ -1,7 +1,7 @@
 // The caller's buffers, once their sizes and strides have been checked.
 #pragma once
 
-#include <ftq/ftq.h>
+#include <ftq/base.h>
 
 #include "dispatch/kernel_table.h"
 #include "dispatch/team.h"

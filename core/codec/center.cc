@@ -4,7 +4,7 @@
 
 #include "core/base/error.h"
 #include "core/base/exact_sums.h"
-#include "core/codec/row_tiles.h"
+#include "core/codec/row_strips.h"
 
 namespace ftq::core {
 namespace {

@@ -1,7 +1,7 @@
 // The levels of each codec and width, and the tables that go with them.
 #pragma once
 
-#include <ftq/ftq.h>
+#include <ftq/quantizer.h>
 
 #include "kernels/quantization/trellis.h"
 

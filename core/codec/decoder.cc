@@ -1,6 +1,6 @@
 #include "core/codec/decoder.h"
 
-#include "core/codec/row_tiles.h"
+#include "core/codec/row_strips.h"
 
 namespace ftq::core {
 

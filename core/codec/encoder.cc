@@ -5,7 +5,7 @@
 #include <numeric>
 
 #include "core/base/exact_sums.h"
-#include "core/codec/row_tiles.h"
+#include "core/codec/row_strips.h"
 
 namespace ftq::core {
 namespace {
@@ -28,46 +28,46 @@ Encoder::Encoder(const KernelTable& kernels, const Quantizer& quantizer, Arena& 
     : kernels_(kernels),
       quantizer_(quantizer),
       length_(quantizer.RotatedDim()),
-      tile_rows_(TileRowsFor(quantizer)),
-      tile_(arena.Take<float>(tile_rows_ * length_)),
+      strip_rows_(StripRowsFor(quantizer)),
+      strip_(arena.Take<float>(strip_rows_ * length_)),
       work_(arena.Take<uint8_t>(quantizer.IsTrellis() ? kernels::TrellisWorkBytes(length_)
-                                                      : tile_rows_ * length_)),
+                                                      : strip_rows_ * length_)),
       input_length_(quantizer.PaddedDim()),
-      input_(quantizer.Axes() != nullptr ? arena.Take<float>(tile_rows_ * input_length_) : tile_),
-      energy_(arena.Take<float>(6 * tile_rows_)),
-      unit_(energy_ + tile_rows_),
-      offsets_(unit_ + tile_rows_),
-      gains_(offsets_ + tile_rows_),
-      dots_(gains_ + tile_rows_),
-      scales_(dots_ + tile_rows_) {
+      input_(quantizer.Axes() != nullptr ? arena.Take<float>(strip_rows_ * input_length_) : strip_),
+      energy_(arena.Take<float>(6 * strip_rows_)),
+      unit_(energy_ + strip_rows_),
+      offsets_(unit_ + strip_rows_),
+      gains_(offsets_ + strip_rows_),
+      dots_(gains_ + strip_rows_),
+      scales_(dots_ + strip_rows_) {
   if (quantizer.Axes() != nullptr)
-    projector_.emplace(kernels, *quantizer.Axes(), tile_rows_, arena);
+    projector_.emplace(kernels, *quantizer.Axes(), strip_rows_, arena);
   if (const Fit* fit = quantizer.GetFit(); fit != nullptr && fit->Summary().rank > 0)
-    shaped_ = arena.Take<float>(tile_rows_ * length_ +
+    shaped_ = arena.Take<float>(strip_rows_ * length_ +
                                 kernels::kMostShapedAtOnce * (2 * length_ + fit->Summary().rank));
 }
 
 // A fit's matrices outgrow L1 anyway, and many rows share the reading of them.
-size_t Encoder::TileRowsFor(const Quantizer& quantizer) {
+size_t Encoder::StripRowsFor(const Quantizer& quantizer) {
   if (quantizer.GetFit() != nullptr) return 32;
-  return RoundUp(TileRows(quantizer.RotatedDim()),
+  return RoundUp(StripRows(quantizer.RotatedDim()),
                  quantizer.IsTrellis() ? kernels::kTrellisRows : 1);
 }
 
 void Encoder::Encode(const Vectors& x, size_t first, size_t count, MutableRows out,
                      const float* shift) {
   if (shift == nullptr) shift = quantizer_.NegatedCenter();
-  for (size_t done = 0; done < count; done += tile_rows_) {
-    EncodeTile(x, first + done, std::min(tile_rows_, count - done), out.From(done), shift);
+  for (size_t done = 0; done < count; done += strip_rows_) {
+    EncodeStrip(x, first + done, std::min(strip_rows_, count - done), out.From(done), shift);
   }
 }
 
-void Encoder::EncodeTile(const Vectors& x, size_t first, size_t count, MutableRows out,
+void Encoder::EncodeStrip(const Vectors& x, size_t first, size_t count, MutableRows out,
                          const float* shift) {
   Rows in = Prepare(x, first, count, shift);
   if (quantizer_.GetFit() != nullptr) in = Reduce(x, first, count);
-  kernels_.Rotate(quantizer_.Rotation().View(), in, count, tile_, TileAhead(x, first, count));
-  Measure(x, first, count);
+  kernels_.Rotate(quantizer_.Rotation().View(), in, count, strip_, StripAhead(x, first, count));
+  ComputeEnergies(x, first, count);
 
   size_t factor = 0;
   for (const Part& part : quantizer_.Parts()) {
@@ -77,7 +77,7 @@ void Encoder::EncodeTile(const Vectors& x, size_t first, size_t count, MutableRo
   if (quantizer_.HasOffset()) StoreFactor(factor, offsets_, count, out);
 }
 
-// Returns the rows to rotate. A row that is not finite or in range stays so, for Measure to reject.
+// Returns the rows to rotate. A row that is not finite or in range stays so, for ComputeEnergies to reject.
 Rows Encoder::Prepare(const Vectors& x, size_t first, size_t count, const float* shift) {
   const Rows in = FloatRows(kernels_, x, first, count, input_, input_length_);
   if (shift == nullptr) return in;
@@ -112,13 +112,13 @@ Rows Encoder::Reduce(const Vectors& x, size_t first, size_t count) {
     float* row = input_ + i * input_length_;
     kernels_.Affine(quantizer_.CenterDirection(), input_length_, -offsets_[i], row, row);
   }
-  if (projector_) projector_->Apply(input_, input_length_, count, tile_);
+  if (projector_) projector_->Apply(input_, input_length_, count, strip_);
   for (size_t i = 0; projector_ && i < count; ++i) {
     const double length = projector_->LengthOf(i);
     if (!quantizer_.InRange(length)) x.Reject(kernels_, first + i, quantizer_.RangeRule());
     if (quantizer_.Metric() == FTQ_METRIC_L2) offsets_[i] = static_cast<float>(length * length);
   }
-  return kernels::RowsOf(tile_, length_);
+  return kernels::RowsOf(strip_, length_);
 }
 
 void Encoder::AddEnergies(const Vectors& x, size_t first, size_t count, double& all, double& kept) {
@@ -126,18 +126,18 @@ void Encoder::AddEnergies(const Vectors& x, size_t first, size_t count, double& 
   Reduce(x, first, count);
   for (size_t i = 0; i < count; ++i) {
     all += Dot(input_ + i * input_length_, input_ + i * input_length_, input_length_);
-    kept += Dot(tile_ + i * length_, tile_ + i * length_, length_);
+    kept += Dot(strip_ + i * length_, strip_ + i * length_, length_);
   }
 }
 
 // Sets energy_ and unit_, after rescaling any row whose squares do not fit a float.
-void Encoder::Measure(const Vectors& x, size_t first, size_t count) {
+void Encoder::ComputeEnergies(const Vectors& x, size_t first, size_t count) {
   const double shrink = quantizer_.Rotation().Shrink();
-  kernels_.RowDots(tile_, count, length_, nullptr, energy_);
+  kernels_.RowDots(strip_, count, length_, nullptr, energy_);
   for (size_t i = 0; i < count; ++i) {
     unit_[i] = static_cast<float>(shrink);
     if (IsSafe(energy_[i])) continue;
-    float* row = tile_ + i * length_;
+    float* row = strip_ + i * length_;
     const double length = Length(row, length_);
     if (!quantizer_.InRange(length * shrink)) x.Reject(kernels_, first + i, quantizer_.RangeRule());
     if (length == 0) {
@@ -167,10 +167,10 @@ void Encoder::QuantizeLevels(const Part& part, size_t count, MutableRows out) {
   if (shaped_ != nullptr) {
     QuantizeShaped(codebook, count, out);
   } else if (codebook.trellis) {
-    kernels_.QuantizeTrellis(TrellisTableOf(codebook.bits), tile_, count, length_, gains_, work_,
+    kernels_.QuantizeTrellis(TrellisTableOf(codebook.bits), strip_, count, length_, gains_, work_,
                              out, dots_);
   } else {
-    kernels_.Quantize(codebook, tile_, count, length_, gains_, work_, out, dots_);
+    kernels_.Quantize(codebook, strip_, count, length_, gains_, work_, out, dots_);
   }
 
   if (last) {
@@ -181,19 +181,19 @@ void Encoder::QuantizeLevels(const Part& part, size_t count, MutableRows out) {
     return;
   }
   for (size_t i = 0; i < count; ++i) {
-    kernels_.AddLevels(codebook, out[i], length_, -1 / gains_[i], tile_ + i * length_);
+    kernels_.AddLevels(codebook, out[i], length_, -1 / gains_[i], strip_ + i * length_);
     scales_[i] = 1 / gains_[i] * unit_[i];
   }
-  kernels_.RowDots(tile_, count, length_, nullptr, energy_);
+  kernels_.RowDots(strip_, count, length_, nullptr, energy_);
 }
 
 void Encoder::QuantizeShaped(const kernels::Codebook& codebook, size_t count, MutableRows out) {
-  kernels_.ShapeLevels(codebook, quantizer_.GetFit()->Shaping(), tile_, count, length_, gains_,
-                       shaped_ + tile_rows_ * length_, shaped_);
+  kernels_.ShapeLevels(codebook, quantizer_.GetFit()->Shaping(), strip_, count, length_, gains_,
+                       shaped_ + strip_rows_ * length_, shaped_);
   // ⟨u, z⟩ for levels that were the row itself.
   const float perfect = static_cast<float>(length_) / (codebook.unit * codebook.unit);
   for (size_t i = 0; i < count; ++i) {
-    const float* row = tile_ + i * length_;
+    const float* row = strip_ + i * length_;
     const float* levels = shaped_ + i * length_;
     kernels_.RowDots(row, 1, length_, levels, &dots_[i]);
     // The scale divides by this, so levels that have strayed too far give way to the nearest ones.
@@ -207,9 +207,9 @@ void Encoder::QuantizeShaped(const kernels::Codebook& codebook, size_t count, Mu
   }
 }
 
-// The tile holds the residuals, and energy_ their sums of squares.
+// The strip holds the residuals, and energy_ their sums of squares.
 void Encoder::QuantizeSketch(const Part& part, size_t count, MutableRows out) {
-  kernels_.Signs(quantizer_.SketchRotation().View(), kernels::RowsOf(tile_, length_), count, tile_,
+  kernels_.Signs(quantizer_.SketchRotation().View(), kernels::RowsOf(strip_, length_), count, strip_,
                  out.From(0, part.first_byte), {});
   // One over the mean of Σ|u| on the unit sphere, to second order in 1 / N.
   const auto n = static_cast<double>(length_);
@@ -223,7 +223,7 @@ void Encoder::StoreFactor(size_t factor, const float* values, size_t count, Muta
 }
 
 void Encode(const Context& context, const Quantizer& quantizer, const Vectors& x, MutableRows out) {
-  ForEachRun(context, x.rows, quantizer.RotatedDim(), Encoder::TileRowsFor(quantizer),
+  ForEachRun(context, x.rows, quantizer.RotatedDim(), Encoder::StripRowsFor(quantizer),
              [&](Arena& arena) {
                return [&, encoder = Encoder(context.kernels, quantizer, arena)](
                           size_t first, size_t count) mutable {
@@ -234,8 +234,8 @@ void Encode(const Context& context, const Quantizer& quantizer, const Vectors& x
 
 double DroppedEnergy(const Context& context, const Quantizer& quantizer, const Vectors& x) {
   if (quantizer.Axes() == nullptr) return 0;
-  // For each tile, so that the sums do not depend on the threads.
-  const size_t step = Encoder::TileRowsFor(quantizer);
+  // For each strip, so that the sums do not depend on the threads.
+  const size_t step = Encoder::StripRowsFor(quantizer);
   std::vector<double> all(DivideUp(x.rows, step));
   std::vector<double> kept(all.size());
   ForEachRun(context, x.rows, quantizer.RotatedDim(), step, [&](Arena& arena) {

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <ftq/ftq.h>
+#include <ftq/quantizer.h>
 
 #include <vector>
 

@@ -6,7 +6,7 @@
 #include "core/base/split_mix.h"
 #include "core/codec/encoder.h"
 #include "core/codec/projection.h"
-#include "core/codec/row_tiles.h"
+#include "core/codec/row_strips.h"
 
 namespace ftq::core {
 

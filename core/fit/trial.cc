@@ -5,7 +5,7 @@
 #include "core/base/exact_sums.h"
 #include "core/codec/encoder.h"
 #include "core/fit/sample.h"
-#include "core/search/code_search.h"
+#include "core/score/code_search.h"
 
 namespace ftq::core {
 namespace {
@@ -62,7 +62,7 @@ Trial::Recalls Trial::Run(const Quantizer& quantizer) const {
   std::vector<float> scores(queries_.rows * k);
   std::vector<int64_t> found(scores.size());
   Search(context_, quantizer, queries_, {"sample", {codes.data(), size}, rows_.rows, size},
-         {MeasureOf(quantizer.Metric()), k, scores.data(), found.data()});
+         {ScoreKindOf(quantizer.Metric()), k, scores.data(), found.data()});
 
   Recalls recalls(queries_.rows);
   for (size_t query = 0; query < queries_.rows; ++query) {

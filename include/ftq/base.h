@@ -58,8 +58,8 @@ FTQ_API ftq_status ftq_set_isa(const char* name);
 /* Long calls made from this thread ask `requested`, on this thread and many times a second, and
  * fail with FTQ_ERROR_INTERRUPTED once it returns non-zero. It may call anything but a _free of
  * what the call is using. A search or a save then goes on with the rows that it began with, and an
- * add takes effect after what the hook did. Upkeep that it stops is left for later, and the change
- * before it still succeeds. NULL removes it. */
+ * add takes effect after what the hook did. Maintenance that the hook stops is left for later, and
+ * the change that made it due still succeeds. NULL removes the hook. */
 FTQ_API void ftq_set_interrupt(int (*requested)(void* context), void* context);
 
 /* Called on the calling thread, now and then, with the share of a long call that is done. */

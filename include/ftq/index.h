@@ -23,8 +23,9 @@ FTQ_API ftq_status ftq_index_create(const ftq_quantizer* quantizer, ftq_index** 
 /* Accepts NULL. No other call may be using the index. It warns as ftq_index_close does. */
 FTQ_API void ftq_index_free(ftq_index* index);
 
-/* The index's quantizer, which it owns; and how many rows it holds. NULL and 0 for NULL. */
+/* Returns the index's quantizer, which the index owns, or NULL for NULL. */
 FTQ_API const ftq_quantizer* ftq_index_quantizer(const ftq_index* index);
+/* Returns the number of rows, or 0 for NULL. */
 FTQ_API int64_t ftq_index_size(const ftq_index* index);
 
 /* Adds all the rows or none. An id must not be negative, repeated or in the index already. With
@@ -34,8 +35,8 @@ FTQ_API ftq_status ftq_index_add(ftq_index* index, ftq_vectors x, const int64_t*
 FTQ_API ftq_status ftq_index_add_codes(ftq_index* index, ftq_codes codes, const int64_t* ids,
                                        int32_t threads);
 
-/* The same with `ids`, which may be in the index already: their old rows then go, in the same step.
- */
+/* Adds rows under `ids`, which may be in the index already. The old rows of those ids are removed
+ * in the same step. */
 FTQ_API ftq_status ftq_index_replace(ftq_index* index, ftq_vectors x, const int64_t* ids,
                                      int32_t threads);
 FTQ_API ftq_status ftq_index_replace_codes(ftq_index* index, ftq_codes codes, const int64_t* ids,
@@ -62,8 +63,8 @@ FTQ_API ftq_status ftq_index_codes(const ftq_index* index, const int64_t* ids, i
 
 typedef struct ftq_cluster_options {
   size_t size;
-  /* Of lists; there are never more than rows. Default 0: 4 × √rows, or rows / 128 if that is less.
-   */
+  /* The number of lists, which never exceeds the number of rows. Default 0: 4 × √rows, or rows /
+   * 128 if that is less. */
   int64_t count;
   ftq_progress progress; /* default NULL */
   void* progress_context;
@@ -107,13 +108,13 @@ FTQ_API ftq_status ftq_index_get_graph(const ftq_index* index, int64_t* degree, 
 FTQ_API ftq_status ftq_index_tune(ftq_index* index, ftq_vectors queries, int64_t k, double recall,
                                   double* reached, int32_t threads);
 
-/* An index that changes needs upkeep: merging its segments, dropping removed rows, splitting lists,
- * and clustering again once it has grown by half. By default the add or remove that makes it due
- * then does it, before it returns. With `on` 0, they never take long, and upkeep waits for
- * _maintain. If automatic upkeep fails, the change still succeeds. It and later changes then warn,
- * and upkeep waits for _maintain, or until an eighth of the rows have changed. */
+/* An index that changes needs maintenance: merging segments, dropping removed rows, and updating
+ * its lists or its graph. By default, the add or remove that makes maintenance due does it before
+ * returning. With `on` 0, changes never take long, and maintenance waits for ftq_index_maintain. If
+ * automatic maintenance fails, the change still succeeds. That change and later ones warn, and the
+ * next try waits for ftq_index_maintain, or until an eighth of the rows have changed. */
 FTQ_API ftq_status ftq_index_set_auto_maintain(ftq_index* index, int32_t on);
-/* Does the upkeep that is due. It may run on any thread, while searches and changes go on. */
+/* Does the maintenance that is due, on any thread, while searches and changes go on. */
 FTQ_API ftq_status ftq_index_maintain(ftq_index* index, int32_t threads);
 
 typedef struct ftq_index_state {
@@ -137,7 +138,7 @@ typedef struct ftq_id_set ftq_id_set;
 FTQ_API ftq_status ftq_id_set_create(const int64_t* ids, int64_t count, ftq_id_set** set);
 FTQ_API void ftq_id_set_free(ftq_id_set* set);
 
-/* Its distinct ids in ascending order, which it owns; and their `count`, unless that is NULL. */
+/* Returns the set's own array of distinct ids, in ascending order. `count` may be NULL. */
 FTQ_API const int64_t* ftq_id_set_ids(const ftq_id_set* set, int64_t* count);
 
 /* A row is returned only if it passes every filter that is given. */
@@ -207,7 +208,7 @@ enum { FTQ_LOAD_MMAP = 1 };
  * ftq_index_save does, but not rewritten in place. */
 FTQ_API ftq_status ftq_index_load(const char* path, uint32_t flags, ftq_index** index);
 
-/* The file's bytes in memory; see ftq_quantizer_to_bytes. */
+/* Writes the bytes of a saved file, and sets `size`. With `out` NULL it only sets `size`. */
 FTQ_API ftq_status ftq_index_to_bytes(const ftq_index* index, void* out, int64_t capacity,
                                       int64_t* size);
 FTQ_API ftq_status ftq_index_from_bytes(const void* data, int64_t size, ftq_index** index);

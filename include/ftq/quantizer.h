@@ -79,8 +79,9 @@ FTQ_API void ftq_quantizer_free(ftq_quantizer* quantizer);
 /* Fills in initialised `options`. Their `center` belongs to the quantizer. */
 FTQ_API ftq_status ftq_quantizer_get_options(const ftq_quantizer* quantizer,
                                              ftq_quantizer_options* options);
-/* Coordinates after the rotation, a multiple of 32; and bytes in an encoded row. 0 for NULL. */
+/* Returns the number of coordinates after the rotation, a multiple of 32, or 0 for NULL. */
 FTQ_API int64_t ftq_quantizer_rotated_dim(const ftq_quantizer* quantizer);
+/* Returns the number of bytes in an encoded row, or 0 for NULL. */
 FTQ_API int64_t ftq_quantizer_code_size(const ftq_quantizer* quantizer);
 
 /* Writes a versioned blob, and sets `size` to its length. With `out` NULL it only sets `size`. */
@@ -142,27 +143,27 @@ typedef struct ftq_fit_options {
 FTQ_API ftq_status ftq_quantizer_fit(ftq_vectors sample, const ftq_fit_options* options,
                                      int32_t threads, ftq_quantizer** quantizer);
 
-/* 1 or 0; 0 for NULL. */
+/* Returns 1 for a quantizer from ftq_quantizer_fit, and 0 for any other or for NULL. */
 FTQ_API int32_t ftq_quantizer_is_fitted(const ftq_quantizer* quantizer);
 
 /* What a fit chose, and what it measured on up to 4,000 held-out rows. */
 typedef struct ftq_fit_report {
   size_t size;
-  int64_t axes;       /* that it keeps; dim if it needs no matrix */
-  int32_t bits;       /* for each of them */
+  int64_t axes;       /* the axes kept; dim if the fit needs no matrix */
+  int32_t bits;       /* the bits for each kept axis */
   float shaping;      /* how strongly error is moved to where queries are not; 0 for not at all */
   float recall;       /* Recall@10 among those rows; more rows have less */
   float plain_recall; /* the same with all the axes and no shaping; -1 if the budget is too small */
   float dropped_energy; /* see ftq_dropped_energy */
-  int64_t sample_rows;  /* that it read */
+  int64_t sample_rows;  /* the rows of the sample that the fit read */
 } ftq_fit_report;
 #define FTQ_FIT_REPORT_INIT {sizeof(ftq_fit_report), 0, 0, 0, 0, 0, 0, 0}
 
 /* Fills in an initialised `report`. A plain quantizer is an error. */
 FTQ_API ftq_status ftq_quantizer_get_fit(const ftq_quantizer* quantizer, ftq_fit_report* report);
 
-/* The share of the centred rows' energy that lies outside the kept axes; 0 if all are kept. When it
- * has grown well past the report's, fit again. */
+/* Finds the share of the centred rows' energy that lies outside the kept axes, which is 0 if all
+ * are kept. Fit again when the share has grown well past the report's dropped_energy. */
 FTQ_API ftq_status ftq_dropped_energy(const ftq_quantizer* quantizer, ftq_vectors x, double* share,
                                       int32_t threads);
 

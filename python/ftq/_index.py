@@ -150,7 +150,7 @@ class Index:
 
     @property
     def auto_maintain(self) -> bool:
-        """Whether an add or a remove does the upkeep that it makes due, which is the default.
+        """Whether an add or a remove does the maintenance that it makes due, which is the default.
 
         Turn it off to keep every change quick, and call `maintain` instead.
         """
@@ -165,7 +165,7 @@ class Index:
         return self._native.state()[2]
 
     def maintain(self, *, threads: int = 0) -> None:
-        """Do the upkeep that is due, on any thread, while searches and changes go on.
+        """Do the maintenance that is due, on any thread, while searches and changes go on.
 
         That merges segments, drops removed rows, splits lists, and clusters a grown index again.
         """

@@ -92,7 +92,7 @@ def test_a_c99_program_builds_against_the_installed_library(tmp_path):
     }
 
     source = tmp_path / "main.c"
-    source.write_text((ROOT / "tools/examples/decode_loop.c").read_text())
+    source.write_text((ROOT / "examples/decode_loop.c").read_text())
     for name in ("CMakeLists.txt", "sqlite.c"):
         (tmp_path / name).write_text((ROOT / "tests/consumer" / name).read_text())
     run("cmake", "-S", tmp_path, "-B", tmp_path / "build", f"-DCMAKE_PREFIX_PATH={prefix}")
@@ -122,3 +122,10 @@ def test_a_c99_program_builds_against_the_installed_library(tmp_path):
         )
     for name in ("with_shared", "with_static", "pc_shared", "pc_static"):
         assert "256 tokens" in run(tmp_path / "build" / name, env=environment).stdout
+
+
+@pytest.mark.parametrize("library", ["core", "static"])
+def test_a_program_that_only_scores_links_no_index_cache_or_eigen(library):
+    symbols = run("nm", "-C", BUILD / f"bin/only_scoring_{library}").stdout
+    assert "ftq::core::" in symbols
+    assert not re.findall(r"ftq::index::|ftq::kv::|ftq_index|ftq_kv|Eigen", symbols)

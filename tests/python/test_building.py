@@ -116,3 +116,14 @@ def test_too_old_a_dependency_is_named(tmp_path, name, header, macros, words):
     )
     assert done.returncode != 0
     assert f"ftq needs {words} or later" in done.stderr
+
+
+def test_the_kernels_alone_need_no_eigen(tmp_path):
+    options = [f"-DFTQ_WITH_{part}=OFF" for part in ("INDEX", "KV", "FIT")]
+    run("cmake", "-GNinja", "-S", ROOT, "-B", tmp_path, *options, "-DFTQ_UNITY=OFF")
+    assert "FTQ_EIGEN_INCLUDE_DIR" not in (tmp_path / "CMakeCache.txt").read_text()
+    commands = run("ninja", "-C", tmp_path, "-t", "commands").stdout
+    assert "core/codec/encoder.cc" in commands
+    assert not [part for part in ("/index/", "/kv/", "/core/fit/") if part in commands]
+    refused = run("cmake", "-B", tmp_path, "-S", ROOT, "-DFTQ_BUILD_CLI=ON", check=False)
+    assert "needs the whole library" in refused.stderr

@@ -9,8 +9,31 @@ LAYERS = re.findall(r"^\| `([a-z/]+)/` \|", TABLE, re.M)
 
 
 def test_every_folder_of_the_library_is_a_layer():
-    folders = {f"core/{path.name}" for path in (ROOT / "core").iterdir()}
+    folders = {
+        f"{top}/{path.name}" for top in ("core", "index", "kv") for path in (ROOT / top).iterdir()
+    }
     assert set(LAYERS) == folders | {"dispatch", "os", "kernels", "edge"}
+
+
+def includes_of(folder):
+    text = "".join(path.read_text() for path in (ROOT / folder).rglob("*.[ch]*"))
+    return set(re.findall(r'#include ["<](.*)[">]', text))
+
+
+def test_the_index_and_the_cache_never_include_each_other():
+    tops = {part: {name.split("/")[0] for name in includes_of(part)} for part in ("index", "kv")}
+    assert "core" in tops["index"] & tops["kv"]
+    assert "kv" not in tops["index"]
+    assert "index" not in tops["kv"]
+
+
+def test_the_core_knows_no_header_of_the_other_components():
+    assert not includes_of("core") & {
+        "ftq/ftq.h",
+        "ftq/index.h",
+        "ftq/kv_cache.h",
+        "ftq/attention.h",
+    }
 
 
 def test_only_the_dispatcher_picks_kernels():

@@ -76,9 +76,7 @@ def test_the_variable_picks_an_isa_or_fails():
 
 
 def test_the_dask_example_equals_one_exhaustive_index():
-    spec = importlib.util.spec_from_file_location(
-        "dask_shards", ROOT / "tools/examples/dask_shards.py"
-    )
+    spec = importlib.util.spec_from_file_location("dask_shards", ROOT / "examples/dask_shards.py")
     example = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(example)
     q, x = ftq.Quantizer(256, 4, metric="l2", seed=7), normal(1000, 256)

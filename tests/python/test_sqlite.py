@@ -289,7 +289,7 @@ def test_the_examples_of_the_docs(driver):
 
 
 def test_the_example_program():
-    printed = run(sys.executable, ROOT / "tools/examples/sqlite_search.py").stdout
+    printed = run(sys.executable, ROOT / "examples/sqlite_search.py").stdout
     assert re.findall(r"\d  (\w+)", printed) == ["kittens", "cats", "rivers", "kittens"]
 
 

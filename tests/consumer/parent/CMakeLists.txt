@@ -15,6 +15,6 @@ if(NOT TARGET hwy)
 endif()
 
 foreach(library ftq static)
-  add_executable(with_${library} ${FTQ_CHECKOUT}/tools/examples/decode_loop.c)
+  add_executable(with_${library} ${FTQ_CHECKOUT}/examples/decode_loop.c)
   target_link_libraries(with_${library} PRIVATE ftq::${library} hwy)
 endforeach()

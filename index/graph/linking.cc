@@ -1,0 +1,338 @@
+// This is Vamana's construction, in batches as in ParlayANN. Each node of a batch walks the graph
+// as it was before that batch, and prunes the nodes on its path to its links. Then those link back.
+#include "index/graph/linking.h"
+
+#include <numeric>
+
+#include "core/base/split_mix.h"
+#include "index/graph/node_space.h"
+
+namespace ftq::index {
+namespace {
+
+// The beams of the two passes. The second lets early nodes find the later ones.
+constexpr size_t kBuildWidths[] = {40, 80};
+// A candidate is dropped if a link is this many times nearer to it, in squared distance.
+constexpr float kOcclusion = 1.2F;
+// The nodes of a batch cannot find each other, so it is a small share of those before it.
+constexpr size_t kBatchShare = 16;
+constexpr size_t kLargestBatch = 8192;
+
+// The links while they are being made. A node has room for more than the degree, so that it need
+// not be pruned for every link back to it.
+class LinkTable {
+ public:
+  LinkTable(GraphShape shape, const Allocate& allocate)
+      : room_(shape.degree + shape.degree / 2),
+        memory_(allocate(sizeof(uint32_t) * room_ * shape.nodes)) {
+    std::fill_n(Slots(0), room_ * shape.nodes, Graph::kNoLink);
+  }
+
+  [[nodiscard]] size_t Room() const { return room_; }
+  [[nodiscard]] Rows AsRows() const { return kernels::RowsOf(Slots(0), room_); }
+  [[nodiscard]] uint32_t* Slots(size_t node) const {
+    return reinterpret_cast<uint32_t*>(memory_.get()) + node * room_;
+  }
+  [[nodiscard]] Ordinals Of(size_t node) const {
+    return {Slots(node), std::find(Slots(node), Slots(node + 1), Graph::kNoLink)};
+  }
+  void Set(size_t node, Ordinals links) const {
+    std::fill(std::ranges::copy(links, Slots(node)).out, Slots(node + 1), Graph::kNoLink);
+  }
+
+ private:
+  size_t room_;
+  Memory memory_;
+};
+
+// Chooses one node's links at a time, for one thread.
+class Linker {
+ public:
+  Linker(const KernelTable& kernels, const Graph& graph, const NodeSpace& space,
+         const LinkTable& links, Arena& arena)
+      : graph_(graph),
+        space_(space),
+        reader_(space, arena),
+        walker_(kernels, graph, links.AsRows(), links.Room()) {}
+
+  // Adds the nodes on the path to `node` to the candidates.
+  void WalkTo(uint32_t node, Ordinals entry_points, size_t width) {
+    reader_.Need({&node, 1});
+    const auto key = [&, own = graph_.FloatsOf(node).energy](float dot,
+                                                             const RecordFloats& floats) {
+      return (2 * dot * floats.record_scale - floats.energy - own) * space_.Weight(floats);
+    };
+    walker_.Walk(reader_.QueryOf(node), entry_points, width, key,
+                 [&](uint32_t met) { candidates.push_back(met); });
+  }
+
+  // Leaves at most the degree of the candidates, the nearest first. It first takes those that no
+  // link is nearer to than the node is, which keeps the long links.
+  void Prune(uint32_t node) {
+    Rank(node);
+    candidates.clear();
+    for (const float limit : {1.0F, kOcclusion}) {
+      for (size_t i = 0; i < ranked_.size() && candidates.size() < graph_.shape.degree; ++i) {
+        if (ranked_[i].occlusion > limit) continue;
+        ranked_[i].occlusion = INFINITY;
+        candidates.push_back(ranked_[i].node);
+        OccludeBehind(i);
+      }
+    }
+  }
+
+  std::vector<uint32_t> candidates;
+
+ private:
+  struct Ranked {
+    float distance;
+    uint32_t node;
+    float occlusion;  // its distance over that from the nearest link
+  };
+
+  void Rank(uint32_t node) {
+    std::ranges::sort(candidates);
+    candidates.erase(std::ranges::unique(candidates).begin(), candidates.end());
+    std::erase(candidates, node);
+    reader_.Need({&node, 1});
+    reader_.Need(candidates);
+    distances_.resize(candidates.size());
+    reader_.Distances(node, candidates, distances_.data());
+    ranked_.clear();
+    for (size_t i = 0; i < candidates.size(); ++i)
+      ranked_.push_back({distances_[i], candidates[i], 0});
+    std::ranges::sort(ranked_, {}, [](const Ranked& r) { return std::pair(r.distance, r.node); });
+  }
+
+  void OccludeBehind(size_t link) {
+    const auto later = std::span(ranked_).subspan(link + 1);
+    open_.resize(later.size());
+    places_.resize(later.size());
+    size_t count = 0;
+    for (size_t i = 0; i < later.size(); ++i) {
+      open_[count] = later[i].node;
+      places_[count] = i;
+      count += later[i].occlusion <= kOcclusion ? 1 : 0;
+    }
+    reader_.Distances(ranked_[link].node, {open_.data(), count}, distances_.data());
+    for (size_t i = 0; i < count; ++i) {
+      Ranked& other = later[places_[i]];
+      other.occlusion =
+          distances_[i] > 0 ? std::max(other.occlusion, other.distance / distances_[i]) : INFINITY;
+    }
+  }
+
+  const Graph& graph_;
+  const NodeSpace& space_;
+  NodeSpace::Reader reader_;
+  Walker walker_;
+  std::vector<Ranked> ranked_;
+  std::vector<float> distances_;
+  std::vector<uint32_t> open_;  // the candidates that may still become links
+  std::vector<uint32_t> places_;
+};
+
+class Builder {
+ public:
+  Builder(const Context& context, const Graph& graph, const NodeSpace& space,
+          const LinkTable& links)
+      : context_(context), graph_(graph), space_(space), links_(links) {}
+
+  void LinkBatch(Ordinals batch, Ordinals entry_points, size_t width) const {
+    std::vector<std::vector<uint32_t>> chosen(batch.size());
+    ForEach(batch.size(), [&](Linker& linker, size_t i) {
+      const Ordinals own = links_.Of(batch[i]);
+      linker.candidates.assign(own.begin(), own.end());
+      linker.WalkTo(batch[i], entry_points, width);
+      linker.Prune(batch[i]);
+      chosen[i] = linker.candidates;
+    });
+    std::vector<uint64_t> back;  // a node, and below it one that it should link back to
+    for (size_t i = 0; i < batch.size(); ++i) {
+      links_.Set(batch[i], chosen[i]);
+      for (const uint64_t link : chosen[i]) back.push_back(link << 32 | batch[i]);
+    }
+    std::ranges::sort(back);
+    ForEach(back.size(), [&](Linker& linker, size_t first) {
+      const uint32_t node = back[first] >> 32;
+      if (first > 0 && back[first - 1] >> 32 == node) return;
+      const Ordinals own = links_.Of(node);
+      linker.candidates.assign(own.begin(), own.end());
+      for (size_t i = first; i < back.size() && back[i] >> 32 == node; ++i) {
+        const auto source = static_cast<uint32_t>(back[i]);
+        if (std::ranges::find(own, source) == own.end()) linker.candidates.push_back(source);
+      }
+      if (linker.candidates.size() > links_.Room()) linker.Prune(node);
+      links_.Set(node, linker.candidates);
+    });
+  }
+
+  // `kept` has the old number of each node.
+  void Bypass(const Graph& old, const Renumbering& numbers, Ordinals kept) const {
+    ForEach(kept.size(), [&](Linker& linker, size_t node) {
+      const auto offer = [&](uint32_t link) {
+        if (numbers.Keeps(link)) linker.candidates.push_back(numbers[link]);
+      };
+      linker.candidates.clear();
+      bool has_lost = false;
+      for (const uint32_t link : old.LinksOf(kept[node])) {
+        offer(link);
+        if (numbers.Keeps(link)) continue;
+        has_lost = true;
+        std::ranges::for_each(old.LinksOf(link), offer);
+      }
+      if (has_lost) linker.Prune(node);
+      links_.Set(node, linker.candidates);
+    });
+  }
+
+  // Prunes each node to the degree, makes sure that a walk can reach it, and stores its links.
+  void Finish() const {
+    PruneToDegree();
+    ReachEveryNode();
+    for (size_t node = 0; node < graph_.shape.nodes; ++node)
+      std::memcpy(graph_.links[node], links_.Slots(node), graph_.links.stride);
+  }
+
+ private:
+  void PruneToDegree() const {
+    ForEach(graph_.shape.nodes, [&](Linker& linker, size_t node) {
+      const Ordinals own = links_.Of(node);
+      if (own.size() <= graph_.shape.degree) return;
+      linker.candidates.assign(own.begin(), own.end());
+      linker.Prune(node);
+      links_.Set(node, linker.candidates);
+    });
+  }
+
+  // Pruning can leave a node with no path to it, as it does most copies of one row.
+  void ReachEveryNode() const {
+    std::vector<bool> reached(graph_.shape.nodes);
+    std::vector<uint32_t> stack;
+    const auto spread = [&](Ordinals from) {
+      for (Ordinals next = from;; stack.pop_back()) {
+        for (const uint32_t node : next) {
+          if (!reached[node]) stack.push_back(node);
+          reached[node] = true;
+        }
+        if (stack.empty()) return;
+        next = links_.Of(stack.back());
+      }
+    };
+    spread(graph_.entry_points);
+    for (uint32_t node = 0; node < graph_.shape.nodes; ++node) {
+      if (reached[node]) continue;
+      const Ordinals own = links_.Of(node);
+      const auto near = std::ranges::find_if(own, [&](uint32_t link) { return reached[link]; });
+      Splice(near != own.end() ? *near : graph_.entry_points[0], node);
+      spread({&node, 1});
+    }
+  }
+
+  // Links `from` to `node`. If it has no room, its last link moves on to `node`.
+  void Splice(uint32_t from, uint32_t node) const {
+    const auto last_slot = [&](uint32_t owner) -> uint32_t& {
+      return links_.Slots(
+          owner)[std::min<size_t>(links_.Of(owner).size(), graph_.shape.degree - 1)];
+    };
+    const uint32_t moved = std::exchange(last_slot(from), node);
+    if (moved != Graph::kNoLink && std::ranges::count(links_.Of(node), moved) == 0)
+      last_slot(node) = moved;
+  }
+
+  template <class Work>
+  void ForEach(size_t count, const Work& work) const {
+    constexpr size_t kTask = 16;
+    dispatch::Parallel(
+        DivideUp(count, kTask), context_.ThreadsIf(count > kTask), [&](dispatch::Tasks& tasks) {
+          Scratch scratch;
+          Linker linker(context_.kernels, graph_, space_, links_, scratch);
+          while (const auto task = tasks.Next()) {
+            for (size_t i = *task * kTask; i < std::min(count, (*task + 1) * kTask); ++i)
+              work(linker, i);
+          }
+        });
+  }
+
+  const Context& context_;
+  const Graph& graph_;
+  const NodeSpace& space_;
+  const LinkTable& links_;
+};
+
+// Rows often come topic by topic, and a random order gives the early nodes long links.
+std::vector<uint32_t> Shuffled(size_t first, size_t end) {
+  std::vector<uint32_t> order(end - first);
+  std::iota(order.begin(), order.end(), first);
+  SplitMix64 random(end);
+  for (size_t i = order.size(); i > 1; --i) std::swap(order[i - 1], order[random.Next() % i]);
+  return order;
+}
+
+}  // namespace
+
+Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, size_t degree,
+               const Allocate& allocate, const Progress& progress) {
+  const auto nodes = static_cast<uint32_t>(table.Stored());
+  GraphShape shape =
+      old != nullptr ? old->shape : GraphShape{0, static_cast<uint32_t>(degree), nodes, 0, {}};
+  const size_t first_new = std::exchange(shape.nodes, nodes);
+  if (nodes == 0) return {table.GetQuantizer(), shape};
+  Graph graph(table.GetQuantizer(), shape, allocate(Graph(table.GetQuantizer(), shape).ByteSize()));
+  const LinkTable links(shape, allocate);
+  if (first_new > 0) {
+    old->RequireIntact();
+    std::copy(old->records[0], old->records[first_new], graph.records[0]);
+    for (size_t node = 0; node < first_new; ++node) links.Set(node, old->LinksOf(node));
+  }
+
+  const NodeSpace space(context, table, graph, first_new, allocate);
+  const Builder builder(context, graph, space, links);
+  const std::vector<uint32_t> order = Shuffled(first_new, nodes);
+  for (size_t done = 0, count = 0; done < order.size(); done += count) {
+    progress.Stretch(0, 0.4).Show(done, order.size());
+    count = std::min(std::clamp<size_t>(done / kBatchShare, 1, kLargestBatch), order.size() - done);
+    const Ordinals linked = Ordinals(order).first(std::min(done, Graph::kMostEntryPoints));
+    builder.LinkBatch(Ordinals(order).subspan(done, count), first_new > 0 ? old->entry_points : linked,
+                      kBuildWidths[0]);
+  }
+  // In the rows' own order, a walk often finds the last one's records still in the cache.
+  std::vector<uint32_t> batch;
+  for (size_t first = first_new; first < nodes; first += batch.size()) {
+    progress.Stretch(0.4, 0.95).Show(first - first_new, order.size());
+    batch.resize(std::min({order.size() / kBatchShare + 1, kLargestBatch, nodes - first}));
+    std::iota(batch.begin(), batch.end(), first);
+    builder.LinkBatch(batch, graph.entry_points, kBuildWidths[1]);
+  }
+  builder.Finish();
+  return graph;
+}
+
+Graph DropRemovedNodes(const Context& context, const RowTable& table, const Graph& old,
+                       const Renumbering& numbers, const Allocate& allocate) {
+  old.RequireIntact();
+  std::vector<uint32_t> kept;
+  for (uint32_t node = 0; node < old.shape.nodes; ++node) {
+    if (numbers.Keeps(node)) kept.push_back(node);
+  }
+  if (kept.size() == old.shape.nodes) return old;
+  GraphShape shape = old.shape;
+  // With most nodes gone, two steps no longer lead to a node's nearest survivors.
+  if (2 * kept.size() < old.shape.nodes) {
+    Graph graph = LinkRows(context, table, nullptr, shape.degree, allocate, {});
+    graph.shape.measured = shape.measured;
+    return graph;
+  }
+  shape.nodes = kept.size();
+  Graph graph(table.GetQuantizer(), shape, allocate(Graph(table.GetQuantizer(), shape).ByteSize()));
+  for (size_t node = 0; node < kept.size(); ++node)
+    std::memcpy(graph.records[node], old.records[kept[node]], old.records.stride);
+  const LinkTable links(shape, allocate);
+  const NodeSpace space(context, table, graph, kept.size(), allocate);
+  const Builder builder(context, graph, space, links);
+  builder.Bypass(old, numbers, kept);
+  builder.Finish();
+  return graph;
+}
+
+}  // namespace ftq::index

@@ -1,0 +1,28 @@
+// Converts between row-major codes, as ftq_encode writes them, and a segment's planes.
+#pragma once
+
+#include "core/base/matrix.h"
+#include "index/segment/row_table.h"
+
+namespace ftq::index {
+
+// Each thread needs an instance of its own.
+class CodeConverter {
+ public:
+  CodeConverter(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);
+
+  // Stores the first `count` rows of a block of a flat segment.
+  void Put(const Draft& draft, size_t block, size_t count, Rows codes) const;
+  void Get(Location location, uint8_t* code) const;
+
+ private:
+  const KernelTable& kernels_;
+  const Quantizer& quantizer_;
+  uint8_t* unpacked_;
+  MutableRows signs_;
+};
+
+// Decodes rows to their unbiased estimates.
+FloatMatrix DecodeRows(const Context& context, const RowTable& table, Ordinals rows);
+
+}  // namespace ftq::index

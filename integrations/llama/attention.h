@@ -1,0 +1,27 @@
+// One stream's share of a FLASH_ATTN_EXT operation, in ftq's terms.
+#pragma once
+
+#include <ftq/ftq.hpp>
+
+#include "integrations/llama/tensors.h"
+
+namespace ftq::llama {
+
+struct Attention {
+  // Returns why this operation cannot run on codes, or null if it can.
+  static const char* Obstacle(const ggml_tensor* operation);
+
+  // `batch` counts the streams that the operation covers.
+  Attention(const ggml_tensor* operation, int64_t batch);
+
+  // Returns whether the mask lets that query see that cell.
+  [[nodiscard]] bool Sees(int64_t query, int64_t cell) const;
+  [[nodiscard]] bool SeesAtMost(int64_t query, int64_t count) const;
+
+  int64_t cells;  // that the mask covers; no sequence has a cell past them
+  ftq_kv_vectors queries;
+  ftq_kv_attend_options options = FTQ_KV_ATTEND_OPTIONS_INIT;
+  std::span<float> out;
+};
+
+}  // namespace ftq::llama
