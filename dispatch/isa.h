@@ -21,6 +21,9 @@ std::span<const Isa> SupportedIsas();
 // names one that is not supported.
 const Isa* CurrentIsa();
 
+// The reference kernels, for rows that are shorter than a vector.
+inline const KernelTable& ScalarKernels() { return *SupportedIsas().front().kernels; }
+
 // The current ISA's kernels, or else the scalar ones. It is for work that must not fail.
 const KernelTable& CurrentOrScalarKernels();
 

@@ -28,7 +28,7 @@ void Emit(const KernelTable& kernels, const Rotator& rotator, const Vectors& x, 
 
 void Fwht(const Context& context, const Vectors& x, MutableRows out) {
   const KernelTable& kernels =
-      x.dim < kernels::kGranule ? *dispatch::SupportedIsas().front().kernels : context.kernels;
+      x.dim < kernels::kGranule ? dispatch::ScalarKernels() : context.kernels;
   const size_t step = x.dtype == FTQ_F32 ? TaskRows(x.dim) : StripRows(x.dim);
   ForEachRun(context, x.rows, x.dim, step, [&](Arena& arena) {
     float* buffer = x.dtype == FTQ_F32 ? nullptr : arena.Take<float>(step * x.dim);
