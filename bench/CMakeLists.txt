@@ -6,7 +6,7 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(OpenBLAS REQUIRED IMPORTED_TARGET openblas)
 
 add_library(ftq_bench_support STATIC support/dense.cc support/synthetic.cc)
-target_link_libraries(ftq_bench_support PUBLIC ftq::ftq ftq_io PkgConfig::OpenBLAS)
+target_link_libraries(ftq_bench_support PUBLIC ftq::static ftq_io PkgConfig::OpenBLAS)
 # The paper's dense baseline is a loop without vector instructions.
 set_source_files_properties(support/dense.cc PROPERTIES COMPILE_OPTIONS "${FTQ_NO_VECTORIZE}")
 
@@ -14,11 +14,13 @@ add_executable(ftq-paper paper/main.cc paper/experiment.cc)
 target_link_libraries(ftq-paper PRIVATE ftq_bench_support CLI11::CLI11 nlohmann_json::nlohmann_json)
 set_source_files_properties(paper/main.cc PROPERTIES COMPILE_OPTIONS -O0)
 
-add_executable(ftq-bench micro/main.cc micro/kernels_report.cc micro/ratios_report.cc
-                         micro/limits_report.cc micro/workloads.cc micro/baselines.cc)
-target_link_libraries(ftq-bench PRIVATE ftq_bench_support benchmark::benchmark OpenMP::OpenMP_CXX)
+file(GLOB micro_sources CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} micro/*.cc)
+add_executable(ftq-bench ${micro_sources})
+target_link_libraries(ftq-bench PRIVATE ftq_bench_support ftq_kernel_cases CLI11::CLI11 benchmark::benchmark OpenMP::OpenMP_CXX)
 target_include_directories(ftq-bench SYSTEM PRIVATE ${FTQ_HIGHWAY_INCLUDE_DIR})
 target_compile_options(ftq-bench PRIVATE -O1)
 ftq_unite_folders(ftq-bench)
+set_source_files_properties(micro/main.cc PROPERTIES COMPILE_OPTIONS -O0)
+set_source_files_properties(micro/engine_workloads.cc PROPERTIES COMPILE_OPTIONS -O2)
 set_source_files_properties(micro/baselines.cc PROPERTIES COMPILE_OPTIONS "-O3;-march=native"
   COMPILE_DEFINITIONS "${FTQ_HIGHWAY_DEFINITIONS}")

@@ -8,6 +8,7 @@
 #include "kernels/rotation/rotation.h"
 #include "kernels/rows/rows.h"
 #include "kernels/scoring/scoring.h"
+#include "kernels/single/single.h"
 
 // Every kernel. Each has a declaration in its family's header, a reference and a Highway body.
 // clang-format off
@@ -20,6 +21,7 @@
   X(WidenBf16)         \
   X(Affine)            \
   X(RowDots)           \
+  X(RerankSums)        \
   X(Quantize)          \
   X(QuantizeTrellis)   \
   X(Project)           \
@@ -38,6 +40,8 @@
   X(ScanRows)          \
   X(LevelDots)         \
   X(PairDots)          \
+  X(ScorerFor)         \
+  X(ScorePair)         \
   X(RecordDots)        \
   X(ByteDots)          \
   X(InsertSorted)      \

@@ -25,12 +25,8 @@ foreach(program ftq_tests ftq_allocation_tests ftq_crash_tests)
   target_compile_options(${program} PRIVATE -O1 -ffp-contract=off)
 endforeach()
 
-# It calls the kernels directly, which only the static library lets it do.
-file(GLOB kernel_sources CONFIGURE_DEPENDS kernels/*.cc)
-add_executable(ftq_kernel_tests ${kernel_sources})
-ftq_unite_folders(ftq_kernel_tests)
-target_include_directories(ftq_kernel_tests PRIVATE ${PROJECT_SOURCE_DIR})
-target_link_libraries(ftq_kernel_tests PRIVATE ftq::static GTest::gtest)
+add_executable(ftq_kernel_tests kernels/harness.cc)
+target_link_libraries(ftq_kernel_tests PRIVATE ftq_kernel_cases)
 target_compile_options(ftq_kernel_tests PRIVATE -O1 -ffp-contract=off)
 
 set(programs ftq_tests ftq_kernel_tests)
@@ -52,6 +48,17 @@ foreach(library core static)
   target_link_libraries(only_scoring_${library} PRIVATE ftq::${library})
   add_test(NAME only_scoring_${library} COMMAND only_scoring_${library})
 endforeach()
+
+add_executable(own_ivf ${PROJECT_SOURCE_DIR}/examples/own_ivf.c)
+target_link_libraries(own_ivf PRIVATE ftq::core)
+set_target_properties(own_ivf PROPERTIES C_STANDARD 99)
+add_test(NAME own_ivf COMMAND own_ivf)
+
+if(FTQ_BUILD_BENCH)  # whose packages include hnswlib
+  add_executable(hnswlib_search ${PROJECT_SOURCE_DIR}/examples/hnswlib_search.cc)
+  target_link_libraries(hnswlib_search PRIVATE ftq::core)
+  add_test(NAME hnswlib_search COMMAND hnswlib_search)
+endif()
 
 add_executable(decode_loop ${PROJECT_SOURCE_DIR}/examples/decode_loop.c)
 target_link_libraries(decode_loop PRIVATE ftq::ftq)

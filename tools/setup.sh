@@ -4,7 +4,7 @@
 export CMAKE_BUILD_PARALLEL_LEVEL=${CMAKE_BUILD_PARALLEL_LEVEL:-$(nproc)}
 
 LIBRARY_PACKAGES=(g++ cmake make ninja-build pkg-config libhwy-dev libxxhash-dev libeigen3-dev)
-TOOL_PACKAGES=(libcli11-dev nlohmann-json3-dev libopenblas-dev libbenchmark-dev libgtest-dev libsqlite3-dev)
+TOOL_PACKAGES=(libcli11-dev nlohmann-json3-dev libopenblas-dev libbenchmark-dev libgtest-dev libsqlite3-dev libhnswlib-dev)
 PYTHON_PACKAGES=(python3-dev python3-venv)
 
 as_root() {

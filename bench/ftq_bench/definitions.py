@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .data import Floats, cached_array, normalized
+from .data import CACHE, Floats, cached_array, normalized
 
 MODEL = "Xenova/all-MiniLM-L6-v2"
 ROWS = 300_000
@@ -89,3 +89,8 @@ def embeddings(rows: int) -> tuple[Floats, Floats, Floats]:
 
     x = cached_array(f"definitions-{rows}", make)
     return x[:rows], x[rows:-QUERIES], x[-QUERIES:]
+
+
+if __name__ == "__main__":  # for races in C++: the rows and then both kinds of queries, as float32
+    np.save(file := CACHE / "definitions-float32.npy", np.concatenate(embeddings(ROWS)))
+    print(file)

@@ -1,193 +1,154 @@
-#include <benchmark/benchmark.h>
-
+#include <iostream>
 #include <map>
-#include <sstream>
 #include <thread>
 
 #include "bench/micro/contest.h"
+#include "bench/micro/kernel_cases.h"
 #include "bench/micro/reports.h"
-#include "tools/io/progress.h"
 
 namespace ftq::bench {
 namespace {
 
 using std::to_string;
 
-struct Case {
+struct Call {
   std::string name;
   std::function<Workload()> make;
   bool baseline = false;  // not ours: timed once, in the fastest ISA's column
 };
 
-constexpr int64_t kBatch = 5500;
+std::string Queries(int64_t n) { return ", " + to_string(n) + (n == 1 ? " query" : " queries"); }
 
-void AddEncoding(std::vector<Case>& cases) {
-  cases.push_back({"read a row of floats", [] { return Read(Signs(kDim, kBatch)); }, true});
-  cases.push_back({"dense rotation, scalar loop", DenseScalar, true});
-  cases.push_back({"dense rotation, OpenBLAS", [] { return DenseBlas(1000); }, true});
+void AddWidthless(int64_t dim, int64_t batch, int64_t rows, std::vector<Call>& calls) {
+  calls.push_back({"read a row of floats", [=] { return Read(Signs(dim, batch)); }, true});
   for (const int64_t n : {64, 2048, 65536, 1 << 20})
-    cases.push_back({"fwht " + to_string(n), [=] { return Fwht(n); }});
-  cases.push_back({"rotate, paper", [] { return Rotate(Rotation::paper, kBatch); }});
-  cases.push_back({"rotate, compact", [] { return Rotate(Rotation::compact, kBatch); }});
-  for (const int64_t d : {128, 1536}) {
-    cases.push_back(
-        {"signs, paper, d " + to_string(d), [=] { return Signs(d, kBatch * kDim / d); }});
+    calls.push_back({"fwht " + to_string(n), [=] { return Fwht(n); }});
+  calls.push_back({"signs, paper", [=] { return Signs(dim, batch); }});
+  for (const int64_t n : {1, 32}) {
+    calls.push_back({"hamming top 10" + Queries(n),
+                     [=] { return HammingSearch({.queries = n, .dim = dim, .rows = rows}); }});
   }
-  for (const int b : {1, 2, 3, 4, 8}) {
-    cases.push_back({"encode " + to_string(b) + "-bit",
-                     [=] { return Encode({.dim = kDim, .bits = b}, kBatch); }});
-  }
-  for (const int64_t d : {64, 100, 128, 384, 768, 3072}) {
-    cases.push_back({"encode 4-bit, d " + to_string(d),
-                     [=] { return Encode({.dim = d, .bits = 4}, kBatch * kDim / d); }});
-  }
-  cases.push_back({"encode 4-bit, unaligned",
-                   [] { return Encode({.dim = kDim, .bits = 4}, kBatch, FTQ_F32, 4); }});
-  cases.push_back(
-      {"encode 4-bit, f16", [] { return Encode({.dim = kDim, .bits = 4}, kBatch, FTQ_F16); }});
-  cases.push_back({"encode 4-bit, qjl", [] {
-                     return Encode({.dim = kDim, .bits = 4, .estimator = Estimator::qjl}, kBatch);
-                   }});
-  cases.push_back({"decode 4-bit", [] { return Decode(4, kBatch); }});
+  calls.push_back({"attention f16", [] { return AttentionF16(4096); }, true});
 }
 
-void AddSearch(std::vector<Case>& cases) {
-  const auto queries = [](int64_t n) {
-    return ", " + to_string(n) + (n == 1 ? " query" : " queries");
+void AddWidth(const std::string& width, const SearchShape& shape, int64_t batch,
+              std::vector<Call>& calls) {
+  const QuantizerOptions options = {.dim = shape.dim, .bits = shape.bits, .codec = shape.codec};
+  calls.push_back({"encode " + width, [=] { return Encode(options, batch); }});
+  calls.push_back({"decode " + width, [=] { return Decode(options, batch); }});
+  calls.push_back(
+      {"score 1,024 codes " + width, [=] { return Scoring(options, ScoringCall::kBatch); }});
+  calls.push_back({"query score " + width, [=] { return Scoring(options, ScoringCall::kOne); }});
+  calls.push_back(
+      {"query score 16 " + width, [=] { return Scoring(options, ScoringCall::kList); }});
+  calls.push_back({"score pair " + width, [=] { return Scoring(options, ScoringCall::kPair); }});
+  for (const int64_t n : {1, 32}) {
+    SearchShape each = shape;
+    each.queries = n;
+    calls.push_back({"search codes " + width + Queries(n), [=] { return CodeSearch(each); }});
+    calls.push_back(
+        {"search blocks " + width + Queries(n), [=] { return CodeSearch(each, true); }});
+    calls.push_back({"index " + width + Queries(n), [=] { return IndexSearch(each); }});
+  }
+  calls.push_back(
+      {"attention " + width, [=] { return Attention(shape.bits, 4096, 128, shape.codec); }});
+}
+
+// Only the workload of the latest call stays in memory.
+const Workload& WorkloadOf(const Call& call) {
+  static std::pair<std::string, Workload> latest;
+  if (latest.first != call.name) {
+    latest = {};
+    set_isa(supported_isas().back());
+    latest = {call.name, call.make()};
+  }
+  return latest.second;
+}
+
+void Register(const Call& call, const std::string& name, int threads) {
+  const std::string column = threads == 1 ? name : name + ", " + to_string(threads) + " threads";
+  const auto body = [=](benchmark::State& state) {
+    const Workload& workload = WorkloadOf(call);
+    set_isa(name);
+    while (state.KeepRunning()) workload.run(threads);
+    state.counters["items"] = workload.units;
   };
-  cases.push_back({"read a row of signs", [] { return Read(HammingSearch({})); }, true});
-  cases.push_back({"hamming matrix" + queries(32), [] { return HammingMatrix({.queries = 32}); }});
-  for (const int64_t n : {1, 2, 3, 7, 32}) {
-    cases.push_back({"hamming top 10" + queries(n), [=] { return HammingSearch({.queries = n}); }});
-  }
-  for (const int b : {1, 2, 3, 4, 8}) {
-    for (const int64_t n : {1, 32}) {
-      const std::string shape = to_string(b) + "-bit" + queries(n);
-      cases.push_back(
-          {"search codes " + shape, [=] { return CodeSearch({.bits = b, .queries = n}); }});
-      cases.push_back({"index " + shape, [=] { return IndexSearch({.bits = b, .queries = n}); }});
-    }
-  }
-  for (const int64_t n : {2, 3, 7}) {
-    cases.push_back(
-        {"index 4-bit" + queries(n), [=] { return IndexSearch({.bits = 4, .queries = n}); }});
-  }
-  for (const int64_t k : {100, 1000}) {
-    cases.push_back(
-        {"index 4-bit, k " + to_string(k), [=] { return IndexSearch({.bits = 4, .k = k}); }});
-  }
-  for (const int64_t d : {64, 128, 256, 768, 3072}) {
-    cases.push_back(
-        {"index 4-bit, d " + to_string(d), [=] { return IndexSearch({.bits = 4, .dim = d}); }});
-  }
-  cases.push_back({"index 4-bit, exhaustive", [] { return IndexSearch({.bits = 4}, true); }});
-  cases.push_back(
-      {"index 4-bit, Gaussian rows", [] { return IndexSearch({.bits = 4, .gaussian = true}); }});
-  cases.push_back(
-      {"index 2-bit, Gaussian rows", [] { return IndexSearch({.bits = 2, .gaussian = true}); }});
-  cases.push_back({"index add 4-bit", [] { return IndexAdd({.bits = 4, .rows = kBatch}); }});
+  benchmark::RegisterBenchmark((call.name + "/" + column).c_str(), body)->UseRealTime();
 }
 
-void AddAttention(std::vector<Case>& cases) {
-  for (const int64_t tokens : {4096, 32768}) {
-    const std::string length = ", " + to_string(tokens) + " tokens";
-    cases.push_back(
-        {"attention f32, OpenBLAS" + length, [=] { return AttentionBlas(tokens); }, true});
-    cases.push_back({"attention f16" + length, [=] { return AttentionF16(tokens); }, true});
-    for (const int b : {2, 3, 4, 8}) {
-      cases.push_back(
-          {"attention " + to_string(b) + "-bit" + length, [=] { return Attention(b, tokens); }});
-    }
-  }
-  for (const int64_t d : {64, 80, 256}) {
-    cases.push_back({"attention 4-bit, d " + to_string(d), [=] { return Attention(4, 4096, d); }});
-  }
-}
-
-// Collects nanoseconds for each unit, by the benchmark's name.
-class Collector final : public benchmark::BenchmarkReporter {
+// Prints each benchmark's median nanoseconds for an item, with a column for what follows its slash.
+class SideBySide final : public benchmark::BenchmarkReporter {
  public:
   bool ReportContext(const Context& /*context*/) override { return true; }
+
   void ReportRuns(const std::vector<Run>& runs) override {
     for (const Run& run : runs) {
       if (run.run_type != Run::RT_Iteration) continue;
-      times[run.run_name.function_name].push_back(run.GetAdjustedRealTime() /
-                                                  run.counters.at("units"));
+      const std::string& name = run.run_name.function_name;
+      const size_t slash = name.rfind('/');
+      const double seconds = run.real_accumulated_time / static_cast<double>(run.iterations);
+      times_[{NumberIn(rows_, name.substr(0, slash)), NumberIn(columns_, name.substr(slash + 1))}]
+          .push_back(1e9 * seconds / run.counters.at("items"));
     }
   }
 
-  std::map<std::string, std::vector<double>> times;
+  void Finalize() override {
+    std::vector<std::vector<std::string>> table = {
+        {"ns for each row (and query), or token and KV head"}};
+    table[0].insert(table[0].end(), columns_.begin(), columns_.end());
+    for (const std::string& row : rows_) table.emplace_back(table[0].size())[0] = row;
+    for (const auto& [cell, times] : times_)
+      table[1 + cell.first][1 + cell.second] = Nanoseconds(Median(times));
+    io::PrintTable(table);
+  }
+
+ private:
+  static size_t NumberIn(std::vector<std::string>& names, const std::string& name) {
+    if (std::ranges::count(names, name) == 0) names.push_back(name);
+    return std::ranges::find(names, name) - names.begin();
+  }
+
+  std::vector<std::string> rows_;
+  std::vector<std::string> columns_;
+  std::map<std::pair<size_t, size_t>, std::vector<double>> times_;
 };
-
-struct Column {
-  std::string isa;
-  int threads;
-
-  [[nodiscard]] std::string Name() const {
-    return threads == 1 ? isa : isa + ", " + to_string(threads) + " threads";
-  }
-};
-
-// One case at a time, so that only its data is in memory; its columns' repetitions are interleaved.
-std::vector<std::string> TimeRow(const Case& entry, const std::vector<Column>& columns) {
-  std::optional<Workload> workload;
-  const std::string best = supported_isas().back();
-  benchmark::ClearRegisteredBenchmarks();
-  for (const Column& column : columns) {
-    if (entry.baseline && column.Name() != best) continue;
-    const auto body = [&](benchmark::State& state) {
-      set_isa(best);
-      if (!workload) workload = entry.make();
-      set_isa(column.isa);
-      for (const auto& iteration : state) {
-        std::ignore = iteration;
-        workload->run(column.threads);
-      }
-      state.counters["units"] = workload->units;
-    };
-    // The scalar reference is hundreds of times slower, and steady enough.
-    benchmark::RegisterBenchmark((entry.name + "/" + column.Name()).c_str(), body)
-        ->UseRealTime()
-        ->MinTime(0.02)
-        ->Repetitions(column.isa == "scalar" ? 1 : 7);
-  }
-  Collector collector;
-  std::ostringstream unmatched;
-  collector.SetErrorStream(&unmatched);
-  if (benchmark::RunSpecifiedBenchmarks(&collector) == 0) return {};
-
-  std::vector<std::string> row = {entry.name};
-  for (const Column& column : columns) {
-    const std::vector<double>& times = collector.times[entry.name + "/" + column.Name()];
-    row.push_back(times.empty() ? "" : Nanoseconds(Median(times)));
-  }
-  return row;
-}
 
 }  // namespace
 
-void ReportKernels() {
-  std::vector<Case> cases;
-  AddEncoding(cases);
-  AddSearch(cases);
-  AddAttention(cases);
-
-  std::vector<Column> columns;
-  for (const std::string& name : supported_isas()) columns.push_back({name, 1});
-  const auto processors = static_cast<int>(std::thread::hardware_concurrency());
-  if (processors > 1) columns.push_back({columns.back().isa, processors});
-
-  std::vector<std::vector<std::string>> table = {
-      {"ns for each row (and query), or token and KV head"}};
-  for (const Column& column : columns) table[0].push_back(column.Name());
-  {
-    io::Progress progress("timing", std::ssize(cases));
-    for (const Case& entry : cases) {
-      progress.Show(&entry - cases.data());
-      if (auto row = TimeRow(entry, columns); !row.empty()) table.push_back(std::move(row));
+void RegisterBenchmarks(const Shape& shape) {
+  const std::vector<std::string> isas = supported_isas();
+  for (const std::string& kernel : KernelNames()) {
+    for (size_t i = 0; i < isas.size(); ++i) {
+      benchmark::RegisterBenchmark((kernel + "/" + isas[i]).c_str(), [=](benchmark::State& state) {
+        TimeKernel(state, kernel, i, shape.dim, shape.bits.value_or(4));
+      });
     }
   }
-  io::PrintTable(table);
+
+  // A batch has 32 MiB of floats, whatever the dimension.
+  const int64_t batch = (int64_t{8} << 20) / shape.dim;
+  std::vector<Call> calls;
+  AddWidthless(shape.dim, batch, kSearchRows, calls);
+  for (const int bits : shape.bits ? std::vector{*shape.bits} : std::vector{1, 2, 3, 4, 8}) {
+    AddWidth(to_string(bits) + "-bit", {.bits = bits, .dim = shape.dim}, batch, calls);
+    if (bits == 8)
+      AddWidth("8-bit uniform", {.bits = 8, .dim = shape.dim, .codec = Codec::uniform}, batch,
+               calls);
+  }
+  const auto processors = static_cast<int>(std::thread::hardware_concurrency());
+  for (const Call& call : calls) {
+    for (const std::string& name : std::span(isas).last(call.baseline ? 1 : isas.size()))
+      Register(call, name, 1);
+    if (processors > 1 && !call.baseline && !call.name.starts_with("query") &&
+        !call.name.starts_with("score"))
+      Register(call, isas.back(), processors);
+  }
+}
+
+void ReportKernels() {
+  SideBySide table;
+  if (benchmark::RunSpecifiedBenchmarks(&table) == 0)
+    throw std::runtime_error("no benchmark was run; --benchmark_list_tests names them");
 }
 
 }  // namespace ftq::bench

@@ -153,13 +153,93 @@ void CompareThreads(Ratios& ratios) {
     ratios.Add("one thread / two: " + workloads[i].first, t[2 * i], t[2 * i + 1]);
 }
 
+// The sections for engines run on the ISA in use, which FTQ_ISA chooses.
+void CompareSingleCodes(Ratios& ratios) {
+  using enum ScoringCall;
+  for (const int64_t dim : {128, 768, 1536}) {
+    for (const auto& [bits, codec] : {std::pair{1, Codec::nearest},
+                                      {2, Codec::nearest},
+                                      {4, Codec::nearest},
+                                      {8, Codec::nearest},
+                                      {8, Codec::uniform}}) {
+      const QuantizerOptions options = {.dim = dim, .bits = bits, .codec = codec};
+      const std::string name = "d " + to_string(dim) + ", " + to_string(bits) +
+                               (codec == Codec::uniform ? " uniform: " : " bits: ");
+      const auto t = Time({{Scoring(options, kBatch)},
+                           {Scoring(options, kOne)},
+                           {Scoring(options, kList)},
+                           {Scoring(options, kPair)},
+                           {Scoring(options, kBatch, true)},
+                           {Scoring(options, kOne, true)}},
+                          101);
+      ratios.Add(name + "one code / ftq_score", t[1], t[0]);
+      ratios.Add(name + "a list of 16 / ftq_score", t[2], t[0]);
+      ratios.Add(name + "a pair / ftq_score", t[3], t[0]);
+      ratios.Add(name + "ftq_score, centred / not", t[4], t[0]);
+      ratios.Add(name + "one code, centred / not", t[5], t[1]);
+    }
+  }
+  const QuantizerOptions four = {.dim = 768, .bits = 4};
+  const auto t = Time({{Scoring(four, kBatch), 1, "scalar"}, {Scoring(four, kPlainLoop)}});
+  ratios.Add("d 768, 4 bits: scalar ftq_score / a plain loop", t[0], t[1]);
+}
+
+void CompareUniform(Ratios& ratios) {
+  for (const int64_t dim : {128, 768, 1536}) {
+    const auto t =
+        Time({{Scoring({.dim = dim, .bits = 8, .codec = Codec::uniform}, ScoringCall::kBatch)},
+              {Scoring({.dim = dim, .bits = 4}, ScoringCall::kBatch)}},
+             101);
+    ratios.Add("d " + to_string(dim) + ", own codes: uniform / 4 bits", t[0], t[1]);
+  }
+  const auto t = Time({{Attention(8, 4096, 128, Codec::uniform)}, {Attention(4, 4096)}}, 51);
+  ratios.Add("attention: uniform / 4 bits", t[0], t[1]);
+}
+
+void CompareBlocks(Ratios& ratios) {
+  for (const int64_t dim : {128, 768, 1536}) {
+    for (const auto& [bits, queries] : {std::pair{1, 1}, {2, 1}, {4, 1}, {8, 1}, {4, 32}}) {
+      const SearchShape shape = {.bits = bits,
+                                 .queries = queries,
+                                 .dim = dim,
+                                 .codec = bits == 8 ? Codec::uniform : Codec::nearest};
+      const auto t = Time({{CodeSearch(shape, true)}, {IndexSearch(shape)}});
+      ratios.Add("d " + to_string(dim) + ", " + to_string(bits) + " bits, " + to_string(queries) +
+                     " queries: own blocks / index",
+                 t[0], t[1]);
+    }
+  }
+}
+
+// Gaussian rows are the worst case, since no neighbour stands out.
+void CompareDeepShortlists(Ratios& ratios) {
+  for (const int bits : {2, 3, 4, 8}) {
+    for (const int64_t k : {10, 30, 100, 200, 500, 1000, 3000}) {
+      const SearchShape shape = {
+          .bits = bits, .k = k, .dim = 256, .rows = 20000, .gaussian = true, .repeats = 8};
+      const auto t = Time({{IndexSearch(shape)},
+                           {IndexSearch(shape, true)},
+                           {CodeSearch(shape, true)},
+                           {CodeSearch(shape)}});
+      const std::string name =
+          to_string(bits) + " bits, k " + to_string(k) + ": shortlist / every row, ";
+      ratios.Add(name + "index", t[0], t[1]);
+      ratios.Add(name + "own codes", t[2], t[3]);
+    }
+  }
+}
+
 }  // namespace
 
 void ReportRatios(const std::string& only) {
   const std::pair<std::string, void (*)(Ratios&)> sections[] = {
-      {"signs", CompareSigns},     {"encoding", CompareEncoding},     {"codes", CompareCodes},
-      {"lengths", CompareLengths}, {"shortlists", CompareShortlists}, {"filters", CompareFilters},
-      {"sizes", CompareSizes},     {"attention", CompareAttention},   {"threads", CompareThreads}};
+      {"signs", CompareSigns},           {"encoding", CompareEncoding},
+      {"codes", CompareCodes},           {"lengths", CompareLengths},
+      {"shortlists", CompareShortlists}, {"filters", CompareFilters},
+      {"sizes", CompareSizes},           {"attention", CompareAttention},
+      {"threads", CompareThreads},       {"single", CompareSingleCodes},
+      {"uniform", CompareUniform},       {"blocks", CompareBlocks},
+      {"deep", CompareDeepShortlists}};
   Ratios ratios;
   std::string names;
   bool known = false;

@@ -1,11 +1,21 @@
 // The three tables that ftq-bench prints.
 #pragma once
 
+#include <cstdint>
+#include <optional>
 #include <string>
 
 namespace ftq::bench {
 
-// Every kernel on every ISA, through Google Benchmark, whose flags have been parsed.
+// What --dim and --bits have asked for.
+struct Shape {
+  int64_t dim;
+  std::optional<int> bits;
+};
+
+// Registers every kernel and the main public calls with Google Benchmark, for every ISA.
+void RegisterBenchmarks(const Shape& shape);
+// Runs the registered benchmarks that its flags choose, and prints the ISAs side by side.
 void ReportKernels();
 
 // Ratios between contestants that take turns: the sections named in `only`, or all.

@@ -76,7 +76,10 @@ struct Corpus {
 };
 
 Quantizer QuantizerFor(const SearchShape& shape) {
-  return Quantizer({.dim = shape.dim, .bits = shape.bits, .center = Corpus::Of(shape).mean});
+  return Quantizer({.dim = shape.dim,
+                    .bits = shape.bits,
+                    .center = Corpus::Of(shape).mean,
+                    .codec = shape.codec});
 }
 
 ftq_vectors QueriesFor(const SearchShape& shape) {
@@ -216,20 +219,13 @@ Workload Encode(const QuantizerOptions& options, int64_t rows, ftq_dtype dtype, 
   return {Count(rows), [q, x, out, halves](int threads) { q.encode(x, *out, threads); }, bytes};
 }
 
-Workload Decode(int bits, int64_t rows) {
-  const Quantizer q({.dim = kDim, .bits = bits});
-  const auto in = Share(q.encode(NoiseRows(rows, kDim)));
-  const auto out = Zeros<float>(rows * kDim);
+Workload Decode(const QuantizerOptions& options, int64_t rows) {
+  const Quantizer q(options);
+  const auto in = Share(q.encode(NoiseRows(rows, options.dim)));
+  const auto out = Zeros<float>(rows * options.dim);
   return {Count(rows), [=](int threads) {
             check(ftq_decode(q.get(), codes(*in, q.code_size()), out->data(), 0, threads));
           }};
-}
-
-Workload HammingMatrix(const SearchShape& shape) {
-  const auto out = Zeros<int32_t>(shape.rows * shape.queries);
-  return OnSigns(shape, [=](ftq_codes a, ftq_codes b, int threads) {
-    check(ftq_hamming(a, b, out->data(), 0, threads));
-  });
 }
 
 Workload HammingSearch(const SearchShape& shape) {
@@ -238,14 +234,19 @@ Workload HammingSearch(const SearchShape& shape) {
   });
 }
 
-Workload CodeSearch(const SearchShape& shape) {
+Workload CodeSearch(const SearchShape& shape, bool with_blocks) {
   const Quantizer q = QuantizerFor(shape);
   const auto rows =
       Share(q.encode(vectors(Corpus::Of(shape).rows.first(shape.rows * shape.dim), shape.dim)));
-  const auto run = [=](int threads) {
-    std::ignore = q.search(QueriesFor(shape), codes(*rows, q.code_size()), shape.k, threads);
+  const ftq_codes all = codes(*rows, q.code_size());
+  const auto blocks = Share(with_blocks ? q.pack(all) : std::vector<uint8_t>());
+  const auto run = [q, rows, all, blocks, shape, queries = QueriesFor(shape)](int threads) {
+    ftq_vectors own = queries;
+    for (int i = 0; i < shape.repeats;
+         ++i, own.data = static_cast<const float*>(own.data) + shape.dim)
+      std::ignore = q.scan(own, all, shape.k, {.blocks = *blocks}, threads);
   };
-  return {Count(shape.rows, shape.queries), run, BytesOf(rows)};
+  return {Count(shape.rows, shape.queries * shape.repeats), run, BytesOf(rows)};
 }
 
 Workload IndexSearch(const SearchShape& shape, bool exhaustive) {
@@ -284,8 +285,8 @@ Workload IndexAdd(const SearchShape& shape) {
   return {Count(shape.rows), [=](int threads) { IndexFor(shape, threads); }};
 }
 
-Workload Attention(int bits, int64_t tokens, int64_t dim) {
-  const Quantizer q({.dim = dim, .bits = bits});
+Workload Attention(int bits, int64_t tokens, int64_t dim, Codec codec) {
+  const Quantizer q({.dim = dim, .bits = bits, .codec = codec});
   const auto cache = Share(q.encode(vectors(KvNoise(tokens, dim), dim)));
   const auto out = Zeros<float>(int64_t{kHeads} * dim);
   const auto run = [=](int threads) {

@@ -31,7 +31,12 @@ Workload RotateOneByOne();
 Workload Signs(int64_t dim, int64_t rows);
 Workload Encode(const QuantizerOptions& options, int64_t rows, ftq_dtype dtype = FTQ_F32,
                 size_t offset = 0);
-Workload Decode(int bits, int64_t rows);
+Workload Decode(const QuantizerOptions& options, int64_t rows);
+
+// Scoring 1,024 codes that are in cache: with ftq_score, with a prepared query one by one or in
+// lists of 16, in pairs, or with a plain loop for 4 bits. All but the first go in a random order.
+enum class ScoringCall : uint8_t { kBatch, kOne, kList, kPair, kPlainLoop };
+Workload Scoring(const QuantizerOptions& options, ScoringCall call, bool centered = false);
 
 // Search, on embedding-like rows.
 struct SearchShape {
@@ -42,17 +47,17 @@ struct SearchShape {
   int64_t rows = kSearchRows;
   bool gaussian = false;
   int repeats = 1;  // of a search too short for the clock
+  Codec codec = Codec::nearest;
 };
-Workload HammingMatrix(const SearchShape& shape);
 Workload HammingSearch(const SearchShape& shape);
-Workload CodeSearch(const SearchShape& shape);
+Workload CodeSearch(const SearchShape& shape, bool with_blocks = false);
 Workload IndexSearch(const SearchShape& shape, bool exhaustive = false);
 // Of one index, with an IdSet that allows each of these shares of its rows; 1 means no filter.
 std::vector<Workload> FilteredSearches(const SearchShape& shape, std::span<const double> shares);
 Workload IndexAdd(const SearchShape& shape);
 
 // Attention, with the shapes of baselines.h unless `dim` is given.
-Workload Attention(int bits, int64_t tokens, int64_t dim = 128);
+Workload Attention(int bits, int64_t tokens, int64_t dim = 128, Codec codec = Codec::nearest);
 Workload AttentionF16(int64_t tokens);
 Workload AttentionBlas(int64_t tokens);
 Workload EncodeToken(int bits);

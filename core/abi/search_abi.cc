@@ -1,4 +1,4 @@
-#include <ftq/search.h>
+#include <ftq/query.h>
 
 #include "core/abi/boundary.h"
 #include "core/score/candidates.h"
@@ -20,12 +20,7 @@ ftq_status ftq_score(const ftq_quantizer* quantizer, ftq_vectors queries, ftq_co
 
 ftq_status ftq_search(const ftq_quantizer* quantizer, ftq_vectors queries, ftq_codes codes,
                       int64_t k, float* scores, int64_t* rows, int32_t threads) {
-  return Guard([&] {
-    const Quantizer& q = Unwrap(quantizer);
-    const Vectors in = CheckVectors(queries, "queries", q.Dim());
-    const Results results = CheckResults(ScoreKindOf(q.Metric()), in.rows, k, scores, rows, "rows");
-    Search(ContextFor(threads), q, in, CheckCodes(codes, "codes", q.CodeSize()), results);
-  });
+  return ftq_scan(quantizer, queries, codes, k, nullptr, scores, rows, threads);
 }
 
 ftq_status ftq_hamming(ftq_codes a, ftq_codes b, int32_t* out, int64_t out_stride,

@@ -12,9 +12,8 @@ constexpr std::array<char, 4> kMagic = {'F', 'T', 'Q', 'Q'};
 // A fitted quantizer has version 2, so that ftq 0.1 names the cause when it cannot read one.
 constexpr uint16_t kPlainVersion = 1;
 constexpr uint16_t kFittedVersion = 2;
-// The stored codec is the sum of these.
-constexpr uint8_t kFittedCodec = 1;
-constexpr uint8_t kTrellisCodec = 2;
+// The stored codec is twice the ftq_codec, plus 1 for a fitted quantizer.
+constexpr uint8_t kMostCodec = 2 * FTQ_CODEC_UNIFORM + 1;
 
 // The centre and the fit, if any, and a checksum of all before it follow.
 struct Header {
@@ -66,7 +65,7 @@ bool IsPossible(const Header& header, const FitSummary& summary) {
          summary.axes >= 1 && summary.axes <= header.dim &&
          (summary.axes == header.dim || Rotator::RotatedDimFor(summary.axes) == summary.axes) &&
          summary.rank <= summary.axes && summary.rank % kernels::kShapeSums == 0 &&
-         (summary.rank == 0 || (header.codec & kTrellisCodec) == 0);
+         (summary.rank == 0 || header.codec / 2 == FTQ_CODEC_NEAREST);
 }
 
 std::shared_ptr<const Fit> ReadFit(Bytes bytes, size_t dim) {
@@ -87,17 +86,17 @@ std::shared_ptr<const Fit> ReadFit(Bytes bytes, size_t dim) {
 std::vector<uint8_t> WriteBlob(const Quantizer& quantizer) {
   const ftq_quantizer_options options = quantizer.Options();
   const Fit* fit = quantizer.GetFit();
-  const Header header = {.magic = kMagic,
-                         .version = fit != nullptr ? kFittedVersion : kPlainVersion,
-                         .rotation = static_cast<uint8_t>(options.rotation),
-                         .codec = static_cast<uint8_t>((fit != nullptr ? kFittedCodec : 0) +
-                                                       (quantizer.IsTrellis() ? kTrellisCodec : 0)),
-                         .estimator = static_cast<uint8_t>(options.estimator),
-                         .metric = static_cast<uint8_t>(options.metric),
-                         .bits = static_cast<uint8_t>(options.bits),
-                         .centered = static_cast<uint8_t>(quantizer.Centered()),
-                         .dim = static_cast<uint32_t>(options.dim),
-                         .seed = options.seed};
+  const Header header = {
+      .magic = kMagic,
+      .version = fit != nullptr ? kFittedVersion : kPlainVersion,
+      .rotation = static_cast<uint8_t>(options.rotation),
+      .codec = static_cast<uint8_t>(2 * options.codec + (fit != nullptr ? 1 : 0)),
+      .estimator = static_cast<uint8_t>(options.estimator),
+      .metric = static_cast<uint8_t>(options.metric),
+      .bits = static_cast<uint8_t>(options.bits),
+      .centered = static_cast<uint8_t>(quantizer.Centered()),
+      .dim = static_cast<uint32_t>(options.dim),
+      .seed = options.seed};
   std::vector<uint8_t> blob(sizeof header);
   StoreAt(blob.data(), 0, header);
   if (quantizer.Centered()) AppendValues(blob, options.center, quantizer.Dim());
@@ -131,7 +130,7 @@ Quantizer ReadBlob(Bytes blob, const char* source) {
   if (LoadAt<uint64_t>(&blob[checked]) != Checksum(blob.first(checked))) {
     refuse(" is damaged: its checksum does not match");
   }
-  if ((header.codec & ~kTrellisCodec) != (fitted ? kFittedCodec : 0))
+  if (header.codec > kMostCodec || header.codec % 2 != (fitted ? 1 : 0))
     refuse(" needs a later ftq: unknown codec ", header.codec);
   if (header.centered > 1) refuse(" needs a later ftq: unknown centring ", header.centered);
 
@@ -139,8 +138,7 @@ Quantizer ReadBlob(Bytes blob, const char* source) {
   try {
     return Quantizer(
         {sizeof(ftq_quantizer_options), header.dim, header.bits, header.rotation, header.estimator,
-         header.metric, header.centered != 0 ? center : nullptr, header.seed,
-         (header.codec & kTrellisCodec) != 0 ? FTQ_CODEC_TRELLIS : FTQ_CODEC_NEAREST, 0},
+         header.metric, header.centered != 0 ? center : nullptr, header.seed, header.codec / 2, 0},
         fitted ? ReadFit(blob.subspan(header.CenterEnd()), header.dim) : nullptr);
   } catch (const Error& error) {
     Fail(FTQ_ERROR_FORMAT, source, " has settings that this ftq cannot use: ", error.what());

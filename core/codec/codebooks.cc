@@ -24,6 +24,10 @@ constexpr auto kPrefixesOf = []<size_t... kIndex>(std::index_sequence<kIndex...>
 }(std::make_index_sequence<std::size(kAll)>());
 // NOLINTEND(readability-redundant-parentheses)
 
+constexpr Codebook kUniform(kernels::kUniformLevels);
+constexpr Prefix kPrefixOfUniform = {Codebook(kernels::kUniformPrefix.levels),
+                                     kernels::kUniformPrefix.gain, kernels::kUniformPrefix.spread};
+
 // The gap between the levels next to zero is twice the first magnitude. The cells go on for an
 // eighth beyond the last level.
 constexpr int kCellsPerMagnitude = TrellisTable::kCellsPerGap / 2;
@@ -76,6 +80,7 @@ const TrellisTable& FilledTable() {
 }  // namespace
 
 const Codebook& CodebookOf(size_t bits, ftq_codec codec) {
+  if (codec == FTQ_CODEC_UNIFORM) return kUniform;
   return codec == FTQ_CODEC_TRELLIS ? kCodebooksOf<kernels::kTrellisLevels>[bits - 1]
                                     : kCodebooksOf<kernels::kLevels>[bits - 1];
 }
@@ -83,6 +88,7 @@ const Codebook& CodebookOf(size_t bits, ftq_codec codec) {
 const Prefix* PrefixOf(const Codebook& whole) {
   constexpr size_t kFirst = kernels::kPrefixes[0].whole_bits;
   if (whole.bits < kFirst) return nullptr;
+  if (whole.uniform) return &kPrefixOfUniform;
   return whole.trellis ? &kPrefixesOf<kernels::kTrellisPrefixes>[whole.bits - kFirst]
                        : &kPrefixesOf<kernels::kPrefixes>[whole.bits - kFirst];
 }

@@ -63,7 +63,7 @@ void Encoder::Encode(const Vectors& x, size_t first, size_t count, MutableRows o
 }
 
 void Encoder::EncodeStrip(const Vectors& x, size_t first, size_t count, MutableRows out,
-                         const float* shift) {
+                          const float* shift) {
   Rows in = Prepare(x, first, count, shift);
   if (quantizer_.GetFit() != nullptr) in = Reduce(x, first, count);
   kernels_.Rotate(quantizer_.Rotation().View(), in, count, strip_, StripAhead(x, first, count));
@@ -77,7 +77,8 @@ void Encoder::EncodeStrip(const Vectors& x, size_t first, size_t count, MutableR
   if (quantizer_.HasOffset()) StoreFactor(factor, offsets_, count, out);
 }
 
-// Returns the rows to rotate. A row that is not finite or in range stays so, for ComputeEnergies to reject.
+// Returns the rows to rotate. A row that is not finite or in range stays so, for ComputeEnergies to
+// reject.
 Rows Encoder::Prepare(const Vectors& x, size_t first, size_t count, const float* shift) {
   const Rows in = FloatRows(kernels_, x, first, count, input_, input_length_);
   if (shift == nullptr) return in;
@@ -160,7 +161,12 @@ void Encoder::ComputeEnergies(const Vectors& x, size_t first, size_t count) {
 void Encoder::QuantizeLevels(const Part& part, size_t count, MutableRows out) {
   const kernels::Codebook& codebook = *part.codebook;
   const bool last = &part == &quantizer_.Parts().back();
-  if (codebook.Half() > 1 || !last || shaped_ != nullptr) {
+  if (codebook.uniform) {
+    for (size_t i = 0; i < count; ++i) {
+      const float largest = kernels_.LargestGroup(strip_ + i * length_, length_, 1);
+      gains_[i] = largest > 0 ? kernels::kUniformLimit / largest : 0;
+    }
+  } else if (codebook.Half() > 1 || !last || shaped_ != nullptr) {
     const float to_levels = std::sqrt(static_cast<float>(length_)) / codebook.unit;
     for (size_t i = 0; i < count; ++i) gains_[i] = to_levels / std::sqrt(energy_[i]);
   }
@@ -209,8 +215,8 @@ void Encoder::QuantizeShaped(const kernels::Codebook& codebook, size_t count, Mu
 
 // The strip holds the residuals, and energy_ their sums of squares.
 void Encoder::QuantizeSketch(const Part& part, size_t count, MutableRows out) {
-  kernels_.Signs(quantizer_.SketchRotation().View(), kernels::RowsOf(strip_, length_), count, strip_,
-                 out.From(0, part.first_byte), {});
+  kernels_.Signs(quantizer_.SketchRotation().View(), kernels::RowsOf(strip_, length_), count,
+                 strip_, out.From(0, part.first_byte), {});
   // One over the mean of Σ|u| on the unit sphere, to second order in 1 / N.
   const auto n = static_cast<double>(length_);
   const auto unbias = static_cast<float>(std::sqrt(std::numbers::pi / 2 / n) * (1 - 0.25 / n));

@@ -19,18 +19,19 @@ ftq_quantizer_options Checked(const ftq_quantizer_options& options) {
           "unknown estimator ", options.estimator);
   CheckMetric(options.metric);
   CheckCodec(options.codec);
-  if (options.codec == FTQ_CODEC_TRELLIS) {
-    Require(options.bits <= 7, "bits must be from 1 to 7 for the trellis codec, not 8");
-    Require(options.estimator == FTQ_ESTIMATOR_SCALED,
-            "the trellis codec needs the scaled estimator, not qjl");
-  }
+  const bool uniform = options.codec == FTQ_CODEC_UNIFORM;
+  const char* codec = uniform ? "uniform" : "trellis";
+  Require(CodecTakes(options.codec, options.bits), "bits must be ", uniform ? "8" : "from 1 to 7",
+          " for the ", codec, " codec, not ", options.bits);
+  Require(options.codec == FTQ_CODEC_NEAREST || options.estimator == FTQ_ESTIMATOR_SCALED, "the ",
+          codec, " codec needs the scaled estimator, not qjl");
   return options;
 }
 
 }  // namespace
 
 void CheckCodec(ftq_codec codec) {
-  Require(codec == FTQ_CODEC_NEAREST || codec == FTQ_CODEC_TRELLIS, "unknown codec ", codec);
+  Require(codec >= FTQ_CODEC_NEAREST && codec <= FTQ_CODEC_UNIFORM, "unknown codec ", codec);
 }
 
 void CheckMetric(ftq_metric metric) {
@@ -51,12 +52,33 @@ Quantizer::Quantizer(const ftq_quantizer_options& options, std::shared_ptr<const
   if (level_bits > 0) parts_.push_back({&CodebookOf(level_bits, options.codec), 0, false});
   if (sketched) parts_.push_back({&CodebookOf(1), RotatedDim() * level_bits / 8, true});
 
-  if (options.center == nullptr) return;
+  if (options.center != nullptr) SetCenter(options.center);
+  pair_ = PairTerms();
+}
+
+kernels::SingleCodes Quantizer::SingleCodesOf(size_t part) const {
+  const size_t factors = PackedBytes() - parts_[part].first_byte;
+  return {parts_[part].codebook, RotatedDim(), factors + sizeof(float) * part,
+          factors + sizeof(float) * (HasOffset() ? parts_.size() : part),
+          Metric() == FTQ_METRIC_L2 ? 0 : -INFINITY};
+}
+
+kernels::SinglePair Quantizer::PairTerms() const {
+  // The first scale of a two-stage code is that of least error, which shrinks products.
+  const double kept = parts_.size() > 1 ? 1 - parts_[0].codebook->distortion : 1;
+  const double gain = 1 / (kept * kept);
+  if (Metric() == FTQ_METRIC_L2) return {SingleCodesOf(0), -2 * gain, 1, 0, 0};
+  // ⟨μ + r, μ + r′⟩ = ‖μ‖² + ‖μ‖ × (the offsets' sum) + ⟨r, r′⟩
+  return {SingleCodesOf(0), gain, center_length_, OmitsCenter() ? 1.0 : 0.0,
+          center_length_ * center_length_};
+}
+
+void Quantizer::SetCenter(const float* center) {
   center_.resize(Dim());
   negated_center_.resize(PaddedDim());
   center_direction_.resize(PaddedDim());
   for (size_t i = 0; i < Dim(); ++i) {
-    center_[i] = LoadAt<float>(options.center, i);
+    center_[i] = LoadAt<float>(center, i);
     if (!std::isfinite(center_[i])) Fail(FTQ_ERROR_VALUE, "center is not finite at column ", i);
   }
   center_length_ = Length(center_.data(), Dim());

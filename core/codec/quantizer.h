@@ -29,6 +29,11 @@ struct Part {
 
 void CheckMetric(ftq_metric metric);
 void CheckCodec(ftq_codec codec);
+inline bool CodecTakes(ftq_codec codec, size_t bits) {
+  return codec == FTQ_CODEC_UNIFORM
+             ? bits == kernels::kMaxBits
+             : codec != FTQ_CODEC_TRELLIS || bits <= kernels::kMaxTrellisBits;
+}
 
 class Quantizer {
  public:
@@ -42,6 +47,7 @@ class Quantizer {
   [[nodiscard]] size_t Dim() const { return options_.dim; }
   [[nodiscard]] size_t Bits() const { return options_.bits; }
   [[nodiscard]] bool IsTrellis() const { return options_.codec == FTQ_CODEC_TRELLIS; }
+  [[nodiscard]] bool IsUniform() const { return options_.codec == FTQ_CODEC_UNIFORM; }
   [[nodiscard]] ftq_metric Metric() const { return options_.metric; }
   [[nodiscard]] size_t RotatedDim() const { return rotator_.RotatedDim(); }
   // Room for a row both before and after any projection, in whole granules.
@@ -66,6 +72,11 @@ class Quantizer {
   [[nodiscard]] size_t Factors() const { return parts_.size() + (HasOffset() ? 1 : 0); }
   [[nodiscard]] size_t PackedBytes() const { return RotatedDim() * Bits() / 8; }
   [[nodiscard]] size_t CodeSize() const { return PackedBytes() + Factors() * sizeof(float); }
+
+  // How one part of a code is laid out, for the kernels that score one code.
+  [[nodiscard]] kernels::SingleCodes SingleCodesOf(size_t part) const;
+  // How two codes are scored against each other, by their first parts.
+  [[nodiscard]] const kernels::SinglePair& Pair() const { return pair_; }
 
   [[nodiscard]] bool Centered() const { return !center_.empty(); }
   // These three are null without a centre. The last two have PaddedDim() floats.
@@ -96,6 +107,9 @@ class Quantizer {
   Quantizer(const ftq_quantizer_options& options, std::shared_ptr<const Fit> fit,
             SplitMix64 generator);
 
+  void SetCenter(const float* center);
+  [[nodiscard]] kernels::SinglePair PairTerms() const;
+
   static const float* DataOrNull(const std::vector<float>& v) {
     return v.empty() ? nullptr : v.data();
   }
@@ -110,6 +124,7 @@ class Quantizer {
   std::vector<float> center_direction_;
   std::vector<float> rotated_direction_;
   double center_length_ = 0;
+  kernels::SinglePair pair_ = {};
 };
 
 }  // namespace ftq::core

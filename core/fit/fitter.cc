@@ -99,7 +99,7 @@ Quantizer FitQuantizer(const Context& context, const FitRequest& request) {
     tried.push_back({choice, trial.Run(MakeFitted(context, plain, spectrum, choice))});
   };
   for (Choice choice : choices) {
-    if (choice.bits <= kernels::kMaxTrellisBits) choice.codec = request.codec;
+    if (CodecTakes(request.codec, choice.bits)) choice.codec = request.codec;
     attempt(choice);
   }
   std::vector<Tried> ranked = BestFirst(tried);

@@ -1,5 +1,7 @@
 #include "core/score/candidates.h"
 
+#include <bit>
+
 #include "core/base/error.h"
 #include "core/base/exact_sums.h"
 #include "core/base/matrix.h"
@@ -10,15 +12,17 @@
 namespace ftq::core {
 namespace {
 
-double ExactKey(ftq_metric metric, const float* q, double q_length, const float* x, size_t dim) {
-  if (metric == FTQ_METRIC_L2) {
-    return -SumOver(dim, [&](size_t i) {
-      const double difference = double{q[i]} - x[i];
-      return difference * difference;
-    });
-  }
-  const double lengths = metric == FTQ_METRIC_COSINE ? q_length * Length(x, dim) : 1;
-  return lengths == 0 ? 0 : Dot(q, x, dim) / lengths;
+// `q` is the query in doubles. The row `next` is prefetched.
+double ExactKey(const KernelTable& kernels, ftq_metric metric, std::span<const double> q,
+                double q_length, const uint8_t* x, const uint8_t* next) {
+  using kernels::ExactTerms;
+  const ExactTerms terms = metric == FTQ_METRIC_L2   ? ExactTerms::kDifferences
+                           : metric == FTQ_METRIC_IP ? ExactTerms::kProducts
+                                                     : ExactTerms::kProductsAndSquares;
+  const kernels::ExactSums sums = kernels.RerankSums(terms, q.data(), x, q.size(), next);
+  if (metric != FTQ_METRIC_COSINE) return metric == FTQ_METRIC_L2 ? -sums.main : sums.main;
+  const double lengths = q_length * std::sqrt(sums.squares);
+  return lengths == 0 ? 0 : sums.main / lengths;
 }
 
 // Writes the best of the hits, and of each row only its best one.
@@ -35,6 +39,24 @@ void WriteDistinct(std::vector<Hit>& hits, size_t query, const Results& results)
   hits.clear();
 }
 
+// Copies `count` candidates from `first` on to `rows`, each only once, and returns how many those
+// are. `seen` is room for a hash table, whose size is a power of two above `count`.
+size_t ListDistinct(Array<int64_t> candidates, size_t first, size_t count, size_t limit,
+                    int64_t* rows, std::span<int64_t> seen) {
+  std::ranges::fill(seen, -1);
+  size_t distinct = 0;
+  for (size_t i = first; i < first + count; ++i) {
+    const int64_t row = candidates[i];
+    if (row == -1) continue;
+    Require(row >= 0 && static_cast<size_t>(row) < limit, "candidate ", row,
+            " is not a row of originals, which has ", limit);
+    size_t slot = static_cast<uint64_t>(row) * 0x9E3779B97F4A7C15 >> 32;
+    while (seen[slot &= seen.size() - 1] != -1 && seen[slot] != row) ++slot;
+    if (std::exchange(seen[slot], row) != row) rows[distinct++] = row;
+  }
+  return distinct;
+}
+
 }  // namespace
 
 void Rerank(const Context& context, ftq_metric metric, const Vectors& queries,
@@ -47,22 +69,33 @@ void Rerank(const Context& context, ftq_metric metric, const Vectors& queries,
     Scratch scratch;
     auto* q = scratch.Take<float>(dim);
     auto* x = scratch.Take<float>(dim);
-    std::vector<Hit> hits;
+    const std::span<int64_t> seen(scratch.Take<int64_t>(std::bit_ceil(4 * count)),
+                                  std::bit_ceil(4 * count));
+    const std::span<double> wide(scratch.Take<double>(dim), dim);
+    auto* rows = scratch.Take<int64_t>(count);
+    // Rows are fetched about this many bytes ahead of their turn.
+    constexpr size_t kBytesAhead = 4096;
+    const size_t ahead = DivideUp(kBytesAhead, originals.RowBytes());
+    const bool in_place = originals.dtype == FTQ_F32;
+    TopK top;
     while (const auto query = tasks.Next()) {
       queries.Widen(context.kernels, *query, q);
       const double length = Length(q, dim);
       if (!std::isfinite(length)) queries.Reject(context.kernels, *query, "");
-      for (size_t i = 0; i < count; ++i) {
-        const int64_t row = candidates[*query * count + i];
-        if (row == -1) continue;
-        Require(row >= 0 && static_cast<size_t>(row) < originals.rows, "candidate ", row,
-                " is not a row of originals, which has ", originals.rows);
-        originals.Widen(context.kernels, row, x);
-        const double key = ExactKey(metric, q, length, x, dim);
-        if (!std::isfinite(key)) originals.Reject(context.kernels, row, "");
-        hits.push_back({static_cast<float>(key), static_cast<float>(key), row});
+      std::copy_n(q, dim, wide.begin());
+      const size_t distinct =
+          ListDistinct(candidates, *query * count, count, originals.rows, rows, seen);
+      top.Reset(std::min(results.k, distinct));
+      for (size_t i = 0; i < distinct; ++i) {
+        if (!in_place) originals.Widen(context.kernels, rows[i], x);
+        const double key =
+            ExactKey(context.kernels, metric, wide, length,
+                     in_place ? originals.data[rows[i]] : reinterpret_cast<uint8_t*>(x),
+                     originals.data[rows[std::min(i + ahead, distinct - 1)]]);
+        if (!std::isfinite(key)) originals.Reject(context.kernels, rows[i], "");
+        top.Push({static_cast<float>(key), static_cast<float>(key), rows[i]});
       }
-      WriteDistinct(hits, *query, results);
+      results.Write(*query, top.Sorted());
     }
   });
 }
@@ -100,7 +133,7 @@ bool IsCodeOf(const Context& context, const Quantizer& quantizer, const uint8_t*
          {reinterpret_cast<uint8_t*>(pair[0]), pair.stride * sizeof(float)});
   const std::vector<float> origin(x.dim);
   const auto distance = [&](const float* a, const float* b) {
-    return -ExactKey(FTQ_METRIC_L2, a, 0, b, x.dim);
+    return SumOver(x.dim, [&](size_t i) { return (double{a[i]} - b[i]) * (double{a[i]} - b[i]); });
   };
   const float* center = quantizer.Centered() ? quantizer.Center() : origin.data();
   return distance(pair[0], pair[1]) <= (distance(pair[0], center) + distance(pair[1], center)) / 16;

@@ -85,8 +85,9 @@ void ScanToHits(const Context& context, const ScanShape& shape, const MakeScanne
                 Goal goal, const Deliver& deliver);
 
 inline void ScanToResults(const Context& context, const ScanShape& shape,
-                          const MakeScanner<Rankings>& make, const Results& results) {
-  ScanToHits(context, shape, make, {results.k},
+                          const MakeScanner<Rankings>& make, const Results& results,
+                          float floor = -INFINITY) {
+  ScanToHits(context, shape, make, {results.k, floor},
              [&](size_t query, std::span<const Hit> hits) { results.Write(query, hits); });
 }
 

@@ -90,10 +90,11 @@ void QueryBatch::Round(const KernelTable& kernels, size_t slot, size_t part, con
   terms[slot].step[part] = static_cast<float>(step * unit);
 }
 
-QueryRotator::QueryRotator(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena)
+QueryRotator::QueryRotator(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena,
+                           size_t most_staged)
     : kernels_(kernels),
       quantizer_(quantizer),
-      capacity_(quantizer.Axes() != nullptr ? kMostStaged : 1),
+      capacity_(quantizer.Axes() != nullptr ? most_staged : 1),
       staged_(arena.Take<Staged>(capacity_)),
       inputs_(arena.Take<float>(capacity_ * quantizer.PaddedDim())),
       projected_(quantizer.Axes() != nullptr ? arena.Take<float>(capacity_ * quantizer.RotatedDim())
@@ -154,6 +155,53 @@ void QueryRotator::Rotate(size_t slot) {
   }
 }
 
+void QueryRotator::SetCode(const uint8_t* code) {
+  const size_t n = quantizer_.RotatedDim();
+  const auto parts = quantizer_.Parts();
+  const auto factor = [&](size_t i) { return LoadAt<float>(code + quantizer_.PackedBytes(), i); };
+  // The floats are in units of the largest scale, so that none of them can overflow.
+  const float largest = std::max(factor(0), factor(parts.size() - 1));
+  const auto add_levels = [&](size_t part, float* out) {
+    std::fill_n(out, n, 0.0F);
+    if (largest > 0)
+      kernels_.AddLevels(*parts[part].codebook, code + parts[part].first_byte, n,
+                         factor(part) / largest, out);
+  };
+  rotated_ = projected_;
+  if (sketched_ == nullptr) {
+    add_levels(0, rotated_);
+  } else {
+    const Rotator& second = quantizer_.SketchRotation();
+    add_levels(parts.size() - 1, sketched_);
+    kernels_.Unrotate(second.View(), sketched_, 1);
+    if (parts.size() > 1) add_levels(0, rotated_);
+    kernels_.Affine(sketched_, n, static_cast<float>(second.Shrink()),
+                    parts.size() > 1 ? rotated_ : nullptr, rotated_);
+  }
+
+  terms_ = {};
+  unit_ = largest;
+  if (quantizer_.Metric() == FTQ_METRIC_L2) {
+    terms_.weight = -1;
+    terms_.bias = -factor(parts.size());
+    unit_ *= 2;
+  } else if (quantizer_.Centered()) {
+    const double along = quantizer_.CenterLength() + factor(parts.size());
+    terms_.weight = static_cast<float>(along);
+    terms_.bias = static_cast<float>(along * quantizer_.CenterLength());
+    if (!quantizer_.OmitsCenter()) {
+      const float* direction = quantizer_.RotatedCenterDirection();
+      const double shrink = quantizer_.Rotation().Shrink();
+      const auto share =
+          static_cast<float>(DotWith(kernels_, rotated_, n, direction) * shrink * shrink);
+      kernels_.Affine(direction, n, -share, rotated_, rotated_);
+    }
+  }
+  if (sketched_ != nullptr)
+    kernels_.Rotate(quantizer_.SketchRotation().View(), kernels::RowsOf(rotated_, n), 1, sketched_,
+                    {});
+}
+
 void QueryRotator::PrepareScore(const QueryBatch& batch, size_t slot) const {
   batch.terms[slot] = terms_;
   for (size_t i = 0; i < batch.parts; ++i) {
@@ -167,18 +215,30 @@ double QueryRotator::Length() const {
   return std::sqrt(DotWith(kernels_, rotated_, quantizer_.RotatedDim(), nullptr));
 }
 
+double QueryRotator::DroppedLength() const {
+  if (!projector_) return 0;
+  const double whole = projector_->LengthOf(0) / quantizer_.Rotation().Shrink();
+  return std::sqrt(std::max(0.0, whole * whole - Length() * Length()));
+}
+
 // A level is sign_gain × its sign, plus an error that the rotation has made nearly independent of
 // the query. So ⟨q, levels⟩ is sign_gain × ⟨q, signs⟩ give or take sign_spread × ‖q‖. The same
 // holds for a prefix, with its own gain and spread.
-void QueryRotator::PrepareBound(const QueryBatch& batch, size_t slot, double margin) const {
+void QueryRotator::RoundBound(const QueryBatch& batch, size_t slot) const {
   const Codebook& levels = *quantizer_.Parts().front().codebook;
-  const Prefix* prefix = batch.codebooks[0]->bits > 1 ? PrefixOf(levels) : nullptr;
-  const float spread = prefix != nullptr ? prefix->spread : levels.sign_spread;
-  kernels::QueryTerms& terms = batch.terms[slot] = terms_;
-  batch.Round(kernels_, slot, 0, rotated_, prefix != nullptr ? prefix->gain : levels.sign_gain);
+  batch.terms[slot] = terms_;
+  batch.Round(kernels_, slot, 0, rotated_,
+              batch.for_planes ? PrefixOf(levels)->gain : levels.sign_gain);
+}
+
+kernels::QueryTerms QueryRotator::AddMargin(const QueryBatch& batch, kernels::QueryTerms terms,
+                                            double reach) const {
+  const Codebook& levels = *quantizer_.Parts().front().codebook;
+  const float spread = batch.for_planes ? PrefixOf(levels)->spread : levels.sign_spread;
   const double step = terms.step[0];
-  if (step != 0) terms.shift[0] += static_cast<float>(margin * spread * Length() / step);
+  if (step != 0) terms.shift[0] += static_cast<float>(reach * spread / step);
   terms.step[0] = static_cast<float>(step * unit_);
+  return terms;
 }
 
 }  // namespace ftq::core

@@ -43,7 +43,8 @@ struct QueryBatch {
 // Centres and rotates float queries, then rounds them into batches.
 class QueryRotator {
  public:
-  QueryRotator(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);
+  QueryRotator(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena,
+               size_t most_staged = kMostStaged);
 
   // Makes each of these rows the current query in turn, and calls use(its number among them). Their
   // scores will be multiplied by `gain`.
@@ -60,19 +61,33 @@ class QueryRotator {
     }
   }
 
+  // Makes the row that a code stands for the current query. Only qjl's sketch needs a rotation.
+  void SetCode(const uint8_t* code);
+
   // For scoring whole codes.
   void PrepareScore(const QueryBatch& batch, size_t slot) const;
 
   // For scoring only the signs of `scaled` codes, or their Prefix, whichever the batch is for. It
   // adds `margin` standard deviations of that estimate's error.
-  void PrepareBound(const QueryBatch& batch, size_t slot, double margin) const;
+  void PrepareBound(const QueryBatch& batch, size_t slot, double margin) const {
+    RoundBound(batch, slot);
+    batch.terms[slot] = AddMargin(batch, batch.terms[slot], margin * Length());
+  }
+  // These are its two steps, for a query whose margin varies. `reach` is the margin × Length().
+  void RoundBound(const QueryBatch& batch, size_t slot) const;
+  [[nodiscard]] kernels::QueryTerms AddMargin(const QueryBatch& batch, kernels::QueryTerms terms,
+                                              double reach) const;
 
   // For scoring in another form. A key is Terms().bias + Terms().weight × offset + Unit() × scale ×
   // the inner product of Rotated() with the levels.
   [[nodiscard]] std::span<const float> Rotated() const {
     return {rotated_, quantizer_.RotatedDim()};
   }
+  // The query after the second rotation, if codes have a sketch.
+  [[nodiscard]] const float* Sketched() const { return sketched_; }
   [[nodiscard]] double Length() const;  // of Rotated()
+  // The length of what a fit's axes have dropped of the last query that was staged, in its units.
+  [[nodiscard]] double DroppedLength() const;
   [[nodiscard]] double Unit() const { return unit_; }
   [[nodiscard]] kernels::QueryTerms Terms() const { return terms_; }
 

@@ -77,8 +77,13 @@ class TileScorer {
   // The second step: writes its keys, which may replace SumsOf(query), and a word for each block.
   void Finish(const Tile& tile, size_t query, kernels::Reach reach, float* keys,
               uint64_t* reached) const {
+    Finish({tile.terms, tile.blocks}, query, reach, keys, reached);
+  }
+  void Finish(std::span<const kernels::RowTerms> terms, size_t query, kernels::Reach reach,
+              float* keys, uint64_t* reached) const {
     const float* sums[] = {SumsOf(query), batch_.parts > 1 ? sums_[1][query - first_] : nullptr};
-    kernels_.FinishScores(batch_.terms[query], sums, tile.terms, tile.blocks, reach, keys, reached);
+    kernels_.FinishScores(batch_.terms[query], sums, terms.data(), terms.size(), reach, keys,
+                          reached);
   }
 
  private:

@@ -22,7 +22,43 @@ size_t CountLanes(const Tile& tile, const uint64_t* lanes) {
   return count;
 }
 
+class DrivenScanner final : public Scanner<Rankings> {
+ public:
+  DrivenScanner(const KernelTable& kernels, const Quantizer& quantizer, const BlockScan& scan,
+                size_t capacity, Arena& arena)
+      : scan_(scan),
+        rescorer_(kernels, quantizer, scan.margins, capacity, arena, scan.form),
+        scanner_(kernels, quantizer, rescorer_, capacity, arena) {}
+
+  void Prepare(size_t first, size_t /*count*/, Rankings rankings) override {
+    scan_.prepare(rescorer_, first, rankings);
+    scanner_.Start();
+  }
+  void Scan(size_t first, size_t end) override {
+    scan_.feed(first / kBlockRows, DivideUp(end, kBlockRows), scanner_);
+  }
+  void Flush() override { scanner_.Flush(); }
+
+ private:
+  const BlockScan& scan_;
+  Rescorer rescorer_;
+  BlockScanner scanner_;
+};
+
 }  // namespace
+
+void ScanBlocks(const Context& context, const Quantizer& quantizer, const BlockScan& scan,
+                Goal goal, const Deliver& deliver) {
+  const size_t bits = scan.margins.Shortlists() ? 1 : quantizer.Bits();
+  const size_t n = quantizer.RotatedDim();
+  const auto make = [&](size_t capacity, Arena& arena) {
+    return std::make_unique<DrivenScanner>(context.kernels, quantizer, scan, capacity, arena);
+  };
+  ScanToHits(
+      context,
+      {scan.queries, scan.blocks * kBlockRows, n * bits / 8, QueryBatch::BytesPerQuery(n, bits)},
+      std::ref(make), goal, deliver);
+}
 
 BlockScanner::BlockScanner(const KernelTable& kernels, const Quantizer& quantizer,
                            Rescorer& rescorer, size_t capacity, Arena& arena)
@@ -92,8 +128,8 @@ void BlockScanner::Shortlist(size_t first, size_t count) {
   uint64_t reached[kTileQueries][kTileBlocks];
   size_t picks = 0;
   for (size_t i = 0, query = first; i < count; ++i, ++query) {
-    bounder_.Finish(tile, query, {rescorer_.Tops()[query].Threshold()}, bounder_.SumsOf(query),
-                    reached[i]);
+    bounder_.Finish(tiles_.SignTerms(), query, {rescorer_.Tops()[query].Threshold()},
+                    bounder_.SumsOf(query), reached[i]);
     picks += CountLanes(tile, reached[i]);
   }
   if (picks == 0) return;
@@ -113,7 +149,8 @@ void BlockScanner::Shortlist(size_t first, size_t count) {
 void BlockScanner::HoldForWarmStart() {
   uint64_t unused[kTileBlocks];
   bounder_.Sum(tiles_.Signs(), first_query_, 1, true);
-  bounder_.Finish(tiles_.Signs(), first_query_, {INFINITY}, held_.Bounds(held_.Count()), unused);
+  bounder_.Finish(tiles_.SignTerms(), first_query_, {INFINITY}, held_.Bounds(held_.Count()),
+                  unused);
   for (const Block& block : std::span(now_.blocks, now_.count)) {
     held_blocks_[held_.Count()] = block;
     held_.Add(block.mask);
@@ -145,10 +182,11 @@ void BlockScanner::WarmStart() {
 }
 
 bool BlockScanner::PrefersPicks(size_t picks, size_t queries) const {
-  if (!rescorer_.FirstStage().Batch().for_planes) return false;
+  const QueryBatch& batch = rescorer_.FirstStage().Batch();
+  if (batch.parts > 1 || batch.codebooks[0]->bits == 1) return false;
   // The rows of a scattered block lie scattered either way, so only a batch can gain from a tile.
   if (queries == 1 && tiles_.BlockAt(0).view->IsScattered()) return true;
-  return PicksAreCheaper(rescorer_.FirstStage().Batch(), picks, tiles_.Signs().blocks, queries);
+  return PicksAreCheaper(batch, picks, tiles_.Signs().blocks, queries);
 }
 
 inline bool BlockScanner::Admits(const Block& block, size_t row) {
@@ -234,7 +272,7 @@ void BlockScanner::KeepBest(const float* keys, size_t k, uint64_t* lanes) const 
 
 float BlockScanner::SignBound(size_t query, size_t lane) const {
   const QueryBatch& signs = rescorer_.Signs();
-  const kernels::RowTerms& terms = tiles_.Signs().terms[lane / kBlockRows];
+  const kernels::RowTerms& terms = tiles_.SignTerms()[lane / kBlockRows];
   const uint8_t* block = tiles_.BlockAt(lane / kBlockRows).Signs();
   lane %= kBlockRows;
   const int sum = kernels::SumEntries(block + kernels::BlockedOffset(lane, 0), signs.length / 8,

@@ -73,4 +73,18 @@ class BlockScanner {
   size_t tiles_without_bounds_ = 0;  // the number of coming tiles that skip the sign filter
 };
 
+// A scan of numbered blocks, in the form that the driver shares out among threads.
+struct BlockScan {
+  size_t queries;
+  // Prepares the queries from `first` on, one for each of the rankings.
+  std::function<void(Rescorer&, size_t first, Rankings)> prepare;
+  size_t blocks;
+  std::function<void(size_t first, size_t end, BlockScanner&)> feed;
+  Margins margins;
+  RestForm form;
+};
+
+void ScanBlocks(const Context& context, const Quantizer& quantizer, const BlockScan& scan,
+                Goal goal, const Deliver& deliver);
+
 }  // namespace ftq::core

@@ -31,6 +31,7 @@ void PrefetchFloats(const Block& block) {
   };
   prefetch(block.view->floats[0]);
   prefetch(block.view->floats[1]);
+  prefetch(block.view->floats[2]);
   prefetch(block.view->row_numbers);
 }
 
@@ -63,6 +64,9 @@ void BlockTiles::Seek(const BlockSet& blocks, const BlockSet& next) {
     tile_.masks[i] = block.mask;
     tile_.signs[0][i] = block.Signs();
     tile_.terms[i] = TermsOf(quantizer_, block);
+    if (quantizer_.IsUniform())
+      sign_terms_[i] = {{block.view->Floats(quantizer_.Factors(), block.number), nullptr},
+                        tile_.terms[i].offsets};
     unblocked_[i] = false;
     picked_[i] = 0;
   }
@@ -85,7 +89,9 @@ const Tile& BlockTiles::Whole(size_t skipped_bits) {
   whole_ = true;
   tile_.ahead_follows = SplitsCodes(quantizer_);
   for (size_t block = 0; block < blocks_.count; ++block) {
-    if (SplitsCodes(quantizer_)) {
+    if (SplitsCodes(quantizer_) && BlockAt(block).view->form == RestForm::kPacked) {
+      tile_.codes[block] = {RestOf(block, 0)};
+    } else if (SplitsCodes(quantizer_)) {
       Unblock(block);
       tile_.codes[block] = {RestOf(block, skipped_bits * bytes_),
                             {{Room(block), kPieceBytes}, kSlots.data()}};
@@ -105,7 +111,7 @@ const Tile& BlockTiles::Whole(size_t skipped_bits) {
 // file.
 void BlockTiles::CopyFirstPart(size_t block) {
   const kernels::RowList rest = RestOf(block, 0);
-  const MutableRows copy = {Room(block), rest.rows.stride};
+  const MutableRows copy = {Room(block), quantizer_.PackedBytes() - bytes_};
   const size_t rows = std::bit_width(tile_.masks[block]);
   for (size_t row = 0; row < rows; ++row) std::memcpy(copy[row], rest[row], copy.stride);
   tile_.codes[block] = {{copy}};
@@ -124,6 +130,7 @@ void BlockTiles::Unblock(size_t block) {
 }
 
 void BlockTiles::Pick(size_t block, uint64_t lanes) {
+  if (BlockAt(block).view->form == RestForm::kPacked) return;  // the codes hold their own signs
   const Lookahead ahead = {next_signs_[block], picked_[block] == 0 ? kBlockRows * bytes_ / 4 : 0};
   // A call costs at least half as much as transposing the block, however few rows it picks.
   picked_[block] += std::max(PopCount(lanes), kernels_.most_picked / 2);

@@ -35,6 +35,10 @@ class BlockTiles {
   [[nodiscard]] const Block& BlockAt(size_t block) const { return blocks_.blocks[block]; }
   // Returns the tile with its signs alone, as one part.
   [[nodiscard]] const Tile& Signs() const { return tile_; }
+  // The terms that turn the sums of the signs into bounds.
+  [[nodiscard]] std::span<const kernels::RowTerms> SignTerms() const {
+    return {quantizer_.IsUniform() ? sign_terms_ : tile_.terms, tile_.blocks};
+  }
   // Returns the tile with its codes too, less the lowest `skipped_bits` of each level.
   const Tile& Whole(size_t skipped_bits = 0);
 
@@ -60,6 +64,7 @@ class BlockTiles {
   BlockSet next_;
   const uint8_t* next_signs_[kTileBlocks] = {};
   Tile tile_;
+  kernels::RowTerms sign_terms_[kTileBlocks] = {};  // only for uniform codes
   bool whole_ = false;
   bool unblocked_[kTileBlocks] = {};
   size_t picked_[kTileBlocks] = {};

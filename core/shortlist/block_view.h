@@ -18,15 +18,33 @@ inline bool SplitsCodes(const Quantizer& quantizer) {
 
 inline size_t SignBytes(const Quantizer& quantizer) { return quantizer.RotatedDim() / 8; }
 
+// A block holds the floats of the codes, and for uniform codes one more: the scale for the signs.
+// That is the code's scale × its root-mean-square level, over the usual such level.
+inline size_t BlockFactors(const Quantizer& quantizer) {
+  return quantizer.Factors() + (quantizer.IsUniform() ? 1 : 0);
+}
+
+// The bytes of a block's signs, and of the arrays of floats that follow them.
+inline size_t BlockBytes(const Quantizer& quantizer) {
+  return kBlockRows * (SignBytes(quantizer) + sizeof(float) * BlockFactors(quantizer));
+}
+
+// How the rest of each row is stored.
+enum class RestForm : uint8_t {
+  kSplit,   // for `scaled` as the bit planes of kernels::CodeRows, and for qjl as its packed first
+            // part
+  kPacked,  // within the whole code, as ftq_encode writes it
+};
+
 struct BlockView {
   // These three are indexed by block.
   Rows signs;
   Rows floats[Quantizer::kMaxFactors];  // in the order of a code's factors
   Rows row_numbers;                     // without data, entry i is that of row i
 
-  // For `scaled`, each row's bit planes as in kernels::CodeRows. For qjl, its packed first part.
-  Rows rest;
+  Rows rest;  // indexed by row
   size_t rows = 0;
+  RestForm form = RestForm::kSplit;
   size_t first = 0;  // is added to the row of every hit
   // If this is set, the rows for which it returns true are never hits.
   bool (*is_removed)(const BlockView& view, size_t row) = nullptr;

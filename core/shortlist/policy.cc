@@ -35,6 +35,13 @@ Margins MarginsOfFullScan(const Quantizer& quantizer, Goal goal, size_t rows) {
   return WithPrefix(quantizer, SignMargin(quantizer, goal, rows));
 }
 
+// With a starting threshold, the signs rule rows out however few those are.
+Margins MarginsOfOwnBlocks(const Quantizer& quantizer, Goal goal, size_t rows) {
+  return {
+      SignMargin(quantizer, goal, goal.floor > -INFINITY ? size_t{UINT32_MAX} / FTQ_MAX_DIM : rows),
+      0};
+}
+
 Margins MarginsOfLists(const Quantizer& quantizer, Goal goal, size_t rows) {
   const double most = goal.IsRange() ? 2 * kListMargin : kListMargin;
   return WithPrefix(quantizer, std::min(most, SignMargin(quantizer, goal, rows)));
@@ -44,14 +51,21 @@ Margins MarginsOfLists(const Quantizer& quantizer, Goal goal, size_t rows) {
 bool PicksAreCheaper(const QueryBatch& batch, size_t picks, size_t blocks, size_t queries) {
   const size_t steps = DivideUp(batch.length, kernels::kPieceBits);
   const bool narrow = batch.codebooks[0]->Narrow();
-  const size_t unpacking = narrow ? 8 : 32;
+  // Packed codes need no transposition, and uniform ones no look-up.
+  const bool looks_up = !narrow && !batch.codebooks[0]->uniform;
+  const size_t unpacking = (looks_up ? 32
+                            : narrow ? 8
+                                     : 20) -
+                           (batch.for_planes ? 0
+                            : narrow         ? 4
+                                             : 12);
   const size_t product = narrow ? 3 : 4;
   const size_t pick = steps * (unpacking + product + (queries > 1 ? 5 : 2)) + 70;
   const size_t row = steps * (unpacking + product * queries) + queries;
-  const size_t quarters =
-      !batch.codebooks[0]->trellis && kernels::AreShortPlanes(batch.length, queries)
-          ? 1 + batch.length / 32
-          : 4;
+  const size_t quarters = batch.for_planes && !batch.codebooks[0]->trellis &&
+                                  kernels::AreShortPlanes(batch.length, queries)
+                              ? 1 + batch.length / 32
+                              : 4;
   return 4 * picks * pick < blocks * kBlockRows * row * quarters;
 }
 

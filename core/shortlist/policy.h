@@ -17,6 +17,8 @@ struct Margins {
 
 // For a search of an index of `rows` live rows, all of which it reads.
 Margins MarginsOfFullScan(const Quantizer& quantizer, Goal goal, size_t rows);
+// For a search of the caller's blocks, whose packed codes have no prefix to read on its own.
+Margins MarginsOfOwnBlocks(const Quantizer& quantizer, Goal goal, size_t rows);
 // For a search that reads only some posting lists.
 Margins MarginsOfLists(const Quantizer& quantizer, Goal goal, size_t rows);
 

@@ -29,14 +29,17 @@ void RescoreQueue::Switch(const BlockView* view, Rankings rankings) {
 }
 
 void RescoreQueue::PrefetchRow(size_t row) const {
-  const size_t bytes = (batch_.codebooks[0]->bits - 1) * batch_.length / 8;
+  const size_t bytes =
+      (batch_.codebooks[0]->bits - (batch_.for_planes ? 1 : 0)) * batch_.length / 8;
   PrefetchBytes(rest_[row], bytes);
 }
 
 void RescoreQueue::Score(size_t count, Rankings rankings) {
   waiting_ -= count;
   const kernels::CodeRows in = {
-      {rest_, rows_ + first_}, {{pieces_ + first_ * kPieceBytes, kPieceBytes}}, count + waiting_};
+      {rest_, rows_ + first_},
+      {{batch_.for_planes ? pieces_ + first_ * kPieceBytes : nullptr, kPieceBytes}},
+      count + waiting_};
   const uint32_t* queries = queries_ + first_;
   float sums[kBlockRows];
   if (std::all_of(queries, queries + count, [&](uint32_t query) { return query == queries[0]; })) {

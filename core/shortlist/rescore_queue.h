@@ -29,7 +29,8 @@ class RescoreQueue {
   [[nodiscard]] const QueryBatch& Batch() const { return batch_; }
   [[nodiscard]] size_t SkippedBits() const { return skipped_bits_; }
 
-  // copy_signs(pieces) must write the row's signs there, kPieceStride apart.
+  // copy_signs(pieces) must write the row's signs there, kPieceStride apart. Packed codes need
+  // none.
   template <class CopySigns>
   FTQ_INLINE void Add(const Candidate candidate, Rankings rankings, const CopySigns& copy_signs) {
     if (candidate.view != view_) Switch(candidate.view, rankings);
@@ -38,7 +39,7 @@ class RescoreQueue {
     rows_[slot] = rows_[slot + 2 * kHalf] = candidate.row;
     queries_[slot] = candidate.query;
     if (waiting_ < kHalf) PrefetchRow(candidate.row);  // the kernel prefetches later ones
-    copy_signs(pieces_ + slot * kernels::kPieceBytes);
+    if (batch_.for_planes) copy_signs(pieces_ + slot * kernels::kPieceBytes);
     if (++waiting_ == 2 * kHalf) Score(kHalf, rankings);
   }
 

@@ -1,6 +1,7 @@
 // The second half of a search by bounds: from candidates, however they were found, to hits.
 #pragma once
 
+#include "core/score/prepared_query.h"
 #include "core/shortlist/policy.h"
 #include "core/shortlist/rescore_queue.h"
 
@@ -10,10 +11,13 @@ namespace ftq::core {
 class Rescorer {
  public:
   Rescorer(const KernelTable& kernels, const Quantizer& quantizer, Margins margins, size_t capacity,
-           Arena& arena);
+           Arena& arena, RestForm form = RestForm::kSplit);
 
   // Starts a group of queries, one for each of the rankings, which then receive the hits.
   void Prepare(const Vectors& queries, size_t first, Rankings rankings);
+
+  // Starts one query that is prepared already, for packed codes. It must outlive the scan.
+  void Borrow(const PreparedQuery& query, Rankings rankings);
 
   // These two queue a candidate, as RescoreQueue::Add does. The second skips the prefix.
   template <class CopySigns>

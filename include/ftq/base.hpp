@@ -35,7 +35,11 @@ inline std::string last_warning() {
 
 enum class Rotation : ftq_rotation { compact = FTQ_ROTATION_COMPACT, paper = FTQ_ROTATION_PAPER };
 enum class Estimator : ftq_estimator { scaled = FTQ_ESTIMATOR_SCALED, qjl = FTQ_ESTIMATOR_QJL };
-enum class Codec : ftq_codec { nearest = FTQ_CODEC_NEAREST, trellis = FTQ_CODEC_TRELLIS };
+enum class Codec : ftq_codec {
+  nearest = FTQ_CODEC_NEAREST,
+  trellis = FTQ_CODEC_TRELLIS,
+  uniform = FTQ_CODEC_UNIFORM
+};
 enum class Metric : ftq_metric {
   ip = FTQ_METRIC_IP,
   cosine = FTQ_METRIC_COSINE,

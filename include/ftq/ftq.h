@@ -25,6 +25,7 @@
 #include <ftq/integer.h>
 #include <ftq/kv_cache.h>
 #include <ftq/quantizer.h>
+#include <ftq/query.h>
 #include <ftq/search.h>
 
 #define FTQ_VERSION_MAJOR 0

@@ -6,4 +6,5 @@
 #include <ftq/index.hpp>
 #include <ftq/kv_cache.hpp>
 #include <ftq/quantizer.hpp>
+#include <ftq/query.hpp>
 #include <ftq/search.hpp>

@@ -41,7 +41,10 @@ enum {
   FTQ_CODEC_NEAREST = 0, /* each coordinate takes its nearest level */
   /* A row's levels are chosen together, for a quarter to a third less squared error in the same
    * bytes. It takes 1 to 7 bits and FTQ_ESTIMATOR_SCALED, and the calls in integer.h refuse it. */
-  FTQ_CODEC_TRELLIS = 1
+  FTQ_CODEC_TRELLIS = 1,
+  /* Evenly spaced levels, which score much faster and have up to about 1.6 times the squared error.
+     It takes 8 bits and FTQ_ESTIMATOR_SCALED. */
+  FTQ_CODEC_UNIFORM = 2
 };
 
 typedef int32_t ftq_metric;
@@ -129,7 +132,8 @@ typedef struct ftq_fit_options {
   ftq_progress progress; /* default NULL */
   void* progress_context;
   /* With FTQ_CODEC_TRELLIS it tries both codecs, since only the nearest one can shape its rounding,
-   * and keeps the better. Default FTQ_CODEC_NEAREST. */
+   * and keeps the better. FTQ_CODEC_UNIFORM is tried likewise, wherever the axes get 8 bits.
+   * Default FTQ_CODEC_NEAREST. */
   ftq_codec codec;
   int32_t reserved; /* never read */
 } ftq_fit_options;

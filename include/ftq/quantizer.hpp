@@ -38,6 +38,26 @@ struct FitOptions {
   Codec codec = Codec::nearest;
 };
 
+// See ftq_scan_options. An empty span is the same as none.
+struct ScanOptions {
+  std::span<const uint8_t> blocks = {};
+  std::span<const uint8_t> allow = {};
+  std::optional<float> threshold = {};
+
+  [[nodiscard]] ftq_scan_options for_rows(int64_t rows) const {
+    detail::require(allow.empty() || 8 * std::ssize(allow) >= rows,
+                    "allow does not have a bit for each row");
+    return {sizeof(ftq_scan_options), blocks.empty() ? nullptr : blocks.data(),
+            std::ssize(blocks),       allow.empty() ? nullptr : allow.data(),
+            threshold ? 1 : 0,        threshold.value_or(0.0F)};
+  }
+};
+
+struct ScoresAndErrors {
+  std::vector<float> scores;
+  std::vector<float> errors;
+};
+
 // Copies share one immutable quantizer.
 class Quantizer {
  public:
@@ -144,6 +164,40 @@ class Quantizer {
                                       int threads = 0) const {
     Results<float> out(queries.rows, k);
     check(ftq_search(get(), queries, rows, k, out.scores.data(), out.ids.data(), threads));
+    return out;
+  }
+
+  // See query.h. `picks` has equally many row numbers for each query.
+  [[nodiscard]] ScoresAndErrors score_rows(ftq_vectors queries, ftq_codes rows,
+                                           std::span<const int64_t> picks, int threads = 0) const {
+    ScoresAndErrors out = {std::vector<float>(picks.size()), std::vector<float>(picks.size())};
+    if (picks.empty()) return out;
+    check(ftq_score_rows(get(), queries, rows, picks.data(),
+                         detail::rows_in(picks.size(), queries.rows), out.scores.data(),
+                         out.errors.data(), threads));
+    return out;
+  }
+  [[nodiscard]] float score_pair(const uint8_t* a, const uint8_t* b) const noexcept {
+    return ftq_score_pair(get(), a, b);
+  }
+  [[nodiscard]] std::vector<float> score_pairs(ftq_codes a, ftq_codes b, int threads = 0) const {
+    auto out = detail::matrix<float>(a.rows, 1);
+    check(ftq_score_pairs(get(), a, b, out.data(), threads));
+    return out;
+  }
+  [[nodiscard]] int64_t block_size() const { return ftq_block_size(get()); }
+  [[nodiscard]] std::vector<uint8_t> pack(ftq_codes rows, int threads = 0) const {
+    auto out = detail::matrix<uint8_t>(rows.rows > 0 ? (rows.rows - 1) / FTQ_BLOCK_ROWS + 1 : 0,
+                                       block_size());
+    check(ftq_pack(get(), rows, out.data(), std::ssize(out), threads));
+    return out;
+  }
+  [[nodiscard]] Results<float> scan(ftq_vectors queries, ftq_codes rows, int64_t k,
+                                    const ScanOptions& options, int threads = 0) const {
+    const ftq_scan_options c_options = options.for_rows(rows.rows);
+    Results<float> out(queries.rows, k);
+    check(
+        ftq_scan(get(), queries, rows, k, &c_options, out.scores.data(), out.ids.data(), threads));
     return out;
   }
 

@@ -10,7 +10,8 @@ namespace {
 
 // Versions 1 and 2, which older releases read, have no place for these.
 bool NeedsCommitFormat(const Snapshot& snapshot) {
-  return LayoutAs<Graph>(snapshot) != nullptr || snapshot.tuned.IsSet();
+  return LayoutAs<Graph>(snapshot) != nullptr || snapshot.tuned.IsSet() ||
+         snapshot.rows.GetQuantizer().IsUniform();
 }
 
 }  // namespace
@@ -56,6 +57,8 @@ Quantizer ReadQuantizer(const Source& source) {
 
 Snapshot ReadWholeFile(const Context& context, const Source& source, const Quantizer& quantizer) {
   const std::optional<Headers> headers = ReadHeaders(source);
+  if (!headers && quantizer.IsUniform())
+    source.Refuse(" is damaged: its version has no uniform codes");
   if (!headers) return ReadSavedFile(context, source, quantizer);
   Catalog catalog;
   Snapshot snapshot =

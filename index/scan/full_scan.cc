@@ -57,47 +57,21 @@ class AllBlocks {
   std::vector<uint64_t> filtered_;  // only for clustered segments under a filter
 };
 
-class FullScanner final : public Scanner<Rankings> {
- public:
-  FullScanner(const KernelTable& kernels, const Quantizer& quantizer, const AllBlocks& blocks,
-              const Vectors& queries, Margins margins, size_t capacity, Arena& arena)
-      : blocks_(blocks),
-        queries_(queries),
-        rescorer_(kernels, quantizer, margins, capacity, arena),
-        scanner_(kernels, quantizer, rescorer_, capacity, arena) {}
-
-  void Prepare(size_t first, size_t /*count*/, Rankings rankings) override {
-    rescorer_.Prepare(queries_, first, rankings);
-    scanner_.Start();
-  }
-  void Scan(size_t first, size_t end) override {
-    blocks_.Feed(first / kBlockRows, DivideUp(end, kBlockRows), scanner_);
-  }
-  void Flush() override { scanner_.Flush(); }
-
- private:
-  const AllBlocks& blocks_;
-  const Vectors& queries_;
-  Rescorer rescorer_;
-  BlockScanner scanner_;
-};
-
 }  // namespace
 
 void ScanAll(const Context& context, const RowTable& table, const Vectors& queries,
              const RowFilter& filter, Goal goal, Margins margins, const Deliver& deliver) {
-  const Quantizer& quantizer = table.GetQuantizer();
   const ScopedReadAhead read_ahead(table.All());
   const AllBlocks blocks(table, filter);
-  const size_t scanned_bits = margins.Shortlists() ? 1 : quantizer.Bits();
-  const size_t n = quantizer.RotatedDim();
-  const ScanShape shape = {queries.rows, blocks.Count() * kBlockRows, n * scanned_bits / 8,
-                           QueryBatch::BytesPerQuery(n, scanned_bits)};
-  const auto make = [&](size_t capacity, Arena& arena) {
-    return std::make_unique<FullScanner>(context.kernels, quantizer, blocks, queries, margins,
-                                         capacity, arena);
+  const auto prepare = [&](Rescorer& rescorer, size_t first, Rankings rankings) {
+    rescorer.Prepare(queries, first, rankings);
   };
-  ScanToHits(context, shape, std::ref(make), goal, deliver);
+  const auto feed = [&](size_t first, size_t end, BlockScanner& scanner) {
+    blocks.Feed(first, end, scanner);
+  };
+  ScanBlocks(context, table.GetQuantizer(),
+             {queries.rows, prepare, blocks.Count(), feed, margins, RestForm::kSplit}, goal,
+             deliver);
 }
 
 }  // namespace ftq::index

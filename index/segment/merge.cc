@@ -194,7 +194,7 @@ class EntryCopier {
   const Draft& target_;
   const BlockPlanes& out_;
   ListLayout* layout_;  // null for a flat target
-  size_t factors_ = target_.quantizer.Factors();
+  size_t factors_ = BlockFactors(target_.quantizer);
   size_t bytes_;
   Scratch scratch_;
   uint8_t* work_;

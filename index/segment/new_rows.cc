@@ -4,8 +4,8 @@
 #include "core/codec/encoder.h"
 #include "core/codec/row_strips.h"
 #include "core/score/center_correction.h"
+#include "core/shortlist/block_packer.h"
 #include "core/shortlist/block_tiles.h"
-#include "index/segment/row_codes.h"
 
 namespace ftq::index {
 namespace {
@@ -76,14 +76,13 @@ Draft DraftRows(const Context& context, const Quantizer& quantizer, Array<int64_
   float* stored_scales = draft.rows.stored_scales;
   ForEachRun(context, rows, quantizer.RotatedDim(), kBlockRows, [&](Arena& arena) {
     return [&, source = make_source(arena),
-            converter = CodeConverter(context.kernels, quantizer, arena),
-            corrector = stored_scales != nullptr
-                            ? std::make_unique<BlockCorrector>(context.kernels, draft, arena)
-                            : nullptr](size_t first, size_t count) {
-      converter.Put(draft, first / kBlockRows, count, source(first, count));
-      if (corrector == nullptr) return;
-      std::copy_n(&draft.blocks.Float(0, first), count, stored_scales + first);
-      corrector->Correct(first, count);
+            packer = std::make_unique<BlockPacker>(context.kernels, quantizer, arena)](
+               size_t first, size_t count) {
+      const Rows codes = source(first, count);
+      packer->Pack(codes, count, draft.blocks.signs[first / kBlockRows],
+                   draft.rows.rest.From(first));
+      for (size_t i = 0; stored_scales != nullptr && i < count; ++i)
+        stored_scales[first + i] = LoadAt<float>(codes[i] + quantizer.PackedBytes());
     };
   });
   return draft;

@@ -9,30 +9,7 @@ CodeConverter::CodeConverter(const KernelTable& kernels, const Quantizer& quanti
     : kernels_(kernels),
       quantizer_(quantizer),
       unpacked_(arena.Take<uint8_t>(2 * quantizer.RotatedDim())),
-      signs_{arena.Take<uint8_t>(kBlockRows * SignBytes(quantizer)), SignBytes(quantizer)} {}
-
-void CodeConverter::Put(const Draft& draft, size_t block, size_t count, Rows codes) const {
-  const size_t n = quantizer_.RotatedDim();
-  const size_t bits = quantizer_.Bits();
-  const size_t first = block * kBlockRows;
-  const MutableRows rest = draft.rows.rest.From(first);
-  for (size_t i = 0; i < count; ++i) {
-    if (SplitsCodes(quantizer_)) {
-      kernels_.UnpackCodes(bits, codes[i], n, unpacked_);
-      kernels_.PackCodes(1, bits - 1, unpacked_, n, signs_[i]);
-      for (size_t bit = 0; bit + 1 < bits; ++bit)
-        kernels_.PackCodes(1, bit, unpacked_, n, rest[i] + bit * n / 8);
-    } else {
-      std::memcpy(rest[i], codes[i], rest.stride);
-    }
-    for (size_t factor = 0; factor < quantizer_.Factors(); ++factor) {
-      draft.blocks.Float(factor, first + i) =
-          LoadAt<float>(codes[i] + quantizer_.PackedBytes(), factor);
-    }
-  }
-  const Rows signs = SplitsCodes(quantizer_) ? Rows(signs_) : codes.From(0, rest.stride);
-  kernels_.BlockSigns(signs, count, signs_.stride, draft.blocks.signs[block], {});
-}
+      signs_{arena.Take<uint8_t>(SignBytes(quantizer)), SignBytes(quantizer)} {}
 
 void CodeConverter::Get(Location location, uint8_t* code) const {
   const Segment& segment = *location.view->segment;

@@ -1,4 +1,4 @@
-// Converts between row-major codes, as ftq_encode writes them, and a segment's planes.
+// Turns a segment's rows back into row-major codes, as ftq_encode writes them.
 #pragma once
 
 #include "core/base/matrix.h"
@@ -11,8 +11,6 @@ class CodeConverter {
  public:
   CodeConverter(const KernelTable& kernels, const Quantizer& quantizer, Arena& arena);
 
-  // Stores the first `count` rows of a block of a flat segment.
-  void Put(const Draft& draft, size_t block, size_t count, Rows codes) const;
   void Get(Location location, uint8_t* code) const;
 
  private:

@@ -67,10 +67,10 @@ BlockPlanes BlockPlanes::In(Memory memory, const Quantizer& quantizer, const Seg
   planes.primary_masks = cursor.Take<uint64_t>(clustered * shape.blocks);
   planes.places = cursor.Take<uint8_t>(clustered * shape.rows * shape.PlaceBytes());
 
-  const size_t stride = kBlockRows * (SignBytes(quantizer) + 4 * (quantizer.Factors() + clustered));
+  const size_t stride = core::BlockBytes(quantizer) + clustered * kBlockRows * sizeof(uint32_t);
   PlaneCursor block(cursor.Take<uint8_t>(shape.blocks * stride));
   planes.signs = {block.Take<uint8_t>(kBlockRows * SignBytes(quantizer)), stride};
-  for (size_t factor = 0; factor < quantizer.Factors(); ++factor)
+  for (size_t factor = 0; factor < BlockFactors(quantizer); ++factor)
     planes.floats[factor] = {block.Take<uint8_t>(kBlockRows * sizeof(float)), stride};
   planes.row_numbers = {block.Take<uint8_t>(clustered * kBlockRows * sizeof(uint32_t)), stride};
   planes.bytes = cursor.ByteSize();

@@ -7,7 +7,7 @@
 //
 //   rows:    | ids | id table | stored scales | rest |
 //   blocks:  | list directory | primary masks | places | block | block | ...
-//   a block: | signs | scales | (second scales) | (offsets) | (row numbers) |
+//   a block: | signs | scales | (second scales) | (offsets) | (signs' scales) | (row numbers) |
 //
 // In a flat segment, entry i is that of row i. In a clustered one, the entries are sorted into
 // posting lists, and a row has one in each of its one or two lists. The entry in its lower list is

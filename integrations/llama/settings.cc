@@ -21,7 +21,9 @@ Codec ReadCodec() {
   const std::string name = text != nullptr ? text : "nearest";
   if (name == "nearest") return Codec::nearest;
   if (name == "trellis") return Codec::trellis;
-  throw Error(FTQ_ERROR_ARGUMENT, "FTQ_CODEC must be nearest or trellis, not '" + name + "'");
+  if (name == "uniform") return Codec::uniform;
+  throw Error(FTQ_ERROR_ARGUMENT,
+              "FTQ_CODEC must be nearest, trellis or uniform, not '" + name + "'");
 }
 
 }  // namespace
@@ -35,7 +37,8 @@ KVCacheOptions ReadSettings() {
 }
 
 std::string Describe(const KVCacheOptions& options) {
-  return std::string(options.codec == Codec::trellis ? "trellis codes, " : "") + "keys of " +
+  constexpr const char* kCodecs[] = {"", "trellis codes, ", "uniform codes, "};
+  return std::string(kCodecs[static_cast<size_t>(options.codec)]) + "keys of " +
          std::to_string(options.key_bits) + " bits, values of " +
          std::to_string(options.value_bits) + ", " + std::to_string(options.sinks) +
          " sink(s) and a window of " + std::to_string(options.window);

@@ -61,7 +61,7 @@ Options ParseOptions(std::span<const char* const> arguments) {
     } else if (name == "metric") {
       quantizer.metric = Choice<Metric>(name, value, {"ip", "cosine", "l2"});
     } else if (name == "codec") {
-      quantizer.codec = Choice<Codec>(name, value, {"nearest", "trellis"});
+      quantizer.codec = Choice<Codec>(name, value, {"nearest", "trellis", "uniform"});
     } else if (name == "keep") {
       options.keep = Choice<Keep>(name, value, {"float32", "float16", "none"});
     } else {

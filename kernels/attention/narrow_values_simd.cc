@@ -208,11 +208,12 @@ void AddColumns(const Codebook& codebook, Rows codes, size_t tokens, size_t leng
 
 void AddNarrowValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length,
                      Sums weights, size_t heads, float* out, Lookahead ahead) {
-  WithCodec<1, kNarrowBits>(codebook, [&](auto bits, auto trellis) {
+  WithCodec<1, kNarrowBits>(codebook, [&](auto bits, auto coding) {
     // The first heads do all the prefetching.
     for (size_t head = 0; head < heads; head += kSharingHeads, ahead = {}) {
-      AddColumns<bits, trellis>(codebook, codes, tokens, length, {weights[head], weights.stride},
-                                HWY_MIN(kSharingHeads, heads - head), out + head * length, ahead);
+      AddColumns<bits, IsTrellis(coding)>(
+          codebook, codes, tokens, length, {weights[head], weights.stride},
+          HWY_MIN(kSharingHeads, heads - head), out + head * length, ahead);
     }
   });
 }

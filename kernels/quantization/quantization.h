@@ -9,8 +9,8 @@ namespace ftq::kernels {
 namespace FTQ_TARGET {
 
 // Packs the code of the level z nearest to each y × gains[row], and stores ⟨y, z⟩ in dots[row].
-// The codebook is not a trellis's. One bit needs no gains.
-// `work` has a byte for each float.
+// The codebook is not a trellis's. One bit needs no gains. Of two equally near uniform levels it
+// takes the higher. `work` has a byte for each float.
 void Quantize(const Codebook& codebook, const float* data, size_t rows, size_t length,
               const float* gains, uint8_t* work, MutableRows out, float* dots);
 

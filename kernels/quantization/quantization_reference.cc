@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <cmath>
 
 #include "kernels/ordered_sum.h"
@@ -10,6 +11,10 @@ namespace {
 // The code of the level nearest to `value`. Of two equally near ones of the same sign, a narrow
 // code takes the higher and a wide code the smaller in size.
 size_t Nearest(const Codebook& codebook, float value) {
+  if (codebook.uniform) {
+    const float whole = std::floor(value / 2);
+    return static_cast<uint8_t>(static_cast<int>(whole > -128 ? std::min(whole, 127.0F) : -128));
+  }
   const auto beyond = [&](float threshold) {
     return codebook.Narrow() && value > 0 ? value >= threshold : std::abs(value) > threshold;
   };

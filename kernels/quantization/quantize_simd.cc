@@ -85,6 +85,29 @@ FTQ_INLINE void QuantizeNarrow(const Codebook& shared, const float* data, size_t
   }
 }
 
+FTQ_INLINE float QuantizeUniform(const float* y, size_t length, float gain,
+                                 uint8_t* HWY_RESTRICT codes) {
+  ForEachCodeVector(length, [&](auto d, size_t granule, size_t first) FTQ_INLINE_LAMBDA {
+    Vector<float> halves[4];
+    FTQ_UNROLL
+    for (size_t j = 0; j < 4; ++j) {
+      const auto value = hn::LoadU(kF32, y + granule + first + j * kLanes % kLanesOf<decltype(d)>);
+      halves[j] = hn::Mul(hn::Mul(value, hn::Set(kF32, gain)), hn::Set(kF32, 0.5F));
+    }
+    StoreTo(ToWidth(d, hn::BitCast(kU8, FloorToBytes(halves))), codes, granule + first);
+  });
+  VectorSum dot;
+  for (size_t i = 0; i < length; i += kGranule) {
+    FTQ_UNROLL
+    for (size_t j = 0; j < kGranule; j += kLanes) {
+      const auto level =
+          hn::MulAdd(LoadLevels<int8_t>(codes, i + j), hn::Set(kF32, 2), hn::Set(kF32, 1));
+      dot.Add(j, hn::Mul(hn::LoadU(kF32, y + i + j), level));
+    }
+  }
+  return dot.Total();
+}
+
 // Each finds the magnitude nearest to a size, and its index, without a tree.
 template <size_t kBits>
 FTQ_INLINE Vector<float> GatherNearest(Vector<float> size, Vector<int32_t>& index) {
@@ -168,6 +191,11 @@ void Quantize(const Codebook& codebook, const float* data, size_t rows, size_t l
     for (size_t row = 0; row < rows; ++row) {
       dots[row] = QuantizeToSigns(data + row * length, length, out[row]);
     }
+    return;
+  }
+  if (codebook.uniform) {
+    for (size_t row = 0; row < rows; ++row)
+      dots[row] = QuantizeUniform(data + row * length, length, gains[row], out[row]);
     return;
   }
   WithConstant<2, kMaxBits>(codebook.bits, [&](auto bits) {

@@ -8,14 +8,22 @@
 
 namespace ftq::kernels::FTQ_TARGET {
 
-// Calls body(Constant<bits>, whether the codes are a trellis's), for widths from kLow to kHigh.
+template <Coding kCoding>
+using CodingConstant = std::integral_constant<Coding, kCoding>;
+
+// Calls body(Constant<bits>, CodingConstant), for widths from kLow to kHigh.
 template <size_t kLow, size_t kHigh, class Body>
 FTQ_INLINE void WithCodec(const Codebook& codebook, const Body& body) {
+  if constexpr (kHigh == kMaxBits) {
+    if (codebook.uniform && codebook.bits == kMaxBits)
+      return body(Constant<kMaxBits>(), CodingConstant<Coding::kUniform>());
+  }
   if (codebook.trellis) {
     WithConstant<kLow, HWY_MIN(kHigh, kMaxTrellisBits)>(
-        codebook.bits, [&](auto bits) { body(bits, std::true_type()); });
+        codebook.bits, [&](auto bits) { body(bits, CodingConstant<Coding::kTrellis>()); });
   } else {
-    WithConstant<kLow, kHigh>(codebook.bits, [&](auto bits) { body(bits, std::false_type()); });
+    WithConstant<kLow, kHigh>(codebook.bits,
+                              [&](auto bits) { body(bits, CodingConstant<Coding::kNearest>()); });
   }
 }
 

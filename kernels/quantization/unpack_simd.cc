@@ -6,16 +6,16 @@
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-template <size_t kBits, bool kTrellis, class V>
+template <size_t kBits, Coding kCoding, class V>
 FTQ_INLINE void StoreWideLevels(const Codebook& codebook, V numbers, uint8_t* out) {
   Vector<int16_t> levels[2];
-  WideLevelsInOrder<kBits, kTrellis>(codebook, ToFullWidth(numbers), levels);
+  WideLevelsInOrder<kBits, kCoding>(codebook, ToFullWidth(numbers), levels);
   StoreTo(levels[0], out);
   if (sizeof(V) == kVectorBytes) StoreTo(levels[1], out + kVectorBytes);
 }
 
 // Column by column, so that short rows make one tight loop.
-template <size_t kBits>
+template <size_t kBits, Coding kCoding>
 HWY_NOINLINE void Unpack(const Codebook& codebook, const Rows in, size_t rows, size_t length,
                          const MutableRows out) {
   ForEachCodeVector(length, [&](auto d, size_t granule, size_t first) FTQ_INLINE_LAMBDA {
@@ -27,7 +27,7 @@ HWY_NOINLINE void Unpack(const Codebook& codebook, const Rows in, size_t rows, s
       if constexpr (kBits <= kNarrowBits) {
         StoreTo(hn::TableLookupBytes(table, LoadCodes<kBits>(d, codes, first)), levels);
       } else {
-        StoreWideLevels<kBits, false>(codebook, LoadCodes<kBits>(d, codes, first), levels);
+        StoreWideLevels<kBits, kCoding>(codebook, LoadCodes<kBits>(d, codes, first), levels);
       }
     }
   });
@@ -55,7 +55,7 @@ HWY_NOINLINE void UnpackTrellis(const Codebook& codebook, const Rows in, bool is
         StoreTo(ToWidth(d, tables.LookUp<0>(nibbles, lower)), levels);
       } else {
         const auto numbers = CodesToNumbers<kBits, RowInVector>(codes, history);
-        StoreWideLevels<kBits, true>(codebook, ToWidth(d, numbers), levels);
+        StoreWideLevels<kBits, Coding::kTrellis>(codebook, ToWidth(d, numbers), levels);
       }
     });
   }
@@ -80,11 +80,11 @@ void AddLevelsOf(const Codebook& codebook, const uint8_t* codes, size_t length, 
 
 void UnpackLevels(const Codebook& codebook, Rows in, size_t rows, size_t first, size_t length,
                   MutableRows out) {
-  WithCodec<1, kMaxBits>(codebook, [&](auto bits, auto trellis) {
-    if constexpr (trellis) {
+  WithCodec<1, kMaxBits>(codebook, [&](auto bits, auto coding) {
+    if constexpr (IsTrellis(coding)) {
       UnpackTrellis<bits>(codebook, in.From(0, first / 8 * bits), first == 0, rows, length, out);
     } else {
-      Unpack<bits>(codebook, in.From(0, first / 8 * bits), rows, length, out);
+      Unpack<bits, coding>(codebook, in.From(0, first / 8 * bits), rows, length, out);
     }
   });
 }

@@ -1,5 +1,4 @@
-// Looks up the 16-bit levels of a vector of their numbers, which are the codes of the nearest
-// codec.
+// Turns a vector of the numbers of levels into the 16-bit levels themselves.
 #pragma once
 
 #include "kernels/quantization/codebook.h"
@@ -7,18 +6,18 @@
 
 namespace ftq::kernels::FTQ_TARGET {
 
-template <size_t kBits, bool kTrellis>
-inline constexpr size_t kMagnitudes = size_t{1} << (kTrellis ? kBits : kBits - 1);
+template <size_t kBits, Coding kCoding>
+inline constexpr size_t kMagnitudes = size_t{1} << (IsTrellis(kCoding) ? kBits : kBits - 1);
 
 #if defined(__AVX2__) && !defined(__AVX512F__)
 // Returns the levels of each block's first eight codes in out[0], and of its last eight in out[1].
 // A SplitTable takes 10 shuffles at 8 bits, where the low and the high bytes would take 16.
-template <size_t kBits, bool kTrellis>
+template <size_t kBits, Coding kCoding>
 FTQ_INLINE void SplitLevels(Vector<uint8_t> codes, Vector<int16_t>* out) {
-  constexpr size_t kCount = kMagnitudes<kBits, kTrellis>;
+  constexpr size_t kCount = kMagnitudes<kBits, kCoding>;
   constexpr size_t kSignBit = __builtin_ctz(kCount);
-  static_assert(kSplits<kBits, kTrellis>.sound);
-  const SplitTable& table = kSplits<kBits, kTrellis>;
+  static_assert(kSplits<kBits, IsTrellis(kCoding)>.sound);
+  const SplitTable& table = kSplits<kBits, IsTrellis(kCoding)>;
   const auto index = hn::And(codes, hn::Set(kU8, kCount - 1));
   // A shuffle gives zero for a negative index.
   const auto from = [&](size_t first) { return hn::Sub(index, hn::Set(kU8, first)); };
@@ -35,35 +34,62 @@ FTQ_INLINE void SplitLevels(Vector<uint8_t> codes, Vector<int16_t>* out) {
   CombineBytes<SplitTable::kStep>(TimesSign(coarse, signs), TimesSign(fine, signs), out);
 }
 
-template <size_t kBits, bool kTrellis>
-FTQ_INLINE void WideLevels(const Codebook& /*codebook*/, Vector<uint8_t> codes,
-                           Vector<int16_t>* out) {
+template <size_t kBits, Coding kCoding>
+FTQ_INLINE void LookedUpLevels(const Codebook& /*codebook*/, Vector<uint8_t> codes,
+                               Vector<int16_t>* out) {
   alignas(16) static constexpr uint8_t kEvenThenOdd[] = {0, 2, 4, 6, 8, 10, 12, 14,
                                                          1, 3, 5, 7, 9, 11, 13, 15};
-  SplitLevels<kBits, kTrellis>(hn::TableLookupBytes(codes, hn::LoadDup128(kU8, kEvenThenOdd)), out);
+  SplitLevels<kBits, kCoding>(hn::TableLookupBytes(codes, hn::LoadDup128(kU8, kEvenThenOdd)), out);
 }
 
-template <size_t kBits, bool kTrellis>
-FTQ_INLINE void WideLevelsInOrder(const Codebook& /*codebook*/, Vector<uint8_t> codes,
-                                  Vector<int16_t>* out) {
-  SplitLevels<kBits, kTrellis>(codes, out);
+template <size_t kBits, Coding kCoding>
+FTQ_INLINE void LookedUpLevelsInOrder(const Codebook& /*codebook*/, Vector<uint8_t> codes,
+                                      Vector<int16_t>* out) {
+  SplitLevels<kBits, kCoding>(codes, out);
   DeinterleaveBlocks(out[0], out[1]);
 }
 #else
-// Returns the levels of the even codes in out[0], and of the odd ones in out[1].
-template <size_t kBits, bool kTrellis>
-FTQ_INLINE void WideLevels(const Codebook& codebook, Vector<uint8_t> codes, Vector<int16_t>* out) {
-  LookUpSignedWords<kMagnitudes<kBits, kTrellis> >(codes, codebook.magnitudes, codebook.low_bytes,
-                                                   codebook.high_bytes, out);
+template <size_t kBits, Coding kCoding>
+FTQ_INLINE void LookedUpLevels(const Codebook& codebook, Vector<uint8_t> codes,
+                               Vector<int16_t>* out) {
+  LookUpSignedWords<kMagnitudes<kBits, kCoding>>(codes, codebook.magnitudes, codebook.low_bytes,
+                                                 codebook.high_bytes, out);
 }
 
-// Returns them in the codes' own order.
-template <size_t kBits, bool kTrellis>
-FTQ_INLINE void WideLevelsInOrder(const Codebook& codebook, Vector<uint8_t> codes,
-                                  Vector<int16_t>* out) {
-  WideLevels<kBits, kTrellis>(codebook, codes, out);
+template <size_t kBits, Coding kCoding>
+FTQ_INLINE void LookedUpLevelsInOrder(const Codebook& codebook, Vector<uint8_t> codes,
+                                      Vector<int16_t>* out) {
+  LookedUpLevels<kBits, kCoding>(codebook, codes, out);
   InterleaveWords(out);
 }
 #endif
+
+// Returns the levels of the even codes in out[0], and of the odd ones in out[1].
+template <size_t kBits, Coding kCoding>
+FTQ_INLINE void WideLevels(const Codebook& codebook, Vector<uint8_t> codes, Vector<int16_t>* out) {
+  if constexpr (kCoding == Coding::kUniform) {
+    const auto pairs = hn::BitCast(kI16, codes);
+    out[0] = hn::Or(hn::ShiftRight<7>(hn::ShiftLeft<8>(pairs)), hn::Set(kI16, 1));
+    out[1] = hn::Or(hn::ShiftRight<7>(pairs), hn::Set(kI16, 1));
+  } else {
+    LookedUpLevels<kBits, kCoding>(codebook, codes, out);
+  }
+}
+
+// Returns the levels in the codes' own order.
+template <size_t kBits, Coding kCoding>
+FTQ_INLINE void WideLevelsInOrder(const Codebook& codebook, Vector<uint8_t> codes,
+                                  Vector<int16_t>* out) {
+  if constexpr (kCoding == Coding::kUniform) {
+    const hn::Half<Tag<int8_t>> half;
+    const auto bytes = hn::BitCast(Tag<int8_t>(), codes);
+    out[0] = hn::PromoteTo(kI16, hn::LowerHalf(half, bytes));
+    out[1] = hn::PromoteTo(kI16, hn::UpperHalf(half, bytes));
+    FTQ_UNROLL
+    for (size_t i = 0; i < 2; ++i) out[i] = hn::Or(hn::Add(out[i], out[i]), hn::Set(kI16, 1));
+  } else {
+    LookedUpLevelsInOrder<kBits, kCoding>(codebook, codes, out);
+  }
+}
 
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -3,7 +3,21 @@
 
 #include "kernels/buffers.h"
 
-namespace ftq::kernels::FTQ_TARGET {
+namespace ftq::kernels {
+
+// The sums that reranking needs of a query q and a row x.
+enum class ExactTerms : uint8_t { kProducts, kProductsAndSquares, kDifferences };
+struct ExactSums {
+  double main;     // of q × x, or for kDifferences of (q - x)²
+  double squares;  // of x², for kProductsAndSquares
+};
+
+namespace FTQ_TARGET {
+
+// Sums in double precision, in the order of OrderedSum. `x` has `count` floats at any alignment.
+// The same count of floats at `next`, which may be anywhere, is prefetched meanwhile.
+ExactSums RerankSums(ExactTerms terms, const double* q, const uint8_t* x, size_t count,
+                     const uint8_t* next);
 
 // Half-precision and bfloat16 values to floats. Any count, any alignment.
 void WidenF16(const uint8_t* in, size_t count, float* out);
@@ -16,4 +30,5 @@ void Affine(const void* in, size_t count, float gain, const float* shift, void* 
 // null. `length` is a multiple of kGranule.
 void RowDots(const float* data, size_t rows, size_t length, const float* other, float* dots);
 
-}  // namespace ftq::kernels::FTQ_TARGET
+}  // namespace FTQ_TARGET
+}  // namespace ftq::kernels

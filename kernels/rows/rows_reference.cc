@@ -27,6 +27,18 @@ void Affine(const void* in, size_t count, float gain, const float* shift, void* 
   }
 }
 
+ExactSums RerankSums(ExactTerms terms, const double* q, const uint8_t* x, size_t count,
+                     const uint8_t* /*next*/) {
+  OrderedSum<double> main;
+  OrderedSum<double> squares;
+  for (size_t i = 0; i < count; ++i) {
+    const double value = LoadAt<float>(x, i);
+    main.Add(i, terms == ExactTerms::kDifferences ? (q[i] - value) * (q[i] - value) : q[i] * value);
+    if (terms == ExactTerms::kProductsAndSquares) squares.Add(i, value * value);
+  }
+  return {main.Total(), squares.Total()};
+}
+
 void RowDots(const float* data, size_t rows, size_t length, const float* other, float* dots) {
   for (size_t row = 0; row < rows; ++row) {
     const float* x = data + row * length;

@@ -1,5 +1,6 @@
 #include "kernels/rows/rows.h"
 #include "kernels/simd/conversions.h"
+#include "kernels/simd/prefetcher.h"
 #include "kernels/simd/sums.h"
 
 namespace ftq::kernels::FTQ_TARGET {
@@ -17,7 +18,70 @@ FTQ_INLINE void Widen(const uint8_t* in, size_t count, float* out, const Convert
   std::memcpy(out + i, wide, sizeof(float) * (count - i));
 }
 
+constexpr Tag<double> kF64;
+constexpr size_t kDoubles = kLanesOf<Tag<double>>;
+constexpr size_t kDoubleParts = kGranule / kDoubles;
+
+FTQ_INLINE double Fold(Vector<double>* parts) {
+  FTQ_UNROLL
+  for (size_t i = kDoubleParts - 1; i > 0; --i) {
+    const size_t onto = i - (size_t{1} << (63 - __builtin_clzll(i)));
+    parts[onto] = hn::Add(parts[onto], parts[i]);
+  }
+  double lanes[kDoubles];
+  hn::StoreU(parts[0], kF64, lanes);
+  FTQ_UNROLL
+  for (size_t i = kDoubles - 1; i > 0; --i)
+    lanes[i - (size_t{1} << (63 - __builtin_clzll(i)))] += lanes[i];
+  return lanes[0];
+}
+
+// A double holds the product of two floats exactly, so fusing it with the sum changes no bit.
+template <ExactTerms kTerms>
+ExactSums SumsOf(const double* q, const uint8_t* x, size_t count, const uint8_t* next) {
+  Vector<double> main[kDoubleParts];
+  Vector<double> squares[kDoubleParts];
+  FTQ_UNROLL
+  for (size_t i = 0; i < kDoubleParts; ++i) main[i] = squares[i] = hn::Zero(kF64);
+  const auto add_granule = [&](const double* query, const void* row) FTQ_INLINE_LAMBDA {
+    FTQ_UNROLL
+    for (size_t i = 0; i < kDoubleParts; ++i) {
+      const auto a = hn::LoadU(kF64, query + i * kDoubles);
+      const auto b = hn::PromoteTo(kF64, LoadFrom(hn::Half<Tag<float>>(), row, i * kDoubles));
+      main[i] = kTerms == ExactTerms::kDifferences
+                    ? hn::Add(main[i], hn::Mul(hn::Sub(a, b), hn::Sub(a, b)))
+                    : hn::MulAdd(a, b, main[i]);
+      if constexpr (kTerms == ExactTerms::kProductsAndSquares)
+        squares[i] = hn::MulAdd(b, b, squares[i]);
+    }
+  };
+  size_t at = 0;
+  for (; at + kGranule <= count; at += kGranule) {
+    PrefetchNear(next, 4 * at);
+    PrefetchNear(next, 4 * at + kCacheLine);
+    add_granule(q + at, x + 4 * at);
+  }
+  PrefetchNear(next, 4 * count - 1);
+  if (at < count) {
+    double query[kGranule] = {};
+    float row[kGranule] = {};
+    std::memcpy(query, q + at, (count - at) * sizeof(double));
+    std::memcpy(row, x + 4 * at, (count - at) * sizeof(float));
+    PrefetchNear(next, 4 * at);
+    add_granule(query, row);
+  }
+  return {Fold(main), kTerms == ExactTerms::kProductsAndSquares ? Fold(squares) : 0};
+}
+
 }  // namespace
+
+ExactSums RerankSums(ExactTerms terms, const double* q, const uint8_t* x, size_t count,
+                     const uint8_t* next) {
+  const auto sums = terms == ExactTerms::kProducts      ? SumsOf<ExactTerms::kProducts>
+                    : terms == ExactTerms::kDifferences ? SumsOf<ExactTerms::kDifferences>
+                                                        : SumsOf<ExactTerms::kProductsAndSquares>;
+  return sums(q, x, count, next);
+}
 
 void WidenF16(const uint8_t* in, size_t count, float* out) {
   Widen(in, count, out, [](const uint8_t* at) { return WidenHalves(at); });

@@ -33,22 +33,22 @@ struct Patch {
   }
 
   // Hands one group's levels to `take`, and prefetches the group a patch further on.
-  template <size_t kBits, bool kTrellis, bool kPlanes, class Take>
+  template <size_t kBits, Coding kCoding, bool kPlanes, class Take>
   FTQ_INLINE void Unpack(size_t group, const Take& take) const {
     const size_t at = row + group * kGroupRows;
     const RowGroup codes(in.codes, at, rows);
-    const bool picked = kPlanes && in.codes.picks != nullptr;
+    const bool picked = in.codes.picks != nullptr;
     const RowGroup later =
         picked ? RowGroup(in.codes, at + kLanes, HWY_MAX(rows, in.listed)) : codes;
     const size_t distance = picked ? 0 : kLanes * in.codes.rows.stride;
     const auto fetch = [&](size_t byte) FTQ_INLINE_LAMBDA { later.Prefetch(distance + byte); };
-    LevelMaker<kBits, kTrellis, Take> out = {codebook, take};
+    LevelMaker<kBits, kCoding, Take> out = {codebook, take};
     if constexpr (kPlanes) {
       UnpackPlanes(codes, {in.signs, at, rows}, first, End(), length, out, fetch);
     } else {
       UnpackPacked(codes, first, End(), out, fetch);
     }
-    if (picked && End() == length) fetch(length / 8 * (kBits - 1) - 1);
+    if (picked && End() == length) fetch(length / 8 * (kPlanes ? kBits - 1 : kBits) - 1);
   }
 
   // Each block of sums[i] holds one row's sum, spread over four lanes. Stores the totals in row
@@ -79,7 +79,7 @@ FTQ_INLINE void Accumulate(Vector<int32_t>& sum, Levels levels, Vector<uint8_t> 
 }
 
 // With kPairs each row has its own query; otherwise all have the first.
-template <size_t kBits, bool kTrellis, bool kPlanes, bool kPairs>
+template <size_t kBits, Coding kCoding, bool kPlanes, bool kPairs>
 void DotsInRegisters(Patch& patch, const RowList& integers, float* out,
                      BurstPrefetcher prefetcher) {
   do {
@@ -93,17 +93,40 @@ void DotsInRegisters(Patch& patch, const RowList& integers, float* out,
       // Two chains, since a fused product and sum takes several cycles.
       Vector<int32_t> chains[2] = {hn::Zero(kI32), hn::Zero(kI32)};
       prefetcher.Step();
-      patch.Unpack<kBits, kTrellis, kPlanes>(
-          group, [&](size_t byte, auto levels) FTQ_INLINE_LAMBDA {
-            Accumulate(chains[0], levels,
-                       kPairs ? queries.Load(start + byte) : hn::LoadDup128(kU8, query + byte));
-            const auto other = chains[1];
-            chains[1] = chains[0];
-            chains[0] = other;
-          });
+      patch.Unpack<kBits, kCoding, kPlanes>(group, [&](size_t byte, auto levels) FTQ_INLINE_LAMBDA {
+        Accumulate(chains[0], levels,
+                   kPairs ? queries.Load(start + byte) : hn::LoadDup128(kU8, query + byte));
+        const auto other = chains[1];
+        chains[1] = chains[0];
+        chains[0] = other;
+      });
       sums[group] = hn::Add(chains[0], chains[1]);
     }
     patch.StoreTotals(sums, out);
+  } while (patch.Advance());
+}
+
+// Two queries of packed rows, such as one query and the centre, share the unpacking in registers.
+template <size_t kBits, Coding kCoding>
+void TwoDotsInRegisters(Patch& patch, const Rows integers, const Sums out,
+                        BurstPrefetcher prefetcher) {
+  do {
+    Vector<int32_t> sums[2][kGroups];
+    FTQ_UNROLL
+    for (size_t i = 0; i < 2 * kGroups; ++i) sums[i % 2][i / 2] = hn::Zero(kI32);
+    const Rows queries = integers.From(0, patch.first * kLevelBytes<kBits>);
+    for (size_t group = 0, groups = patch.Groups(); group < groups; ++group) {
+      Vector<int32_t> chains[2] = {hn::Zero(kI32), hn::Zero(kI32)};
+      prefetcher.Step();
+      patch.Unpack<kBits, kCoding, false>(group, [&](size_t byte, auto levels) FTQ_INLINE_LAMBDA {
+        Accumulate(chains[0], levels, hn::LoadDup128(kU8, queries[0] + byte));
+        Accumulate(chains[1], levels, hn::LoadDup128(kU8, queries[1] + byte));
+      });
+      sums[0][group] = chains[0];
+      sums[1][group] = chains[1];
+    }
+    patch.StoreTotals(sums[0], out[0]);
+    patch.StoreTotals(sums[1], out[1]);
   } while (patch.Advance());
 }
 
@@ -125,7 +148,7 @@ HWY_NOINLINE void LoadByLane(const RowList list, size_t rows, ptrdiff_t at, Word
 }
 
 // Planes of one or two words would leave most of every block idle, so each lane takes a row.
-template <size_t kBits>
+template <size_t kBits, Coding kCoding>
 void DotsByLane(Patch patch, const Rows integers, size_t queries, const Sums out) {
   const CodeRows& in = patch.in;
   const size_t plane = patch.length / kGranule;  // in words
@@ -148,7 +171,7 @@ void DotsByLane(Patch patch, const Rows integers, size_t queries, const Sums out
           sum = AddProductsByLane(sum, levels, each);
           KeepInRegister(sum);
         };
-        LevelMaker<kBits, false, decltype(take)>{patch.codebook, take}.WritePlanes(
+        LevelMaker<kBits, kCoding, decltype(take)>{patch.codebook, take}.WritePlanes(
             0, [&](size_t bit) {
               return hn::BitCast(kU8, words[bit * plane + word][patch.row / kLanes]);
             });
@@ -159,10 +182,10 @@ void DotsByLane(Patch patch, const Rows integers, size_t queries, const Sums out
 }
 
 // The groups' vectors take turns in `levels`.
-template <size_t kBits, bool kTrellis, bool kPlanes>
+template <size_t kBits, Coding kCoding, bool kPlanes>
 void UnpackPatch(const Patch& patch, uint8_t* HWY_RESTRICT levels) {
   for (size_t group = 0, groups = patch.Groups(); group < groups; ++group, levels += kVectorBytes) {
-    patch.Unpack<kBits, kTrellis, kPlanes>(
+    patch.Unpack<kBits, kCoding, kPlanes>(
         group, [&](size_t byte, auto v) FTQ_INLINE_LAMBDA { StoreTo(v, levels + byte * kLanes); });
   }
 }
@@ -220,17 +243,20 @@ void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t
   if (rows == 0) return;
   Patch patch = {codebook, in, rows, length};
   const size_t patches = DivideUp(rows, kLanes) * DivideUp(length, kSlab);
-  WithCodec<2, kMaxBits>(codebook, [&](auto bits, auto trellis) {
-    if (!trellis && in.ArePlanes() && AreShortPlanes(length, queries)) {
-      DotsByLane<bits>(patch, integers, queries, sums);
+  WithCodec<2, kMaxBits>(codebook, [&](auto bits, auto coding) {
+    if (!IsTrellis(coding) && in.ArePlanes() && AreShortPlanes(length, queries)) {
+      DotsByLane<bits, IsTrellis(coding) ? Coding::kNearest : coding()>(patch, integers, queries,
+                                                                        sums);
     } else if (queries == 1) {
-      const auto dots = in.ArePlanes() ? DotsInRegisters<bits, trellis, true, false>
-                                       : DotsInRegisters<bits, trellis, false, false>;
+      const auto dots = in.ArePlanes() ? DotsInRegisters<bits, coding, true, false>
+                                       : DotsInRegisters<bits, coding, false, false>;
       dots(patch, {integers}, sums.data, {ahead, patches * kGroups});
+    } else if (queries == 2 && !in.ArePlanes()) {
+      TwoDotsInRegisters<bits, coding>(patch, integers, sums, {ahead, patches * kGroups});
     } else {
       DotsThroughL1<std::conditional_t<bits <= kNarrowBits, uint8_t, int16_t>>(
           patch,
-          in.ArePlanes() ? UnpackPatch<bits, trellis, true> : UnpackPatch<bits, trellis, false>,
+          in.ArePlanes() ? UnpackPatch<bits, coding, true> : UnpackPatch<bits, coding, false>,
           integers, queries, sums, {ahead, patches * (1 + DivideUp(queries, kMaxQueries))});
     }
   });
@@ -240,8 +266,10 @@ void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t 
               RowList integers, float* sums) {
   if (rows == 0) return;
   Patch patch = {codebook, in, rows, length};
-  WithCodec<2, kMaxBits>(codebook, [&](auto bits, auto trellis) {
-    DotsInRegisters<bits, trellis, true, true>(patch, integers, sums, {{}, 1});
+  WithCodec<2, kMaxBits>(codebook, [&](auto bits, auto coding) {
+    const auto dots = in.ArePlanes() ? DotsInRegisters<bits, coding, true, true>
+                                     : DotsInRegisters<bits, coding, false, true>;
+    dots(patch, integers, sums, {{}, 1});
   });
 }
 

@@ -51,10 +51,11 @@ class RowGroup {
 
 // Turns codes into levels, and hands them to take(byte, levels): a vector for each 16 bytes of a
 // query in QueryOrder. This is the one place where scoring makes levels of stored bits.
-template <size_t kBits, bool kTrellis, class Take>
+template <size_t kBits, Coding kCoding, class Take>
 struct LevelMaker {
   // The bits of a level's number, if that fits a nibble or is wide.
-  static constexpr size_t kNumberBits = kTrellis && kBits != kNarrowBits ? kBits + 1 : kBits;
+  static constexpr size_t kNumberBits =
+      IsTrellis(kCoding) && kBits != kNarrowBits ? kBits + 1 : kBits;
 
   const Codebook& codebook;
   const Take& take;
@@ -70,7 +71,7 @@ struct LevelMaker {
       take(byte, LookUpNibbles(by_number, NibblesAt<kShift>(numbers)));
     } else {
       Vector<int16_t> levels[2];
-      WideLevels<kBits, kTrellis>(codebook, numbers, levels);
+      WideLevels<kBits, kCoding>(codebook, numbers, levels);
       take(byte, levels[0]);
       take(byte + gap, levels[1]);
     }
@@ -79,8 +80,8 @@ struct LevelMaker {
   // The next codes of the rows: two narrow ones in each byte, or one wide one.
   FTQ_INLINE void WriteNext(size_t byte, Vector<uint8_t> codes) {
     if constexpr (kBits > kNarrowBits) {
-      Write(byte, kTrellis ? CodesToNumbers<kBits, RowInBlock>(codes, history) : codes);
-    } else if constexpr (kTrellis) {
+      Write(byte, IsTrellis(kCoding) ? CodesToNumbers<kBits, RowInBlock>(codes, history) : codes);
+    } else if constexpr (IsTrellis(kCoding)) {
       Vector<uint8_t> levels[2];
       PairsToLevels<kBits, RowInBlock>(by_subset, codes, history, levels);
       take(byte, levels[0]);
@@ -105,7 +106,7 @@ struct LevelMaker {
     for (size_t bit = 0; bit < kSide; ++bit)
       v[bit] = bit >= kFirst && bit < kNumberBits ? plane(bit - kFirst) : hn::Zero(kU8);
     Vector<uint8_t> lower = hn::Zero(kU8);
-    if constexpr (kTrellis) SubsetPlanes(v[kFirst], before, lower, v[kFirst]);
+    if constexpr (IsTrellis(kCoding)) SubsetPlanes(v[kFirst], before, lower, v[kFirst]);
     if constexpr (kFirst > 0) {  // the subsets of negative levels are in the opposite order
       v[0] = hn::Xor(lower, v[kBits]);
       v[1] = hn::Xor(v[1], v[kBits]);
@@ -114,7 +115,7 @@ struct LevelMaker {
     ForEachConstant<8>([&](auto k) FTQ_INLINE_LAMBDA {
       auto& numbers = v[k % kSide];
       if (k >= kSide) numbers = hn::BitCast(kU8, hn::ShiftRight<kSide>(hn::BitCast(kU16, numbers)));
-      if constexpr (kTrellis && kFirst == 0) {
+      if constexpr (IsTrellis(kCoding) && kFirst == 0) {
         take(byte + 16 * k, by_subset.LookUp<k>(NibblesAt<0>(numbers), lower));
       } else {
         Write(byte + 16 * k, numbers, kPieceBits);
@@ -136,10 +137,10 @@ FTQ_INLINE Vector<uint16_t> PairUpTriples(Vector<uint8_t> packed) {
 }
 
 // The granule of packed codes at byte `at`, whose levels start at `byte` of a query.
-template <size_t kBits, bool kTrellis, class Take>
+template <size_t kBits, Coding kCoding, class Take>
 FTQ_INLINE void UnpackGranule(const RowGroup& rows, size_t at, size_t byte,
-                              LevelMaker<kBits, kTrellis, Take>& out) {
-  if constexpr (kBits == 2 && kTrellis) {
+                              LevelMaker<kBits, kCoding, Take>& out) {
+  if constexpr (kBits == 2 && IsTrellis(kCoding)) {
     const auto fours = rows.LoadTwice(at);
     out.WriteNext(byte, hn::InterleaveLower(kU8, hn::BitCast(kU8, fours),
                                             hn::BitCast(kU8, hn::ShiftRight<4>(fours))));
@@ -167,17 +168,17 @@ FTQ_INLINE void UnpackGranule(const RowGroup& rows, size_t at, size_t byte,
 
 // Coordinates [first, end) of packed codes, with the query's bytes counted from `first`. Every so
 // often it calls fetch(byte of a row), for the caller to prefetch the same part of other rows.
-template <size_t kBits, bool kTrellis, class Take, class Fetch>
+template <size_t kBits, Coding kCoding, class Take, class Fetch>
 FTQ_INLINE void UnpackPacked(const RowGroup& rows, size_t first, size_t end,
-                             LevelMaker<kBits, kTrellis, Take>& out, const Fetch& fetch) {
+                             LevelMaker<kBits, kCoding, Take>& out, const Fetch& fetch) {
   constexpr size_t kBytes = kGranule / 8 * kBits;
   constexpr size_t kQueryBytes = kGranule * kLevelBytes<kBits>;
   constexpr size_t kRun = 4 / kLevelBytes<kBits>;  // granules, of at most a cache line
   size_t at = first / 8 * kBits;
   size_t byte = 0;
-  if (kTrellis && first > 0) {
+  if (IsTrellis(kCoding) && first > 0) {
     const auto ignore = [](size_t /*byte*/, auto /*levels*/) {};
-    LevelMaker<kBits, kTrellis, decltype(ignore)> earlier = {out.codebook, ignore};
+    LevelMaker<kBits, kCoding, decltype(ignore)> earlier = {out.codebook, ignore};
     UnpackGranule(rows, at - kBytes, 0, earlier);
     out.history = earlier.history;
   }
@@ -202,9 +203,9 @@ FTQ_INLINE Vector<uint8_t> MaskFrom(ptrdiff_t first) {
 }
 
 // The same as UnpackPacked for bit planes, `length` bits each.
-template <size_t kBits, bool kTrellis, class Take, class Fetch>
+template <size_t kBits, Coding kCoding, class Take, class Fetch>
 FTQ_INLINE void UnpackPlanes(const RowGroup& rows, const RowGroup& signs, size_t first, size_t end,
-                             size_t length, const LevelMaker<kBits, kTrellis, Take>& out,
+                             size_t length, const LevelMaker<kBits, kCoding, Take>& out,
                              const Fetch& fetch) {
   constexpr size_t kBytes = kPieceBytes * (kBits - 1);
   size_t byte = 0;
@@ -215,9 +216,9 @@ FTQ_INLINE void UnpackPlanes(const RowGroup& rows, const RowGroup& signs, size_t
     const ptrdiff_t start = PieceStart(piece, length / 8);
     auto lowest = rows.Load(start);
     auto before = hn::Zero(kU8);
-    if (kTrellis && start >= 8) {
+    if (IsTrellis(kCoding) && start >= 8) {
       before = rows.Load(start - 8);
-    } else if (kTrellis) {  // what lies before the row's start must count as zeros
+    } else if (IsTrellis(kCoding)) {  // what lies before the row's start must count as zeros
       lowest = hn::And(lowest, MaskFrom(-start));
       before = start > 0 ? rows.Load(start - 8) : hn::ShiftLeftBytes<8>(kU8, lowest);
     }

@@ -150,6 +150,24 @@ struct RowTerms {
   const float* offsets;
 };
 
+// Turns a code's stored scale into the one for queries that have lost their component along the
+// centre. core/score/center_correction.h has the reasons.
+struct ScaleCorrection {
+  float energy;  // of a row whose scale is 1
+  float limit;   // no scale changes by a larger share
+
+  // `center_dot` is the inner product of the centre's direction with the code's levels.
+  [[nodiscard]] FTQ_INLINE float Apply(float scale, float offset, float center_dot) const {
+    const float along = offset / scale;
+    const float across = energy - along * along;
+    const float share =
+        along * (center_dot - along) / (across < energy / 16 ? energy / 16 : across);
+    // In this order the comparisons also replace the NaN of a row at the centre.
+    const float raised = -limit < share ? share : -limit;
+    return scale * (1 + (raised < limit ? raised : limit));
+  }
+};
+
 // Which rows to report: those whose score would be at least `threshold` if their first scale grew
 // or shrank by the share `slack`. Codes of two parts have no slack.
 struct Reach {
@@ -206,7 +224,7 @@ void ScanRows(Rows in, size_t bytes, const uint8_t* tables, float* sums, Lookahe
 void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
                Rows integers, size_t queries, Sums sums, Lookahead ahead);
 
-// The same for bit planes, each row with a query of its own. `sums` has room for a multiple of 16.
+// LevelDots for rows that each have a query of their own. `sums` has room for a multiple of 16.
 void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
               RowList integers, float* sums);
 

@@ -9,41 +9,96 @@ namespace ftq::kernels::scalar {
 
 namespace {
 
-size_t ReadPlanes(const CodeRows& in, size_t row, size_t bits, size_t length, size_t index) {
-  const size_t piece = index / 8 / kPieceBytes;
-  const uint8_t* signs = in.signs[row] + piece * kPieceStride;
-  size_t code = ReadCode(signs, 1, index - 8 * PieceStart(piece, length / 8)) << (bits - 1);
-  for (size_t bit = 0; bit + 1 < bits; ++bit)
-    code |= ReadCode(in.codes[row], 1, bit * length + index) << bit;
-  return code;
+// Returns codes [8 × byte, 8 × byte + 8) of a row that is stored as planes, one in each byte.
+uint64_t ReadPlanes(const CodeRows& in, size_t row, size_t bits, size_t length, size_t byte) {
+  const auto spread = [](uint64_t eight) {
+    return (((eight * 0x0101010101010101) & 0x8040201008040201) + 0x7F7F7F7F7F7F7F7F) >> 7 &
+           0x0101010101010101;
+  };
+  const size_t piece = byte / kPieceBytes;
+  uint64_t codes =
+      spread(in.signs[row][piece * kPieceStride + byte - PieceStart(piece, length / 8)]);
+  for (size_t bit = bits - 1; bit-- > 0;)
+    codes = 2 * codes + spread(in.codes[row][bit * length / 8 + byte]);
+  return codes;
 }
 
-void DotsOfRow(const Codebook& codebook, const CodeRows& in, size_t row, size_t length,
-               Rows integers, size_t queries, Sums sums) {
-  const QueryOrder order = QueryOrder::For(codebook.QueryBits(), in.ArePlanes());
-  for (size_t first = 0; first < length; first += kSlab) {
-    const size_t count = std::min(kSlab, RoundUp(length - first, order.span));
-    int levels[kSlab] = {};
-    for (size_t i = 0; i < count; ++i) {
-      const size_t at = order.Coordinate(first + i, length);
-      if (at == length) continue;
-      const int level = LevelAt(codebook, at, [&](size_t j) {
-        return in.ArePlanes() ? ReadPlanes(in, row, codebook.bits, length, j)
-                              : ReadCode(in.codes[row], codebook.bits, j);
-      });
-      levels[i] = codebook.Narrow() ? (level + kNarrowLimit) / 2 : level;
-    }
-    for (size_t query = 0; query < queries; ++query) {
-      int64_t sum = 0;
-      for (size_t i = 0; i < count; ++i) {
-        sum +=
-            int64_t{levels[i]} * (codebook.Narrow() ? LoadAt<int8_t>(integers[query], first + i)
-                                                    : LoadAt<int16_t>(integers[query], first + i));
-      }
-      sums[query][row] = (first == 0 ? 0 : sums[query][row]) + static_cast<float>(sum);
+// One slab of one query, back in the order of its coordinates, and what multiplies it.
+class SlabQuery {
+ public:
+  SlabQuery(const Codebook& codebook, const CodeRows& in, size_t length, size_t first)
+      : codebook_(codebook),
+        in_(in),
+        length_(length),
+        first_(first),
+        end_(std::min(length, first + kSlab)) {
+    for (size_t number = 0; number < 2 * codebook.Half(); ++number)
+      levels_[number] =
+          codebook.Narrow() ? (codebook.Level(number) + kNarrowLimit) / 2 : codebook.Level(number);
+  }
+
+  void Read(const uint8_t* integers) {
+    const QueryOrder order = QueryOrder::For(codebook_.QueryBits(), in_.ArePlanes());
+    for (size_t i = first_; i < RoundUp(end_, order.span); ++i) {
+      const size_t at = order.Coordinate(i, length_);
+      if (at < length_)
+        query_[at - first_] =
+            codebook_.Narrow() ? LoadAt<int8_t>(integers, i) : LoadAt<int16_t>(integers, i);
     }
   }
-}
+
+  // Stores the row's sum, or after the first slab adds it.
+  void AddDot(size_t row, float& out) const {
+    constexpr int32_t (SlabQuery::* kDots[])(size_t)
+        const = {&SlabQuery::Dot<2>, &SlabQuery::Dot<3>, &SlabQuery::Dot<4>, &SlabQuery::Dot<5>,
+                 &SlabQuery::Dot<6>, &SlabQuery::Dot<7>, &SlabQuery::Dot<8>};
+    const int32_t sum = (this->*kDots[in_.ArePlanes() ? 6 : codebook_.bits - 2])(row);
+    out = (first_ == 0 ? 0 : out) + static_cast<float>(sum);
+  }
+
+ private:
+  // Codes are read eight at a time, kWidth bits apart.
+  template <size_t kWidth>
+  [[nodiscard]] int32_t Dot(size_t row) const {
+    const uint8_t* packed = in_.codes[row];
+    const auto read = [&](size_t byte) {
+      if (kWidth == 8 && in_.ArePlanes())
+        return ReadPlanes(in_, row, codebook_.bits, length_, byte);
+      // Four readable bytes follow a row.
+      return kWidth <= 4 ? LoadAt<uint32_t>(packed + byte * kWidth)
+                         : LoadAt<uint64_t>(packed + byte * kWidth);
+    };
+    const auto code = [](uint64_t eight, size_t i) {
+      return eight >> (i * kWidth) & ((1 << kWidth) - 1);
+    };
+    size_t path = 0;
+    for (size_t i = 0; codebook_.trellis && first_ > 0 && i < 8; ++i)
+      path = 2 * path + code(read(first_ / 8 - 1), i) % 2;
+    int32_t sum = 0;
+    for (size_t at = first_; at < end_; at += 8) {
+      const uint64_t eight = read(at / 8);
+      const int* query = query_ + (at - first_);
+      if (codebook_.trellis) {
+        for (size_t i = 0; i < 8; ++i) {
+          path = 2 * path + code(eight, i) % 2;
+          sum += levels_[codebook_.NumberOf(code(eight, i), SubsetOf(path))] * query[i];
+        }
+        continue;
+      }
+#pragma GCC unroll 8
+      for (size_t i = 0; i < 8; ++i) sum += levels_[code(eight, i)] * query[i];
+    }
+    return sum;
+  }
+
+  const Codebook& codebook_;
+  const CodeRows& in_;
+  size_t length_;
+  size_t first_;
+  size_t end_;
+  int levels_[2 * kMaxMagnitudes] = {};
+  int query_[kSlab] = {};
+};
 
 void CopyToSlot(const uint8_t* block, size_t bytes, size_t row, size_t slot, uint8_t* pieces) {
   for (size_t piece = 0; piece * kPieceBytes < bytes; ++piece) {
@@ -60,7 +115,10 @@ void CopyToSlot(const uint8_t* block, size_t bytes, size_t row, size_t slot, uin
 void Hamming(const uint8_t* query, Rows in, size_t rows, size_t bytes, float* keys) {
   for (size_t row = 0; row < rows; ++row) {
     int distance = 0;
-    for (size_t i = 0; i < bytes; ++i) distance += std::popcount<uint8_t>(query[i] ^ in[row][i]);
+    size_t i = 0;
+    for (; i + 8 <= bytes; i += 8)
+      distance += std::popcount(LoadAt<uint64_t>(query + i) ^ LoadAt<uint64_t>(in[row] + i));
+    for (; i < bytes; ++i) distance += std::popcount<uint8_t>(query[i] ^ in[row][i]);
     keys[row] = static_cast<float>(-distance);
   }
 }
@@ -147,14 +205,24 @@ void ScanRows(Rows in, size_t bytes, const uint8_t* tables, float* sums, Lookahe
 
 void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
                Rows integers, size_t queries, Sums sums, Lookahead /*ahead*/) {
-  for (size_t row = 0; row < rows; ++row)
-    DotsOfRow(codebook, in, row, length, integers, queries, sums);
+  for (size_t first = 0; first < length; first += kSlab) {
+    SlabQuery slab(codebook, in, length, first);
+    for (size_t query = 0; query < queries; ++query) {
+      slab.Read(integers[query]);
+      for (size_t row = 0; row < rows; ++row) slab.AddDot(row, sums[query][row]);
+    }
+  }
 }
 
 void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
               RowList integers, float* sums) {
-  for (size_t row = 0; row < rows; ++row)
-    DotsOfRow(codebook, in, row, length, {integers[row]}, 1, {sums, 0});
+  for (size_t first = 0; first < length; first += kSlab) {
+    SlabQuery slab(codebook, in, length, first);
+    for (size_t row = 0; row < rows; ++row) {
+      if (row == 0 || integers[row] != integers[row - 1]) slab.Read(integers[row]);
+      slab.AddDot(row, sums[row]);
+    }
+  }
 }
 
 void FinishScores(const QueryTerms& query, const float* const* sums, const RowTerms* blocks,

@@ -105,6 +105,27 @@ FTQ_INLINE Vector<uint8_t> LoadBlocks(const Address& address) {
 #endif
 }
 
+// The first `count` bytes, a multiple of 4 below a vector, and then zeros. It reads no others.
+FTQ_INLINE Vector<uint8_t> LoadFirstBytes(const uint8_t* at, size_t count) {
+#if defined(__AVX512F__)
+  return {_mm512_maskz_loadu_epi8((uint64_t{1} << count) - 1, at)};
+#else
+  const hn::Full128<uint32_t> d;
+  const auto block = [&](size_t i) {
+    if (16 * i + 16 <= count) return LoadFrom(hn::Full128<uint8_t>(), at, 16 * i);
+    const auto word = [&](size_t j) {
+      return hn::Set(d, 16 * i + 4 * j < count ? LoadAt<uint32_t>(at, 4 * i + j) : 0);
+    };
+    const auto words = 16 * i >= count
+                           ? hn::Zero(d)
+                           : hn::ConcatLowerLower(d, hn::InterleaveLower(d, word(2), hn::Zero(d)),
+                                                  hn::InterleaveLower(d, word(0), word(1)));
+    return hn::BitCast(hn::Full128<uint8_t>(), words);
+  };
+  return FromBlocks(kU8, block);
+#endif
+}
+
 // A vector whose 128-bit block number i is word(i), twice.
 template <class Word>
 FTQ_INLINE Vector<uint64_t> BlocksOfWords(const Word& word) {

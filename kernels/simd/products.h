@@ -34,6 +34,62 @@ FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<uint8_t> leve
 #endif
 }
 
+// The same for two vectors whose bytes are both signed, from -127 to 127.
+FTQ_INLINE Vector<int32_t> AddSignedProducts(Vector<int32_t> sum, Vector<uint8_t> a,
+                                             Vector<uint8_t> b) {
+#if defined(__AVX512F__)
+  const __m512i turned =
+      _mm512_mask_sub_epi8(b.raw, _mm512_movepi8_mask(a.raw), _mm512_setzero_si512(), b.raw);
+  return AddProducts(sum, Vector<uint8_t>{_mm512_abs_epi8(a.raw)}, Vector<int8_t>{turned});
+#elif defined(__AVX2__)
+  return AddProducts(sum, Vector<uint8_t>{_mm256_abs_epi8(a.raw)},
+                     Vector<int8_t>{_mm256_sign_epi8(b.raw, a.raw)});
+#else
+  return AddProducts(sum, a, hn::BitCast(Tag<int8_t>(), b));
+#endif
+}
+
+// A sum of up to 16 vectors of products of signed bytes with bytes up to 8. Where bytes cannot be
+// multiplied straight into 32 bits, it stays in 16.
+class SmallProducts {
+#if defined(__AVX2__) && !defined(__AVX512VNNI__)
+  static constexpr Tag<int16_t> kTag = {};
+#else
+  static constexpr Tag<int32_t> kTag = {};
+#endif
+
+ public:
+  FTQ_INLINE SmallProducts() : sum_(hn::Zero(kTag)) {}
+
+  FTQ_INLINE void Add(Vector<uint8_t> small, Vector<int8_t> query) {
+#if defined(__AVX512VNNI__) || !defined(__AVX2__)
+    sum_ = AddProducts(sum_, small, query);
+#elif defined(__AVX512F__)
+    sum_.raw = _mm512_add_epi16(sum_.raw, _mm512_maddubs_epi16(small.raw, query.raw));
+#else
+    sum_.raw = _mm256_add_epi16(sum_.raw, _mm256_maddubs_epi16(small.raw, query.raw));
+#endif
+    KeepInRegister(sum_);
+  }
+
+  // Returns the lanes of Σ sums[i] / 2^i over four sums, each of which must divide exactly.
+  FTQ_INLINE static Vector<int32_t> JoinPowers(const SmallProducts* sums) {
+    const auto all =
+        hn::Add(hn::Add(sums[0].sum_, hn::ShiftRight<1>(sums[1].sum_)),
+                hn::Add(hn::ShiftRight<2>(sums[2].sum_), hn::ShiftRight<3>(sums[3].sum_)));
+#if defined(__AVX512VNNI__) || !defined(__AVX2__)
+    return all;
+#elif defined(__AVX512F__)
+    return {_mm512_madd_epi16(all.raw, _mm512_set1_epi16(1))};
+#else
+    return {_mm256_madd_epi16(all.raw, _mm256_set1_epi16(1))};
+#endif
+  }
+
+ private:
+  decltype(hn::Zero(kTag)) sum_;
+};
+
 // Adds to each lane of `sum`, wrapping, the products of the two words that lie in it.
 FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<int16_t> levels,
                                        Vector<int16_t> query) {

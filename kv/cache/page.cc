@@ -7,9 +7,13 @@
 namespace ftq::kv {
 namespace {
 
+// With the uniform codec, keys and values may differ in width. The narrower take the nearest one.
 Quantizer QuantizerOf(int64_t dim, int32_t bits, const ftq_kv_cache_options& options) {
+  const bool yields =
+      options.codec == FTQ_CODEC_UNIFORM && bits < std::max(options.key_bits, options.value_bits);
   return Quantizer({sizeof(ftq_quantizer_options), dim, bits, FTQ_ROTATION_COMPACT,
-                    FTQ_ESTIMATOR_SCALED, FTQ_METRIC_IP, nullptr, options.seed, options.codec, 0});
+                    FTQ_ESTIMATOR_SCALED, FTQ_METRIC_IP, nullptr, options.seed,
+                    yields ? FTQ_CODEC_NEAREST : options.codec, 0});
 }
 
 std::bitset<kNoCenter + 1> UsedCenters(const Page& page) {

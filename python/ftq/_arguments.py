@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 from . import _native
+from ._binary import binary_codes
 
 Array = NDArray[Any]
 Floats = NDArray[np.float32]
@@ -21,7 +22,7 @@ PathLike = str | bytes | os.PathLike[str] | os.PathLike[bytes]
 
 # In the order of the C enumerations.
 Metric = Literal["ip", "cosine", "l2"]
-Codec = Literal["nearest", "trellis"]
+Codec = Literal["nearest", "trellis", "uniform"]
 CODECS: tuple[Codec, ...] = get_args(Codec)
 METRICS: tuple[Metric, ...] = get_args(Metric)
 
@@ -93,8 +94,9 @@ def warn(message: str) -> None:
     warnings.warn(message, stacklevel=level)
 
 
-def codes(name: str, value: ArrayLike) -> Bytes:
-    array = as_array(name, value)
+def codes(name: str, value: ArrayLike, width: int | None = None) -> Bytes:
+    binary = binary_codes(name, value, width)
+    array = as_array(name, value) if binary is None else binary
     if array.dtype != np.uint8:
         if array.size > 0 and (
             array.dtype.kind not in "iu" or array.min() < 0 or array.max() > 255

@@ -15,7 +15,7 @@ Distances = NDArray[np.int32]
 def hamming(a: ArrayLike, b: ArrayLike, *, threads: int = 0) -> Distances:
     """The distance of every pair: (na, nb)."""
     left, left_form = args.rows("a", args.codes("a", a), None)
-    right, right_form = args.rows("b", args.codes("b", b), left.shape[1])
+    right, right_form = args.rows("b", args.codes("b", b, left.shape[1]), left.shape[1])
     out = np.empty((len(left), len(right)), np.int32)
     _native.hamming(left, right, out, args.thread_count(threads))
     return out[left_form, right_form]
@@ -26,7 +26,7 @@ def hamming_search(
 ) -> tuple[Distances, Ids]:
     """The k least distances and their rows, each (nq, k). Unfilled slots have row -1."""
     q, form = args.rows("queries", args.codes("queries", queries), None)
-    searched, _ = args.rows("codes", args.codes("codes", codes), q.shape[1])
+    searched, _ = args.rows("codes", args.codes("codes", codes, q.shape[1]), q.shape[1])
     distances, rows = args.new_results(len(q), k, np.int32)
     _native.hamming_search(q, searched, distances, rows, args.thread_count(threads))
     return distances[form], rows[form]

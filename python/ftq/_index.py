@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _arguments as args
-from . import _native
+from . import _native, _results
 from ._arguments import Bytes, Floats, Ids, IdsLike, PathLike
 from ._id_set import IdSet
 from ._progress import Progress, shown
@@ -197,7 +197,7 @@ class Index:
         deny: IdsLike | IdSet | None = None,
         probes: int | None = None,
         ef: int | None = None,
-        rerank: ArrayLike | None = None,
+        rerank: ArrayLike | _results.Fetch | None = None,
         candidates: int | None = None,
         threads: int = 0,
     ) -> tuple[Floats, Ids]:
@@ -213,11 +213,20 @@ class Index:
             ef: the width of a graph's beam, which is raised to k. The default is `self.ef`.
             rerank: the original vectors, whose row numbers must be the ids. The scores are then
                 exact, in the index's metric. Only the candidates are read, so it may be mapped.
+                For any other ids, pass a function from an array of ids to their vectors.
             candidates: how many rows to rerank for each query; by default 10 * k.
         """
         q, form = self._quantizer._vectors("queries", queries)
         options = _options(len(q), allow, deny, exhaustive, probes, ef)
         scores, ids = args.new_results(len(q), k)
+        if callable(rerank):
+            depth = min(10 * k, _native.MAX_K) if candidates is None else candidates
+            depth = args.integer("candidates", depth, k, _native.MAX_K)
+            rough, found = args.new_results(len(q), max(1, min(depth, len(self))))
+            self._native.search(q, options, None, 0, rough, found, args.thread_count(threads))
+            return _results.rerank(
+                queries, rerank, found, k, self._quantizer.metric, threads=threads
+            )
         originals = None if rerank is None else self._quantizer._vectors("rerank", rerank)[0]
         count = (
             0 if candidates is None else args.integer("candidates", candidates, 1, _native.MAX_K)

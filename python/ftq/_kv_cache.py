@@ -58,7 +58,8 @@ class KVCache:
         value_dim: if it is not `dim`.
         seed: picks the rotation.
         sliding_window: a query sees at most so many tokens, and those behind them are freed.
-        codec: "nearest", or "trellis" for less error in the same bytes at 1 to 7 bits.
+        codec: "nearest", or "trellis" for less error in the same bytes at 1 to 7 bits, or
+            "uniform" for faster attention over whichever of keys and values have 8 bits.
     """
 
     __slots__ = ("_native", "_settings", "_turns")

@@ -108,9 +108,33 @@ class Quantizer:
     def decode(self, codes: _Array, out: _Array, threads: int, /) -> None: ...
     def decode_unbiased(self, codes: _Array, out: _Array, threads: int, /) -> None: ...
     def score(self, queries: Source, codes: _Array, out: _Array, threads: int, /) -> None: ...
-    def search(
-        self, queries: Source, codes: _Array, scores: _Array, rows: _Array, threads: int, /
-    ) -> None: ...
+
+def score_rows(
+    q: Quantizer,
+    queries: Source,
+    codes: _Array,
+    rows: _Array | None,
+    scores: _Array | None,
+    errors: _Array | None,
+    threads: int,
+    /,
+) -> None: ...
+def score_pairs(q: Quantizer, a: _Array, b: _Array, out: _Array, threads: int, /) -> None: ...
+def block_size(q: Quantizer, /) -> int: ...
+def pack(q: Quantizer, codes: _Array, blocks: _Array, threads: int, /) -> None: ...
+def scan(
+    q: Quantizer,
+    queries: Source,
+    codes: _Array,
+    blocks: _Array | None,
+    allow: _Array | None,
+    has_threshold: int,
+    threshold: float,
+    scores: _Array,
+    rows: _Array,
+    threads: int,
+    /,
+) -> None: ...
 
 class Index:
     @staticmethod

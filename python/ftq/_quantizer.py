@@ -1,7 +1,7 @@
 """Rotating, encoding and scoring."""
 
 from collections.abc import Callable
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -15,6 +15,7 @@ from ._vectors import Source
 
 Rotation = Literal["compact", "paper"]
 Estimator = Literal["scaled", "qjl"]
+_BLOCK_ROWS = 64
 _ROTATIONS: tuple[Rotation, ...] = get_args(Rotation)
 _ESTIMATORS: tuple[Estimator, ...] = get_args(Estimator)
 
@@ -42,7 +43,8 @@ class Quantizer:
         metric: inner product, cosine, or squared distance.
         center: subtracted from rows before encoding. `ftq.center(x, metric)` raises recall.
         seed: picks the rotation.
-        codec: "nearest", or "trellis" for less error in the same bytes at 1 to 7 bits.
+        codec: "nearest", or "trellis" for less error in the same bytes at 1 to 7 bits, or
+            "uniform" for faster scoring at 8 bits.
     """
 
     __slots__ = ("_code_size", "_dim", "_native", "_rotated_dim")
@@ -98,7 +100,7 @@ class Quantizer:
             bits: the budget for each input coordinate, from 0.25 to 8.
             queries: a few hundred or more. Without them it allows for queries of any kind.
             codec: "trellis" tries both codecs, since only "nearest" can shape its rounding. The
-                result's `codec` tells which did better.
+                result's `codec` tells which did better. "uniform" is tried likewise at 8 bits.
             progress: a function of the share that is done, or whether to show that on standard
                 error; by default it does on a terminal.
         """
@@ -213,17 +215,115 @@ class Quantizer:
         decode = self._native.decode_unbiased if unbiased else self._native.decode
         return _map(decode, self._codes(codes), self._dim, np.float32, threads)
 
-    def score(self, queries: ArrayLike, codes: ArrayLike, *, threads: int = 0) -> Floats:
-        """The estimated metric of every pair: (nq, n)."""
-        return self._score(self._native.score, self._vectors("queries", queries), codes, threads)
+    @overload
+    def score(
+        self,
+        queries: ArrayLike,
+        codes: ArrayLike,
+        *,
+        rows: ArrayLike | None = None,
+        return_errors: Literal[False] = False,
+        threads: int = 0,
+    ) -> Floats: ...
+    @overload
+    def score(
+        self,
+        queries: ArrayLike,
+        codes: ArrayLike,
+        *,
+        rows: ArrayLike | None = None,
+        return_errors: Literal[True],
+        threads: int = 0,
+    ) -> tuple[Floats, Floats]: ...
+    def score(
+        self,
+        queries: ArrayLike,
+        codes: ArrayLike,
+        *,
+        rows: ArrayLike | None = None,
+        return_errors: bool = False,
+        threads: int = 0,
+    ) -> Floats | tuple[Floats, Floats]:
+        """The estimated metric of every pair: (nq, n).
+
+        Codes, here and everywhere, may also be `bytes`, a list of them, or an Arrow binary column.
+
+        Args:
+            rows: (nq, count) row numbers, the only ones to score for each query. A row of -1 gets
+                the worst score. These scores may differ by the rounding of the query.
+            return_errors: also return one standard deviation of each score's error.
+        """
+        q, query_form = given = self._vectors("queries", queries)
+        if rows is None and not return_errors:
+            return self._score(self._native.score, given, codes, threads)
+        table, row_form = self._codes(codes)
+        count = args.thread_count(threads)
+        if rows is None:
+            scores = self._score(self._native.score, given, table, threads)[..., row_form]
+            errors = np.empty((len(q), len(table)), np.float32)
+            _native.score_rows(self._native, q, table, None, None, errors, count)
+            return scores, errors[query_form, row_form]
+        lists, _ = args.rows("rows", args.ids("rows", rows), None)
+        args.check_shape("rows", lists, len(q), "count")
+        scores, errors = np.empty(lists.shape, np.float32), np.empty(lists.shape, np.float32)
+        _native.score_rows(
+            self._native, q, table, lists, scores, errors if return_errors else None, count
+        )
+        return (scores[query_form], errors[query_form]) if return_errors else scores[query_form]
+
+    def score_pairs(self, a: ArrayLike, b: ArrayLike, *, threads: int = 0) -> Floats:
+        """The estimated metric between row i of the codes `a` and row i of `b`: (n,)."""
+        (left, form), (right, _) = self._codes(a, "a"), self._codes(b, "b")
+        out = np.empty(len(left), np.float32)
+        _native.score_pairs(self._native, left, right, out, args.thread_count(threads))
+        return out[form]
+
+    def pack(self, codes: ArrayLike, *, threads: int = 0) -> Bytes:
+        """The signs and floats of the codes, for `search`: a row for each block of 64 codes.
+
+        Each block depends only on its own codes. After appending to n codes, keep
+        `blocks[: n // 64]` and pack `codes[n // 64 * 64 :]`.
+        """
+        rows, _ = self._codes(codes)
+        blocks = np.empty(self._blocks_shape(len(rows)), np.uint8)
+        _native.pack(self._native, rows, blocks, args.thread_count(threads))
+        return blocks
 
     def search(
-        self, queries: ArrayLike, codes: ArrayLike, k: int, *, threads: int = 0
+        self,
+        queries: ArrayLike,
+        codes: ArrayLike,
+        k: int,
+        *,
+        blocks: ArrayLike | None = None,
+        allow: ArrayLike | None = None,
+        threshold: float | None = None,
+        threads: int = 0,
     ) -> tuple[Floats, Ids]:
-        """The k best scores and their rows, each (nq, k). Unfilled slots have row -1."""
-        return self._search(
-            self._native.search, self._vectors("queries", queries), codes, k, threads
+        """The k best scores and their rows, each (nq, k). Unfilled slots have row -1.
+
+        Args:
+            blocks: `pack(codes)`. Rows whose signs put them far out of reach are then skipped, as
+                in an index.
+            allow: a bool for each row, which says whether it may be returned.
+            threshold: no row with a worse score is returned.
+        """
+        q, form = self._vectors("queries", queries)
+        table, _ = self._codes(codes)
+        scores, rows = args.new_results(len(q), k)
+        _native.scan(
+            self._native,
+            q,
+            table,
+            None if blocks is None else self._blocks(blocks, len(table)),
+            None if allow is None else _bitmap(allow, len(table)),
+            threshold is not None,
+            0.0 if threshold is None else args.real("threshold", threshold),
+            scores,
+            rows,
+            args.thread_count(threads),
         )
+        return scores[form], rows[form]
 
     def encode_int(self, x: ArrayLike, *, threads: int = 0) -> Bytes:
         """`encode` for int8 or int16 rows, with the bits that a chip without a multiplier gives.
@@ -321,8 +421,21 @@ class Quantizer:
         function(queries, self._codes(codes)[0], scores, rows, args.thread_count(threads))
         return scores[form], rows[form]
 
-    def _codes(self, codes: ArrayLike) -> tuple[Array, slice | int]:
-        return args.rows("codes", args.codes("codes", codes), self._code_size)
+    def _codes(self, codes: ArrayLike, name: str = "codes") -> tuple[Array, slice | int]:
+        return args.rows(name, args.codes(name, codes, self._code_size), self._code_size)
+
+    def _blocks_shape(self, rows: int) -> tuple[int, int]:
+        return -(-rows // _BLOCK_ROWS), _native.block_size(self._native)
+
+    def _blocks(self, blocks: ArrayLike, rows: int) -> Array:
+        array = np.ascontiguousarray(args.codes("blocks", blocks)).reshape(-1)
+        count, size = self._blocks_shape(rows)
+        if len(array) != count * size:
+            raise ValueError(
+                f"blocks has {len(array)} bytes, and the blocks of {rows} codes have "
+                f"{count * size}; pack the codes again"
+            )
+        return np.require(array.view(np.float32), requirements="A")
 
 
 # Pickles name the class by its public module, which will not move.
@@ -343,6 +456,14 @@ def center(x: ArrayLike, metric: Metric = "ip", *, threads: int = 0) -> Floats:
 def check_quantizer(name: str, quantizer: Quantizer) -> None:
     if not isinstance(quantizer, Quantizer):
         raise TypeError(f"{name} must be an ftq.Quantizer, not {type(quantizer).__name__}")
+
+
+def _bitmap(allow: ArrayLike, rows: int) -> Bytes:
+    mask = args.as_array("allow", allow)
+    if mask.dtype != bool and mask.size > 0:
+        raise TypeError(f"allow must hold a bool for each row, not {mask.dtype} values")
+    args.check_shape("allow", mask, rows)
+    return np.packbits(mask.astype(bool, copy=False), bitorder="little")
 
 
 def _map(

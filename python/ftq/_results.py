@@ -1,6 +1,6 @@
 """Narrowing search results."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,9 +11,13 @@ from . import _vectors as vectors
 from ._arguments import METRICS, Floats, Ids, Metric
 
 
+Fetch = Callable[[Ids], ArrayLike]
+_MOST_FETCHED = 2**16  # rows in one call of a Fetch, unless one query has more
+
+
 def rerank(
     queries: ArrayLike,
-    originals: ArrayLike,
+    originals: ArrayLike | Fetch,
     candidates: ArrayLike,
     k: int,
     metric: Metric | None = None,
@@ -23,7 +27,8 @@ def rerank(
     """The k best of each query's candidates by their exact scores.
 
     A candidate is a row of `originals`, or -1; one that is repeated comes back once. Only those
-    rows are read, so `originals` may be a mapped file.
+    rows are read, so `originals` may be a mapped file. It may also be a function, which gets an
+    array of distinct candidates and returns their vectors in that order.
 
     Without a metric it ranks by inner product, and warns if the rows differ in length.
     `Index.search(..., rerank=originals)` knows the metric itself.
@@ -31,11 +36,31 @@ def rerank(
     q, form = vectors.rows("queries", queries, None)
     lists, _ = args.rows("candidates", args.ids("candidates", candidates), None)
     args.check_shape("candidates", lists, len(q), "count")
-    table, _ = vectors.rows("originals", originals, q.shape[1])
     scores, ids = args.new_results(len(q), k)
     code = _native.METRIC_UNSTATED if metric is None else args.choice("metric", metric, METRICS)
-    _native.rerank(code, q, table, lists, scores, ids, args.thread_count(threads))
+    count = args.thread_count(threads)
+    if not callable(originals):
+        table, _ = vectors.rows("originals", originals, q.shape[1])
+        _native.rerank(code, q, table, lists, scores, ids, count)
+        return scores[form], ids[form]
+    floats = vectors.packed("queries", queries).reshape(len(q), q.shape[1])
+    step = max(1, _MOST_FETCHED // max(1, lists.shape[1]))
+    for part in (slice(first, first + step) for first in range(0, len(q), step)):
+        wanted = np.unique(lists[part][lists[part] != -1])
+        table = _fetched(originals, wanted, q.shape[1])
+        places = np.where(lists[part] == -1, -1, np.searchsorted(wanted, lists[part])).astype(
+            np.int64
+        )
+        _native.rerank(code, floats[part], table, places, scores[part], ids[part], count)
+        ids[part] = np.append(wanted, -1)[ids[part]]
     return scores[form], ids[form]
+
+
+def _fetched(fetch: Fetch, ids: Ids, dim: int) -> vectors.Source:
+    name = "what the function for reranking returned"
+    table, _ = vectors.rows(name, fetch(ids.copy()) if len(ids) else np.empty((0, dim)), dim)
+    args.check_shape(name, table, len(ids), dim)
+    return table
 
 
 def merge_results(

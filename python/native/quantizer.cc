@@ -115,16 +115,10 @@ void BindQuantizer(Scope& module) {
               })
       .Method("decode", MapCodes<ftq_decode>())
       .Method("decode_unbiased", MapCodes<ftq_decode_unbiased>())
-      .Method(
-          "score",
-          [](const Quantizer& q, PyObject* queries, const In& codes, const Out& out, int threads) {
-            Call(ftq_score, q.Get(), Source(queries).Vectors(), Codes(codes), Data<float>(out), 0,
-                 threads);
-          })
-      .Method("search", [](const Quantizer& q, PyObject* queries, const In& codes,
-                           const Out& scores, const Out& rows, int threads) {
-        Call(ftq_search, q.Get(), Source(queries).Vectors(), Codes(codes), Length(rows, 1),
-             Data<float>(scores), Data<int64_t>(rows), threads);
+      .Method("score", [](const Quantizer& q, PyObject* queries, const In& codes, const Out& out,
+                          int threads) {
+        Call(ftq_score, q.Get(), Source(queries).Vectors(), Codes(codes), Data<float>(out), 0,
+             threads);
       });
 }
 

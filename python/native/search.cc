@@ -3,6 +3,30 @@
 namespace ftq::python {
 
 void BindSearch(Scope& module) {
+  module.Function(
+      "score_rows", [](const Quantizer& q, PyObject* queries, const In& codes, const In& rows,
+                       const Out& scores, const Out& errors, int threads) {
+        Call(ftq_score_rows, q.Get(), Source(queries).Vectors(), Codes(codes),
+             Data<const int64_t>(rows), rows.obj != nullptr ? Length(rows, 1) : Length(codes),
+             Data<float>(scores), Data<float>(errors), threads);
+      });
+  module.Function("score_pairs",
+                  [](const Quantizer& q, const In& a, const In& b, const Out& out, int threads) {
+                    Call(ftq_score_pairs, q.Get(), Codes(a), Codes(b), Data<float>(out), threads);
+                  });
+  module.Function("block_size", [](const Quantizer& q) { return ftq_block_size(q.Get()); });
+  module.Function("pack", [](const Quantizer& q, const In& codes, const Out& blocks, int threads) {
+    Call(ftq_pack, q.Get(), Codes(codes), blocks.buf, blocks.len, threads);
+  });
+  module.Function("scan", [](const Quantizer& q, PyObject* queries, const In& codes,
+                             const In& blocks, const In& allow, int has_threshold, double threshold,
+                             const Out& scores, const Out& rows, int threads) {
+    const ftq_scan_options options = {sizeof options, blocks.buf,
+                                      blocks.len,     Data<const uint8_t>(allow),
+                                      has_threshold,  static_cast<float>(threshold)};
+    Call(ftq_scan, q.Get(), Source(queries).Vectors(), Codes(codes), Length(rows, 1), &options,
+         Data<float>(scores), Data<int64_t>(rows), threads);
+  });
   module.Function("hamming", [](const In& a, const In& b, const Out& out, int threads) {
     Call(ftq_hamming, Codes(a), Codes(b), Data<int32_t>(out), 0, threads);
   });

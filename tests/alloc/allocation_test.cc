@@ -108,6 +108,27 @@ TEST(Allocation, NoneForOneRowOrOneAttentionStep) {
   }
 }
 
+TEST(Allocation, NoneForAPreparedQuery) {
+  const Floats x = Random(1).Normal(20000);
+  for (const Quantizer& q : {Quantizer({.dim = 20000, .bits = 4, .center = x}),
+                             Quantizer({.dim = 100, .bits = 3, .estimator = Estimator::qjl}),
+                             Quantizer::fit(vectors(x, 100), {.bits = 0.5})}) {
+    const ftq_vectors row = {x.data(), 1, q.dim(), 0, FTQ_F32};
+    const Bytes code = q.encode(row);
+    const uint8_t* const listed = code.data();
+    Query query(q);
+    float score = 0;
+    const auto use = [&] {
+      query.set(row);
+      query.set_code(listed);
+      query.score_many({&listed, 1}, {&score, 1});
+      score += query.score(listed) + query.error(listed) + q.score_pair(listed, listed);
+    };
+    EXPECT_EQ(AllocationsOf(use), 0);
+    EXPECT_GT(score, 0);
+  }
+}
+
 TEST(Allocation, ADecodeStepTakesOnlyNewPages) {
   for (const auto& [dim, value_dim, bits] :
        {std::tuple{64, 64, 4}, {576, 512, 4}, {256, 256, 1}, {1024, 1024, 8}}) {

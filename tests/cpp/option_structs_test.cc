@@ -16,4 +16,5 @@ FTQ_ENDS_WITH(ftq_index_state, needs_maintenance);
 FTQ_ENDS_WITH(ftq_attention_options, softcap);
 FTQ_ENDS_WITH(ftq_kv_cache_options, reserved);
 FTQ_ENDS_WITH(ftq_kv_attend_options, out_token_stride);
+FTQ_ENDS_WITH(ftq_scan_options, threshold);
 #undef FTQ_ENDS_WITH

@@ -58,7 +58,7 @@ FTQ_KERNEL_CASE(MaskLogits) {
   float* logits = t.Reals(RoundUp(tokens, kBlockRows));
   if (t.OneIn(3)) logits[t.Below(tokens)] = t.OneOf({NAN, INFINITY, -INFINITY});
   Floats mask = t.Normal(tokens);
-  for (size_t hidden = t.Size(0, 3 * tokens); hidden > 0; --hidden)
+  for (size_t hidden = t.Width(0, 3 * tokens, 0); hidden > 0; --hidden)
     mask[t.Below(tokens)] = -INFINITY;
   uint8_t* unaligned = t.Zeros(4 * tokens + 1) + 1;
   std::memcpy(unaligned, mask.data(), 4 * tokens);

@@ -6,7 +6,7 @@ namespace {
 
 core::Rotator RandomRotator(Trial& t) {
   core::SplitMix64 generator(t.Below(1000));
-  return {t.Size(1, t.OneIn(8) ? 9000 : 700),
+  return {t.Width(1, t.OneIn(8) ? 9000 : 700, t.Dim()),
           t.OneIn(4) ? FTQ_ROTATION_PAPER : FTQ_ROTATION_COMPACT, generator};
 }
 
@@ -18,7 +18,7 @@ const float* PerhapsSpoiled(Trial& t, size_t count) {
 }
 
 FTQ_KERNEL_CASE(Fwht) {
-  const size_t length = kGranule << t.Size(0, 9);
+  const size_t length = std::bit_ceil(t.Width(kGranule, kGranule << t.Width(0, 9, 0), t.Dim()));
   const size_t rows = t.Size(1, 5);
   const kernels::MutableRows in = t.Rows(rows, 4 * length, PerhapsSpoiled(t, rows * length));
   const kernels::MutableRows out = t.OneIn(2) ? in : t.Rows(rows, 4 * length);
@@ -59,8 +59,8 @@ FTQ_KERNEL_CASE(Signs) {
   if (finite > 0) t.Keep(out, finite, rotation.rotated_dim / 8);
 }
 
-void CheckWidening(Trial& t, decltype(KernelTable::WidenF16) kernel) {
-  const size_t count = t.Size(0, 200);
+void CheckWidening(Trial& t, const FTQ_KERNEL_TYPE(WidenF16) & kernel) {
+  const size_t count = t.Width(0, 200, t.Dim());
   auto* out = t.Zeros<float>(count);
   kernel(t.Noise(2 * count + 1) + 1, count, out);
   std::replace_if(out, out + count, [](float x) { return std::isnan(x); }, NAN);
@@ -69,8 +69,20 @@ void CheckWidening(Trial& t, decltype(KernelTable::WidenF16) kernel) {
 FTQ_KERNEL_CASE(WidenF16) { CheckWidening(t, kernel); }
 FTQ_KERNEL_CASE(WidenBf16) { CheckWidening(t, kernel); }
 
+FTQ_KERNEL_CASE(RerankSums) {
+  using kernels::ExactTerms;
+  const size_t count = t.Width(1, 400, t.Dim());
+  auto* query = t.Zeros<double>(count);
+  std::copy_n(t.Reals(count), count, query);
+  const uint8_t* row =
+      t.Rows(1, 4 * count, t.Reals(count, t.OneOf({1.0F, 1e30F, 1e-40F})), 0, 1).data;
+  t.KeepValue(kernel(
+      t.OneOf({ExactTerms::kProducts, ExactTerms::kProductsAndSquares, ExactTerms::kDifferences}),
+      query, row, count, row));
+}
+
 FTQ_KERNEL_CASE(Affine) {
-  const size_t count = t.Size(0, 200);
+  const size_t count = t.Width(0, 200, t.Dim());
   uint8_t* in = t.Zeros(4 * count + 1) + 1;
   std::memcpy(in, t.Reals(count), 4 * count);
   uint8_t* out = t.OneIn(2) ? in : t.Zeros(4 * count + 3) + 3;
@@ -89,7 +101,7 @@ FTQ_KERNEL_CASE(RowDots) {
 }
 
 FTQ_KERNEL_CASE(Quantize) {
-  const kernels::Codebook& codebook = CodebookOf(t.Size(1, 8));
+  const kernels::Codebook& codebook = t.PlainCodebook();
   const size_t length = t.Length();
   const size_t rows = t.Size(1, 6);
   float* y = t.Reals(rows * length, 1 / codebook.unit);
@@ -109,7 +121,7 @@ FTQ_KERNEL_CASE(Quantize) {
 }
 
 FTQ_KERNEL_CASE(QuantizeTrellis) {
-  const kernels::TrellisTable& table = core::TrellisTableOf(t.Size(1, 7));
+  const kernels::TrellisTable& table = core::TrellisTableOf(t.CodeBits(1, 7));
   const size_t length = t.Length(t.OneIn(2) ? 4 : 40);
   const size_t rows = t.Size(1, 6);
   const float* y = t.Reals(rows * length, 1 / table.codebook->unit);
@@ -134,7 +146,7 @@ FTQ_KERNEL_CASE(AddLevels) {
 }
 
 FTQ_KERNEL_CASE(UnpackCodes) {
-  const size_t bits = t.Size(1, 8);
+  const size_t bits = t.CodeBits(1, 8);
   const size_t length = t.Length();
   uint8_t* out = t.Zeros(length);
   kernel(bits, t.Noise(length / 8 * bits), length, out);
@@ -142,8 +154,8 @@ FTQ_KERNEL_CASE(UnpackCodes) {
 }
 
 FTQ_KERNEL_CASE(PackCodes) {
-  const size_t bits = t.Size(1, 8);
-  const size_t shift = t.Size(0, 8 - bits);
+  const size_t bits = t.CodeBits(1, 8);
+  const size_t shift = t.Width(0, 8 - bits, 0);
   const size_t length = t.Length();
   uint8_t* out = t.Noise(length / 8 * bits);
   kernel(bits, shift, t.Noise(length), length, out);
@@ -162,9 +174,9 @@ FTQ_KERNEL_CASE(Project) {
 }
 
 FTQ_KERNEL_CASE(ShapeLevels) {
-  const kernels::Codebook& codebook = CodebookOf(t.Size(1, 8));
+  const kernels::Codebook& codebook = CodebookOf(t.CodeBits(1, 8));
   const size_t length = t.Length(5);
-  const size_t rank = kernels::kShapeSums * t.Size(1, 4);
+  const size_t rank = kernels::kShapeSums * t.Width(1, 4, 4);
   const size_t rows = t.Size(1, 20);
   auto* weights = t.Zeros<float>(length);
   std::fill_n(weights, length, 0.8F);

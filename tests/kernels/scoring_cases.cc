@@ -52,7 +52,7 @@ FTQ_KERNEL_CASE(WriteTables) {
 }
 
 FTQ_KERNEL_CASE(OrderQuery) {
-  const size_t bits = t.Size(2, 8);
+  const size_t bits = t.CodeBits(2, 8);
   const size_t length = t.Length();
   const bool planes = t.OneIn(2);
   const bool narrow = bits <= kernels::kNarrowBits;
@@ -63,7 +63,7 @@ FTQ_KERNEL_CASE(OrderQuery) {
 }
 
 FTQ_KERNEL_CASE(Hamming) {
-  const size_t bytes = t.Size(1, t.OneIn(4) ? 2000 : 200);
+  const size_t bytes = t.Width(1, t.OneIn(4) ? 2000 : 200, t.Dim() / 8);
   const size_t rows = t.Size(1, 300);
   auto* keys = t.Zeros<float>(rows);
   const uint8_t* query = t.Noise(bytes);
@@ -73,16 +73,17 @@ FTQ_KERNEL_CASE(Hamming) {
 
 // Each ISA lays slices out in its own way, so only what the two kernels give together can be
 // compared.
-void CheckSlices(Trial& t, decltype(KernelTable::SliceBlocks) slice,
-                 decltype(KernelTable::SlicedHamming) count) {
+void CheckSlices(Trial& t, const FTQ_KERNEL_TYPE(SliceBlocks) & slice,
+                 const FTQ_KERNEL_TYPE(SlicedHamming) & count) {
   using kernels::kSliceRows;
-  const size_t bytes = t.Size(1, 70);
-  const size_t queries = t.Size(1, t.OneIn(4) ? kernels::kSlicedQueries : 2);
+  const size_t bytes = t.Width(1, 70, t.Dim() / 8);
+  t.Size(kSliceRows, kSliceRows);
   uint8_t* slices = t.Zeros(kernels::SliceCount(bytes) * kernels::kSliceBytes);
   auto* empty_keys = t.Zeros<float>(kSliceRows);
   const uint8_t* blocks = t.Noise(kSliceRows * bytes);
   slice(blocks, bytes, slices, empty_keys, t.Ahead());
 
+  const size_t queries = t.Size(1, t.OneIn(4) ? kernels::kSlicedQueries : 2);
   const size_t room = kernels::SliceCount(bytes);
   auto* offsets = t.Zeros<uint32_t>(queries * room);
   auto* lists = t.Zeros<kernels::SliceList>(queries);
@@ -91,11 +92,11 @@ void CheckSlices(Trial& t, decltype(KernelTable::SliceBlocks) slice,
     uint32_t* list = offsets + query * room;
     auto& [ones, shared] = lists[query];
     if (query % 2 == 1) {
-      shared = t.Size(0, lists[query - 1].ones / kernels::kSliceRun) * kernels::kSliceRun;
+      shared = t.Width(0, lists[query - 1].ones / kernels::kSliceRun, 0) * kernels::kSliceRun;
       ones = lists[query - 1].shared = shared;
       std::copy_n(list - room, shared, list);
     }
-    const int64_t share = t.OneOf({0, 1, 1, 2});
+    const int64_t share = t.OneOf({1, 0, 1, 2});
     for (size_t bit = shared; bit < 8 * bytes; ++bit) {
       if (t.Below(2) < share) list[ones++] = 8 * bit;
     }
@@ -110,7 +111,7 @@ FTQ_KERNEL_CASE(SliceBlocks) { CheckSlices(t, kernel, t.kernels.SlicedHamming); 
 FTQ_KERNEL_CASE(SlicedHamming) { CheckSlices(t, t.kernels.SliceBlocks, kernel); }
 
 FTQ_KERNEL_CASE(BlockSigns) {
-  const size_t bytes = t.Size(1, 100);
+  const size_t bytes = t.Width(1, 100, t.Dim() / 8);
   const size_t rows = t.Size(1, 4 * kBlockRows);
   uint8_t* blocks = t.Noise(RoundUp(rows, kBlockRows) * bytes);
   const kernels::Rows in = t.Rows(rows, bytes);
@@ -141,6 +142,7 @@ FTQ_KERNEL_CASE(ScanSigns) {
   const size_t bytes = RandomSignBytes(t);
   const size_t count = t.Size(1, kernels::kTileBlocks);
   const size_t queries = t.Size(1, 9);
+  t.Size(kBlockRows, kBlockRows);
   auto* blocks = t.Zeros<const uint8_t*>(count);
   std::generate_n(blocks, count, [&] { return t.Noise(kBlockRows * bytes); });
   auto* next = t.Zeros<const uint8_t*>(kernels::kTileBlocks);
@@ -153,8 +155,9 @@ FTQ_KERNEL_CASE(ScanSigns) {
 }
 
 FTQ_KERNEL_CASE(ScanRows) {
-  const size_t bytes = 4 * t.Size(kPieceBytes / 4, kernels::kWordColumns / 4);
-  const kernels::Rows in = t.Rows(kBlockRows, bytes);
+  const size_t bytes = 4 * t.Width(kPieceBytes / 4, kernels::kWordColumns / 4,
+                                   std::clamp(t.Dim() / 8, kPieceBytes, kernels::kWordColumns) / 4);
+  const kernels::Rows in = t.Rows(t.Size(kBlockRows, kBlockRows), bytes);
   const uint8_t* tables = RandomTables(t, 1, bytes).data;
   float* sums = t.Reals(kBlockRows);
   kernel(in, bytes, tables, sums, t.Ahead());
@@ -185,7 +188,7 @@ struct Levels {
                            : t.Rows(rows, bytes * codebook.bits, nullptr, 4);
     if (planes) in.signs.rows = {t.Noise(PieceBytes(bytes)), kPieceBytes};
     if (t.OneIn(2)) {
-      in.listed = planes ? rows + t.Size(0, 20) : 0;
+      in.listed = rows + t.Width(0, 20, 0);
       in.codes.picks = Picks(t, std::max(rows, in.listed), rows);
     }
     // A slab's sum must fit 32 bits.
@@ -207,7 +210,7 @@ struct Levels {
 };
 
 FTQ_KERNEL_CASE(LevelDots) {
-  const size_t queries = t.OneIn(2) ? 1 : t.Size(2, 7);
+  const size_t queries = t.OneIn(2) ? t.Size(2, 7) : 1;
   const Levels levels(t, t.OneIn(2), queries);
   const kernels::Sums sums = {t.Reals(queries * kBlockRows), kBlockRows};
   kernel(levels.codebook, levels.in, levels.rows, levels.length, levels.queries, queries, sums,
@@ -216,9 +219,12 @@ FTQ_KERNEL_CASE(LevelDots) {
 }
 
 // A row has `bits` for each coordinate, in bytes that are at most `mask`.
-void CheckGraphDots(Trial& t, decltype(KernelTable::RecordDots) kernel, size_t bits, uint8_t mask) {
-  const size_t length = kernels::kChunkLength * t.Size(1, t.OneIn(2) ? 4 : 13);
-  const size_t rows = t.Size(1, 20);
+void CheckGraphDots(Trial& t, const FTQ_KERNEL_TYPE(RecordDots) & kernel, size_t bits,
+                    uint8_t mask) {
+  const size_t length =
+      kernels::kChunkLength *
+      t.Width(1, t.OneIn(2) ? 4 : 13, kernels::DivideUp(t.Dim(), kernels::kChunkLength));
+  const size_t rows = t.Width(1, 20, 20);
   const size_t bytes = length * bits / 8;
   const bool extreme = t.OneIn(4);
   const kernels::MutableRows in = t.Rows(rows, bytes);
@@ -235,7 +241,7 @@ FTQ_KERNEL_CASE(RecordDots) { CheckGraphDots(t, kernel, 2, 255); }
 FTQ_KERNEL_CASE(ByteDots) { CheckGraphDots(t, kernel, 8, 127); }
 
 FTQ_KERNEL_CASE(InsertSorted) {
-  const size_t slots = kernels::kSlotGroup * t.Size(1, 24);
+  const size_t slots = kernels::kSlotGroup * t.Width(1, 24, 8);
   const int64_t kinds = t.OneOf({3, 1000});
   auto* sorted = t.Zeros<double>(slots);
   for (int batch = 0; batch < 4; ++batch) {
@@ -248,14 +254,15 @@ FTQ_KERNEL_CASE(InsertSorted) {
 }
 
 FTQ_KERNEL_CASE(RecordSigns) {
-  const size_t length = kernels::kChunkLength * t.Size(1, 13);
+  const size_t length =
+      kernels::kChunkLength * t.Width(1, 13, kernels::DivideUp(t.Dim(), kernels::kChunkLength));
   uint8_t* signs = t.Noise(length / 8);
   kernel(t.Noise(length / 4), length, signs);
   t.Keep(signs, length / 8);
 }
 
 FTQ_KERNEL_CASE(PairDots) {
-  const Levels levels(t, true, 5);
+  const Levels levels(t, !t.OneIn(3), 5);
   float* sums = t.Reals(RoundUp(levels.rows, 16));
   kernel(levels.codebook, levels.in, levels.rows, levels.length,
          {levels.queries, Levels::Picks(t, levels.rows, 5)}, sums);
@@ -294,8 +301,8 @@ FTQ_KERNEL_CASE(FindReached) {
 }
 
 FTQ_KERNEL_CASE(ColumnMaxima) {
-  const size_t columns = 16 * t.Size(1, 8);
-  const size_t count = columns + 16 * t.Size(0, 80);
+  const size_t columns = 16 * t.Width(1, 8, 2);
+  const size_t count = columns + 16 * t.Width(0, 80, 14);
   float* scores = t.Reals(count);
   scores[t.Below(count)] = -INFINITY;
   auto* maxima = t.Zeros<float>(columns);

@@ -65,7 +65,7 @@ class Decoder:
         magic, version, paper, codec, self.qjl, metric, self.bits, centered, self.dim, seed = (
             struct.unpack_from("<4sH6BIQ", blob)
         )
-        self.trellis, codec = divmod(codec, 2)
+        self.trellis, self.uniform, codec = codec // 2 == 1, codec // 2 == 2, codec % 2
         assert (magic, version, codec) in ((b"FTQQ", 1, 0), (b"FTQQ", 2, 1))
         assert checksum(blob[:-8]) == int.from_bytes(blob[-8:], "little")
         self.center = np.frombuffer(blob, "<f4", self.dim, 24) if centered else 0
@@ -104,7 +104,10 @@ class Decoder:
             values = own.reshape(len(codes), self.n, width) @ (1 << np.arange(width))
             _, distortion, magnitudes = (TRELLIS_LEVELS if self.trellis else LEVELS)[width]
             values = trellis_numbers(values, width) if self.trellis else values
-            y = scales[:, i : i + 1] * np.concatenate([magnitudes, -magnitudes])[values]
+            levels = np.concatenate([magnitudes, -magnitudes])[values]
+            if self.uniform:
+                levels, distortion = 2.0 * values.astype(np.int8) + 1, 5.2e-5
+            y = scales[:, i : i + 1] * levels
             yield (y @ self.sketch_rotation if self.qjl and i == len(widths) - 1 else y), distortion
 
     def unbiased(self, codes):

@@ -16,7 +16,7 @@ using os::PathOf;
 
 // In the order of the enumerations.
 inline constexpr std::array kRotations = {"compact", "paper"};
-inline constexpr std::array kCodecs = {"nearest", "trellis"};
+inline constexpr std::array kCodecs = {"nearest", "trellis", "uniform"};
 inline constexpr std::array kEstimators = {"scaled", "qjl"};
 inline constexpr std::array kMetrics = {"ip", "cosine", "l2"};
 

@@ -154,7 +154,8 @@ void Eval(const Arguments& arguments) {
     QuantizerOptions options = arguments.quantizer;
     options.dim = sample.dim;
     const int most = options.codec == Codec::trellis ? 7 : 8;
-    for (options.bits = 1; options.bits <= most; progress.Show(options.bits++)) {
+    const int least = options.codec == Codec::uniform ? 8 : 1;
+    for (options.bits = least; options.bits <= most; progress.Show(options.bits++)) {
       for (const std::span<const float> choice : {std::span<const float>(), std::span(mean)}) {
         options.center = choice;
         report["settings"].push_back(

@@ -56,8 +56,9 @@ void AddQuantizerOptions(CLI::App& command, QuantizerOptions& options) {
             "paper is one round, padded to a power of two");
   AddChoice(command, "--estimator", options.estimator, kEstimators,
             "qjl is TurboQuant's two stages");
-  AddChoice(command, "--codec", options.codec, kCodecs,
-            "trellis has less error in the same bytes, at up to 7 bits");
+  AddChoice(
+      command, "--codec", options.codec, kCodecs,
+      "trellis has less error in the same bytes, at up to 7 bits; uniform scores 8 bits faster");
   AddInteger(command, "--seed", options.seed, 0, UINT64_MAX, "Picks the rotation");
 }
 
