@@ -74,8 +74,8 @@ float ftq_query_error(const ftq_query* query, const uint8_t* code) {
 }
 
 float ftq_score_pair(const ftq_quantizer* quantizer, const uint8_t* a, const uint8_t* b) {
-  return ftq::dispatch::CurrentOrScalarKernels().ScorePair(
-      reinterpret_cast<const Quantizer*>(quantizer)->Pair(), a, b);
+  return ScorePair(ftq::dispatch::CurrentOrScalarKernels(),
+                   *reinterpret_cast<const Quantizer*>(quantizer), a, b);
 }
 
 ftq_status ftq_score_rows(const ftq_quantizer* quantizer, ftq_vectors queries, ftq_codes codes,

@@ -9,18 +9,21 @@ using kernels::Codebook;
 
 constexpr size_t kMostPrefetched = 1024;
 
-MutableRows RoomForFields(const Codebook& codebook, size_t length, Arena& arena) {
-  const size_t fields = kernels::FieldsFor(codebook.bits, codebook.trellis);
-  const size_t stride = RoundUp(length / fields * (codebook.Narrow() ? 1 : 2), kernels::kCacheLine);
-  return {arena.TakeZeroed<uint8_t>(fields * stride), stride};
+uint8_t* RoomForFields(const Codebook& codebook, size_t length, Arena& arena) {
+  return arena.TakeZeroed<uint8_t>(kernels::FieldQueryBytes(codebook, length));
 }
 
+// Each turn fills one line of every field.
 template <class Integer, size_t kFields>
-void Deal(const int16_t* __restrict rounded, size_t length, MutableRows fields) {
-  for (size_t field = 0; field < kFields; ++field) {
-    auto* __restrict out = reinterpret_cast<Integer*>(fields[field]);
-    for (size_t i = 0; i < length / kFields; ++i)
-      out[i] = static_cast<Integer>(rounded[i * kFields + field]);
+void Deal(const int16_t* __restrict rounded, size_t length, uint8_t* fields) {
+  constexpr size_t kLine = kernels::kCacheLine / sizeof(Integer);
+  auto* __restrict out = reinterpret_cast<Integer*>(fields);
+  for (size_t first = 0; first < length; first += kFields * kLine) {
+    const size_t count = std::min(kLine, (length - first) / kFields);
+    for (size_t i = 0; i < count; ++i) {
+      for (size_t field = 0; field < kFields; ++field)
+        out[first + field * kLine + i] = static_cast<Integer>(rounded[first + i * kFields + field]);
+    }
   }
 }
 
@@ -112,7 +115,7 @@ void PreparedQuery::Finish() {
 }
 
 kernels::FieldQuery PreparedQuery::Round(const Codebook& codebook, const float* y, double unit,
-                                         MutableRows fields) const {
+                                         uint8_t* fields) const {
   const size_t n = whole_.length;
   double step =
       double{kernels_.LargestGroup(y, n, 1)} / (codebook.Narrow() ? INT8_MAX : kernels::kWideLimit);

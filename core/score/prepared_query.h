@@ -45,7 +45,7 @@ class PreparedQuery {
     kernels::SingleQuery single;
     kernels::CodeScorer score;
     size_t first_byte;
-    MutableRows fields;
+    uint8_t* fields;
   };
   static float ScoreTwoParts(const kernels::SingleQuery& first, const uint8_t* code);
 
@@ -54,7 +54,7 @@ class PreparedQuery {
     __builtin_prefetch(code + parts_[0].single.codes.offset_at);
   }
   kernels::FieldQuery Round(const kernels::Codebook& codebook, const float* y, double unit,
-                            MutableRows fields) const;
+                            uint8_t* fields) const;
   void Finish();
 
   PartQuery parts_[kernels::kMaxParts] = {};

@@ -138,8 +138,8 @@ void BlockScanner::Shortlist(size_t first, size_t count) {
     return;
   }
   // While the signs rule out too little, and few keys need a bound, scanning them is wasted.
-  constexpr size_t kFewHits = 6;
-  constexpr size_t kTilesWithoutBounds = 7;
+  constexpr size_t kFewHits = 16;
+  constexpr size_t kTilesWithoutBounds = 15;
   const size_t hits =
       ScoreTile(first, count, {bounder_.SumsOf(first), kTileRows}, first == first_query_);
   if (hits < kFewHits * count) tiles_without_bounds_ = kTilesWithoutBounds;

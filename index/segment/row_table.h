@@ -90,6 +90,7 @@ class RowTable {
   // damage never gets a fresh checksum.
   void RequireIntact() const;
 
+  [[nodiscard]] bool HasRoom() const { return views_.size() < views_.capacity(); }
   // Makes room for one more segment, so that the next Append cannot fail.
   void Reserve() { views_.reserve(std::bit_ceil(views_.size() + 1)); }
   // Puts `added` in place of the views from `first` up to `end`.

@@ -53,7 +53,7 @@ Versions::Writer::Writer(Versions& versions) : versions_(versions), lock_(versio
 }
 
 size_t Versions::Writer::Apply(Edit& edit) const {
-  if (edit.added != nullptr) {
+  if (edit.added != nullptr && !(*this)->rows.HasRoom()) {
     const os::ScopedLock lock(versions_.readers_mutex_);
     versions_.latest_.rows.Reserve();  // first, since nothing below can be undone
   }

@@ -109,20 +109,13 @@ FTQ_INLINE Vector<uint8_t> LoadBlocks(const Address& address) {
 FTQ_INLINE Vector<uint8_t> LoadFirstBytes(const uint8_t* at, size_t count) {
 #if defined(__AVX512F__)
   return {_mm512_maskz_loadu_epi8((uint64_t{1} << count) - 1, at)};
+#elif defined(__AVX2__)
+  const auto wanted = hn::VecFromMask(kI32, hn::FirstN(kI32, count / 4));
+  return {_mm256_maskload_epi32(reinterpret_cast<const int*>(at), wanted.raw)};
 #else
-  const hn::Full128<uint32_t> d;
-  const auto block = [&](size_t i) {
-    if (16 * i + 16 <= count) return LoadFrom(hn::Full128<uint8_t>(), at, 16 * i);
-    const auto word = [&](size_t j) {
-      return hn::Set(d, 16 * i + 4 * j < count ? LoadAt<uint32_t>(at, 4 * i + j) : 0);
-    };
-    const auto words = 16 * i >= count
-                           ? hn::Zero(d)
-                           : hn::ConcatLowerLower(d, hn::InterleaveLower(d, word(2), hn::Zero(d)),
-                                                  hn::InterleaveLower(d, word(0), word(1)));
-    return hn::BitCast(hn::Full128<uint8_t>(), words);
-  };
-  return FromBlocks(kU8, block);
+  const auto word = [&](size_t i) { return uint64_t{4 * i < count ? LoadAt<uint32_t>(at, i) : 0}; };
+  return hn::BitCast(kU8, hn::InterleaveLower(kU64, hn::Set(kU64, word(0) | word(1) << 32),
+                                              hn::Set(kU64, word(2))));
 #endif
 }
 

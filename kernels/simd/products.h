@@ -59,7 +59,7 @@ class SmallProducts {
 #endif
 
  public:
-  FTQ_INLINE SmallProducts() : sum_(hn::Zero(kTag)) {}
+  FTQ_INLINE void Clear() { sum_ = hn::Zero(kTag); }
 
   FTQ_INLINE void Add(Vector<uint8_t> small, Vector<int8_t> query) {
 #if defined(__AVX512VNNI__) || !defined(__AVX2__)

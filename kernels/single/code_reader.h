@@ -21,11 +21,11 @@ class CodeReader {
   FTQ_INLINE CodeReader(const Codebook& codebook, const uint8_t* table, const uint8_t* code)
       : codebook_(codebook), tables_(table), code_(code) {}
 
-  // Reads the step from coordinate `first`. Of a short one it reads only `count` coordinates, and
+  // Reads the step of this number. Of a short one it reads only `count` coordinates, and
   // the other levels are then anything.
   template <bool kShort>
-  FTQ_INLINE void Read(size_t first, size_t count, Levels* out) {
-    const Vector<uint8_t> codes = Load<kShort>(first, count);
+  FTQ_INLINE void Read(size_t step, size_t count, Levels* out) {
+    const Vector<uint8_t> codes = Load<kShort>(step, count);
     if constexpr (kBits == 1) {
       out[0] = codes;
       if constexpr (IsTrellis(kCoding)) {
@@ -50,8 +50,8 @@ class CodeReader {
  private:
   // Each byte gets one code of every field, or one wide code.
   template <bool kShort>
-  [[nodiscard]] FTQ_INLINE Vector<uint8_t> Load(size_t first, size_t count) const {
-    const uint8_t* at = code_ + first / 8 * kBits;
+  [[nodiscard]] FTQ_INLINE Vector<uint8_t> Load(size_t step, size_t count) const {
+    const uint8_t* at = code_ + step * (kStep / 8 * kBits);
     if constexpr (kBits == 3) {
       return hn::BitCast(kU8, PairUpTriples(LoadBlocks([&](size_t i) {
                            return at + 12 * (kShort ? HWY_MIN(i, count / kGranule - 1) : i);
@@ -66,6 +66,7 @@ class CodeReader {
     } else if constexpr (kShort && kStep > kGranule) {
       return ToFullWidth(LoadCodes<kBits>(hn::Half<Tag<uint8_t>>(), at, 0));
     } else {
+      const size_t first = step * kStep;
       return LoadCodes<kBits>(kU8, code_ + first / kGranule * 4 * kBits, first % kGranule);
     }
   }
@@ -76,12 +77,13 @@ class CodeReader {
   PathHistory history_;
 };
 
-// Calls step(whether it is short, first, count) for coordinates [first, end).
-template <size_t kStep, class Step>
-FTQ_INLINE void ForEachStep(size_t first, size_t end, const Step& step) {
-  for (; first + kStep <= end; first += kStep) step(std::false_type(), first, kStep);
+// Calls visit(whether the step is short, its number, its count) for coordinates [first, end).
+template <size_t kStep, class Visit>
+FTQ_INLINE void ForEachStep(size_t first, size_t end, const Visit& visit) {
+  for (size_t step = first / kStep; step < end / kStep; ++step)
+    visit(std::false_type(), step, kStep);
   if constexpr (kStep > kGranule) {
-    if (first < end) step(std::true_type(), first, end - first);
+    if (end % kStep != 0) visit(std::true_type(), end / kStep, end % kStep);
   }
 }
 

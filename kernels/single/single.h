@@ -12,9 +12,20 @@ FTQ_INLINE constexpr size_t FieldsFor(size_t bits, bool trellis) {
   return bits == 1 ? 8 : bits == 2 && !trellis ? 4 : 2;
 }
 
+// The fields take turns, a cache line each. This returns where one byte of a field lies.
+FTQ_INLINE constexpr size_t FieldOffset(size_t fields, size_t field, size_t byte) {
+  return byte / kCacheLine * kCacheLine * fields + field * kCacheLine + byte % kCacheLine;
+}
+
+// Returns the bytes of a query, with the zeros that fill the last line of each field.
+FTQ_INLINE constexpr size_t FieldQueryBytes(const Levels& levels, size_t length) {
+  return RoundUp(length * (levels.Narrow() ? 1 : 2),
+                 kCacheLine * FieldsFor(levels.bits, levels.trellis));
+}
+
 // A query in whole numbers: int8_t for narrow codes, and for wide ones int16_t up to kWideLimit.
 struct FieldQuery {
-  Rows fields;  // each is padded with zeros to a multiple of kCacheLine bytes
+  const uint8_t* fields;
   int32_t sum;  // of the numbers
   float step;   // what 1 stands for
 };

@@ -26,16 +26,17 @@ template <bool kCorrects>
 float ScoreCode(const SingleQuery& single, const uint8_t* code) {
   const Codebook& codebook = *single.codes.codebook;
   const size_t fields = FieldsFor(codebook.bits, codebook.trellis);
-  const auto number = [&](const uint8_t* field, size_t i) {
-    return codebook.Narrow() ? LoadAt<int8_t>(field, i) : LoadAt<int16_t>(field, i);
+  const auto number = [&](const FieldQuery& query, size_t field, size_t i) {
+    return codebook.Narrow() ? LoadAt<int8_t>(query.fields + FieldOffset(fields, field, i))
+                             : LoadAt<int16_t>(query.fields + FieldOffset(fields, field, 2 * i));
   };
   LevelStream levels(codebook, code);
   int64_t dots[2] = {};
   for (size_t i = 0; i * fields < single.codes.length; ++i) {
     for (size_t field = 0; field < fields; ++field) {
       const int level = levels.Next();
-      dots[0] += level * number(single.query.fields[field], i);
-      if (kCorrects) dots[1] += level * number(single.center.fields[field], i);
+      dots[0] += level * number(single.query, field, i);
+      if (kCorrects) dots[1] += level * number(single.center, field, i);
     }
   }
   return single.Score<kCorrects>(code, dots);

@@ -4,6 +4,8 @@
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
+// Arrays of sums are indexed by ForEachConstant, since GCC would otherwise keep them in memory.
+
 // The steps whose products fit the lanes of a sum: of wide levels, and of masked signs.
 constexpr size_t kWideSteps = 32;
 constexpr size_t kSignSteps = 8;
@@ -15,13 +17,25 @@ FTQ_INLINE void ForEachStretch(size_t length, const Add& add) {
   for (size_t first = 0; first < length; first += kMost) add(first, HWY_MIN(length, first + kMost));
 }
 
-FTQ_INLINE int32_t Total(Vector<int32_t> sums) { return hn::GetLane(hn::SumOfLanes(kI32, sums)); }
+// Highway's SumOfLanes also spreads the total over the lanes again.
+template <class V>
+FTQ_INLINE auto Total(V v) {
+  if constexpr (sizeof(V) > 16) {
+    const hn::Half<hn::DFromV<V>> half;
+    return Total(hn::Add(hn::LowerHalf(half, v), hn::UpperHalf(half, v)));
+  } else if constexpr (sizeof(hn::TFromV<V>) == 8) {
+    return hn::GetLane(hn::Add(v, hn::Shuffle01(v)));
+  } else {
+    v = hn::Add(v, hn::Shuffle1032(v));
+    return hn::GetLane(hn::Add(v, hn::Shuffle2301(v)));
+  }
+}
 
 FTQ_INLINE int64_t WideTotal(Vector<int32_t> sums) {
   const Tag<int64_t> d;
   const hn::Half<Tag<int32_t>> half;
-  return hn::GetLane(hn::SumOfLanes(d, hn::Add(hn::PromoteTo(d, hn::LowerHalf(half, sums)),
-                                               hn::PromoteTo(d, hn::UpperHalf(half, sums)))));
+  return Total(hn::Add(hn::PromoteTo(d, hn::LowerHalf(half, sums)),
+                       hn::PromoteTo(d, hn::UpperHalf(half, sums))));
 }
 
 // A 1-bit level is the sum over the reader's vectors of this weight, negated where the bit is set.
@@ -42,28 +56,30 @@ FTQ_INLINE void SignDots(const SingleCodes& codes, const FieldQuery* const* quer
   ForEachStretch<kSignSteps * Reader::kStep>(
       codes.length, [&](size_t start, size_t end) FTQ_INLINE_LAMBDA {
         SmallProducts sums[kSums][4];
+        ForEachConstant<4 * kSums>([&](auto i) FTQ_INLINE_LAMBDA { sums[i / 4][i % 4].Clear(); });
         ForEachStep<Reader::kStep>(
-            start, end, [&](auto is_short, size_t first, size_t count) FTQ_INLINE_LAMBDA {
+            start, end, [&](auto is_short, size_t step, size_t count) FTQ_INLINE_LAMBDA {
               Vector<uint8_t> signs[Reader::kVectors];
-              reader.template Read<is_short>(first, count, signs);
-              FTQ_UNROLL
-              for (size_t i = 0; i < 8 * kSums; ++i) {
-                const size_t field = i / kSums;
+              reader.template Read<is_short>(step, count, signs);
+              ForEachConstant<8 * kSums>([&](auto i) FTQ_INLINE_LAMBDA {
+                constexpr size_t field = i / kSums;
                 const auto words = hn::BitCast(kU16, signs[i % kSums / kQueries]);
                 const auto nibbles = hn::BitCast(kU8, field < 4 ? words : hn::ShiftRight<4>(words));
                 sums[i % kSums][field % 4].Add(
                     hn::And(nibbles, hn::Set(kU8, 1 << field % 4)),
-                    LoadFrom(Tag<int8_t>(), queries[i % kQueries]->fields[field], first / 8));
-              }
+                    LoadFrom(Tag<int8_t>(),
+                             queries[i % kQueries]->fields +
+                                 FieldOffset(Reader::kFields, field, step * kVectorBytes)));
+              });
             });
-        FTQ_UNROLL
-        for (size_t i = 0; i < kSums; ++i)
+        ForEachConstant<kSums>([&](auto i) FTQ_INLINE_LAMBDA {
           dots[i % kQueries] -= 2 * SignWeight<kCoding>(codebook, i / kQueries) *
                                 Total(SmallProducts::JoinPowers(sums[i]));
+        });
       });
-  FTQ_UNROLL
-  for (size_t i = 0; i < kSums; ++i)
+  ForEachConstant<kSums>([&](auto i) FTQ_INLINE_LAMBDA {
     dots[i % kQueries] += SignWeight<kCoding>(codebook, i / kQueries) * queries[i % kQueries]->sum;
+  });
 }
 
 template <size_t kBits, Coding kCoding, size_t kQueries>
@@ -74,29 +90,28 @@ FTQ_INLINE void FieldDots(const SingleCodes& codes, const FieldQuery* const* que
   Reader reader(*codes.codebook, codes.codebook->biased_bytes, code);
   const auto add = [&](size_t start, size_t end) FTQ_INLINE_LAMBDA {
     Vector<int32_t> sums[kQueries][2];
-    FTQ_UNROLL
-    for (size_t i = 0; i < 2 * kQueries; ++i) sums[i / 2][i % 2] = hn::Zero(kI32);
+    ForEachConstant<2 * kQueries>([&](auto i)
+                                      FTQ_INLINE_LAMBDA { sums[i / 2][i % 2] = hn::Zero(kI32); });
     ForEachStep<Reader::kStep>(
-        start, end, [&](auto is_short, size_t first, size_t count) FTQ_INLINE_LAMBDA {
+        start, end, [&](auto is_short, size_t step, size_t count) FTQ_INLINE_LAMBDA {
           typename Reader::Levels levels[Reader::kFields];
-          reader.template Read<is_short>(first, count, levels);
-          FTQ_UNROLL
-          for (size_t i = 0; i < Reader::kFields * kQueries; ++i) {
-            const size_t field = i / kQueries;
+          reader.template Read<is_short>(step, count, levels);
+          ForEachConstant<Reader::kFields * kQueries>([&](auto i) FTQ_INLINE_LAMBDA {
+            constexpr size_t field = i / kQueries;
             auto& sum = sums[i % kQueries][field % 2];
             sum = AddProducts(
                 sum, levels[field],
-                LoadFrom(d, queries[i % kQueries]->fields[field], first / Reader::kFields));
+                LoadFrom(d, queries[i % kQueries]->fields +
+                                FieldOffset(Reader::kFields, field, step * kVectorBytes)));
             KeepInRegister(sum);
-          }
+          });
         });
-    FTQ_UNROLL
-    for (size_t i = 0; i < kQueries; ++i) {
+    ForEachConstant<kQueries>([&](auto i) FTQ_INLINE_LAMBDA {
       const auto both = hn::Add(sums[i][0], sums[i][1]);
       dots[i] += Reader::kNarrow
                      ? 2 * int64_t{Total(both)} - int64_t{kNarrowLimit} * queries[i]->sum
                      : WideTotal(both);
-    }
+    });
   };
   if constexpr (Reader::kNarrow) {
     add(0, codes.length);
@@ -135,16 +150,14 @@ HWY_NOINLINE float ScoreTwo(const SinglePair& pair, const uint8_t* a, const uint
   int64_t dot = 0;
   const auto add = [&](size_t start, size_t end) FTQ_INLINE_LAMBDA {
     Vector<int32_t> sums[kSums];
-    FTQ_UNROLL
-    for (auto& sum : sums) sum = hn::Zero(kI32);
+    ForEachConstant<kSums>([&](auto i) FTQ_INLINE_LAMBDA { sums[i] = hn::Zero(kI32); });
     ForEachStep<Reader::kStep>(
-        start, end, [&](auto is_short, size_t first, size_t count) FTQ_INLINE_LAMBDA {
+        start, end, [&](auto is_short, size_t step, size_t count) FTQ_INLINE_LAMBDA {
           typename Reader::Levels x[kVectors];
           typename Reader::Levels y[kVectors];
-          left.template Read<is_short>(first, count, x);
-          right.template Read<is_short>(first, count, y);
-          FTQ_UNROLL
-          for (size_t i = 0; i < (kBits == 1 ? kSums : kVectors); ++i) {
+          left.template Read<is_short>(step, count, x);
+          right.template Read<is_short>(step, count, y);
+          ForEachConstant<(kBits == 1 ? kSums : kVectors)>([&](auto i) FTQ_INLINE_LAMBDA {
             auto& sum = sums[i % kSums];
             if constexpr (kBits == 1) {
               const auto differing = hn::Xor(x[i / kVectors], y[i % kVectors]);
@@ -157,15 +170,14 @@ HWY_NOINLINE float ScoreTwo(const SinglePair& pair, const uint8_t* a, const uint
               sum = AddProducts(sum, x[i], is_short ? WithinRow<Reader>(y[i], count) : y[i]);
             }
             KeepInRegister(sum);
-          }
+          });
         });
     if constexpr (kBits == 1) {
-      FTQ_UNROLL
-      for (size_t i = 0; i < kSums; ++i) {
+      ForEachConstant<kSums>([&](auto i) FTQ_INLINE_LAMBDA {
         dot += SignWeight<kCoding>(codebook, i / kVectors) *
                SignWeight<kCoding>(codebook, i % kVectors) *
                (static_cast<int64_t>(end) - 2 * Total(sums[i]));
-      }
+      });
     } else {
       dot +=
           Reader::kNarrow ? Total(hn::Add(sums[0], sums[1])) : WideTotal(hn::Add(sums[0], sums[1]));

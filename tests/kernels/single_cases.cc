@@ -23,12 +23,11 @@ const uint8_t* RandomCode(Trial& t, const kernels::SingleCodes& codes) {
 template <class Integer>
 kernels::FieldQuery RandomQuery(Trial& t, const kernels::SingleCodes& codes, int limit) {
   const size_t fields = kernels::FieldsFor(codes.codebook->bits, codes.codebook->trellis);
-  const size_t bytes = codes.length / fields * sizeof(Integer);
-  const size_t stride = RoundUp(bytes, kernels::kCacheLine);
-  const kernels::MutableRows out = {t.Zeros(fields * stride), stride};
+  uint8_t* out = t.Zeros(kernels::FieldQueryBytes(*codes.codebook, codes.length));
   const Integer* numbers = t.Integers<Integer>(codes.length, limit);
-  for (size_t field = 0; field < fields; ++field)
-    std::memcpy(out[field], numbers + field * bytes / sizeof(Integer), bytes);
+  for (size_t i = 0; i < codes.length; ++i)
+    kernels::StoreAt(out + kernels::FieldOffset(fields, i % fields, i / fields * sizeof(Integer)),
+                     0, numbers[i]);
   return {out, std::accumulate(numbers, numbers + codes.length, 0), 0x1p-10F};
 }
 
