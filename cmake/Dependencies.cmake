@@ -52,7 +52,11 @@ function(ftq_find_headers name)
   endif()
 endfunction()
 
-ftq_find_headers(highway HEADERS hwy/highway.h hwy/base.h MACROS "HWY_(MAJOR|MINOR|PATCH)" OLDEST 1.0.3
+set(oldest_highway 1.0.3)
+if(EMSCRIPTEN)  # for which older ones lack doubles and a shuffle of bytes
+  set(oldest_highway 1.2.0)
+endif()
+ftq_find_headers(highway HEADERS hwy/highway.h hwy/base.h MACROS "HWY_(MAJOR|MINOR|PATCH)" OLDEST ${oldest_highway}
   URL https://github.com/google/highway/archive/refs/tags/1.2.0.tar.gz
   SHA256 7e0be78b8318e8bdbf6fa545d2ecb4c90f947df03f7aadc42c1967f019e63343)
 ftq_find_headers(xxhash HEADERS xxhash.h MACROS "XXH_VERSION_(MAJOR|MINOR|RELEASE)" OLDEST 0.8.0
@@ -88,7 +92,7 @@ if(FTQ_BUILD_SQLITE AND NOT FTQ_HAS_SQLITE)
 endif()
 
 find_package(Threads REQUIRED)
-if(FTQ_OWN_THREADS)
+if(FTQ_OWN_THREADS OR EMSCRIPTEN)
   set(FTQ_OPENMP OFF)
 elseif(FTQ_OPENMP)
   find_package(OpenMP COMPONENTS CXX)

@@ -16,6 +16,14 @@ function(ftq_add_gnu_options target)
   target_compile_options(${target} PRIVATE ${ARGN})
 endfunction()
 
+if(EMSCRIPTEN)
+  # A link at -O1 runs no Binaryen, whose version need then not match. The stack is that of a small thread.
+  set(CMAKE_C_FLAGS_RELEASE "-O2 -DNDEBUG")
+  set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
+  add_compile_options(-fwasm-exceptions -msimd128)
+  add_link_options(-O1 -fwasm-exceptions -sALLOW_MEMORY_GROWTH -sSTACK_SIZE=512KB)
+endif()
+
 if(NOT SKBUILD)
   add_compile_options(${FTQ_GNU}-Wall ${FTQ_GNU}-Wextra -Wshadow $<$<BOOL:${FTQ_WERROR}>:-Werror>)
 endif()

@@ -51,13 +51,17 @@ if(CMAKE_CXX_FLAGS MATCHES sanitize)
 endif()
 if(WIN32)
   list(APPEND FTQ_SYSTEM_LIBRARIES shell32 advapi32)
-elseif(NOT ANDROID)  # whose C library holds the threads
+elseif(NOT ANDROID AND NOT EMSCRIPTEN)  # whose C libraries hold the threads
   list(APPEND FTQ_SYSTEM_LIBRARIES pthread ${CMAKE_DL_LIBS})
 endif()
 list(APPEND FTQ_RUNTIME_LIBRARIES ${FTQ_SYSTEM_LIBRARIES})  # last, since a static OpenMP needs them too
 
 list(APPEND core_objects $<TARGET_OBJECTS:ftq_team> ${FTQ_KERNEL_OBJECTS})
-add_library(ftq SHARED ${core_objects} ${index_objects} ${kv_objects})
+set(kind SHARED)
+if(EMSCRIPTEN)
+  set(kind STATIC)
+endif()
+add_library(ftq ${kind} ${core_objects} ${index_objects} ${kv_objects})
 add_library(ftq_static STATIC ${core_objects} ${index_objects} ${kv_objects})
 set(FTQ_LIBRARIES ftq ftq_static)
 foreach(component ${FTQ_COMPONENTS})
@@ -70,7 +74,7 @@ foreach(component ${FTQ_COMPONENTS})
   list(APPEND FTQ_LIBRARIES ftq_${component})
 endforeach()
 add_library(ftq::ftq ALIAS ftq)
-if(FTQ_ZIG_TARGET MATCHES musl)  # which Zig links statically
+if(FTQ_ZIG_TARGET MATCHES musl OR EMSCRIPTEN)  # which link statically
   set_target_properties(ftq PROPERTIES EXCLUDE_FROM_ALL ON)
 endif()
 add_library(ftq::static ALIAS ftq_static)
@@ -83,7 +87,7 @@ foreach(library ${FTQ_LIBRARIES})
 endforeach()
 set_target_properties(ftq PROPERTIES VERSION ${PROJECT_VERSION} SOVERSION 0)
 set_target_properties(ftq_static PROPERTIES EXPORT_NAME static)
-if(NOT MSVC)  # where ftq.lib belongs to the DLL
+if(NOT MSVC AND NOT EMSCRIPTEN)  # where that name belongs to the shared library
   set_target_properties(ftq_static PROPERTIES OUTPUT_NAME ftq)
 endif()
 if(NOT APPLE AND NOT WIN32)

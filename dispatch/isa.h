@@ -12,9 +12,11 @@ namespace ftq::dispatch {
 struct Isa {
   const char* name;
   const KernelTable* kernels;
+  bool (*is_supported)();  // by this CPU
 };
 
-// From the slowest, "scalar", to the fastest.
+// Both go from the slowest, "scalar", to the fastest.
+std::span<const Isa> BuiltIsas();
 std::span<const Isa> SupportedIsas();
 
 // The ISA last selected, or else the one that FTQ_ISA names, or else the fastest. Null if FTQ_ISA
@@ -32,5 +34,7 @@ const std::string& RequestedIsa();
 
 // Returns false, and changes nothing, if `name` is not supported.
 bool SelectIsa(std::string_view name);
+// Takes any ISA that was built, for programs that emulate its instructions.
+void SelectIsa(const Isa& isa);
 
 }  // namespace ftq::dispatch

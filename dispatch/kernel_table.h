@@ -42,9 +42,8 @@
   X(PairDots)          \
   X(ScorerFor)         \
   X(ScorePair)         \
-  X(RecordDots)        \
+  X(RankRecords)       \
   X(ByteDots)          \
-  X(InsertSorted)      \
   X(RecordSigns)       \
   X(FinishScores)      \
   X(FindReached)       \

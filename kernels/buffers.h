@@ -11,6 +11,19 @@
 #ifndef FTQ_TARGET
 #define FTQ_TARGET scalar
 #endif
+// An ISA that adds a few instructions to another compiles only the kernels that those change, and
+// takes the others from that one, its base.
+#ifdef FTQ_BASE
+#define FTQ_IS_EXTENSION true
+#else
+#define FTQ_IS_EXTENSION false
+#define FTQ_BASE FTQ_TARGET
+#endif
+// Declares the base's version of a kernel. It stands in ftq::kernels.
+#define FTQ_FROM_BASE(name)                                                                  \
+  namespace FTQ_BASE {                                                                       \
+  decltype(FTQ_TARGET::name) name; /* NOLINT(*-macro-parentheses,*-redundant-declaration) */ \
+  }
 
 // A function shared between ISAs must never be emitted on its own: the linker would keep one copy
 // for everyone, perhaps the one with AVX-512 instructions.

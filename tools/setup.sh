@@ -44,9 +44,12 @@ install_chip_toolchains() {
   install_packages gcc-riscv64-unknown-elf gcc-arm-none-eabi qemu-system-misc qemu-system-arm
 }
 
-# The ISAs that this CPU can run, as a CMake list. Each of the others takes a minute to compile.
+# The ISAs that this CPU can run, as a CMake list, with sse4 only where it is the best. Each of the others takes a minute to compile.
 own_isas() {
   local isas="avx2;neon;neondot"
+  grep -qsw avx2 /proc/cpuinfo || isas+=";sse4"
+  grep -qsw avx_vnni /proc/cpuinfo && isas+=";avxvnni"
+  grep -qsw i8mm /proc/cpuinfo && isas+=";neoni8mm"
   grep -qsw avx512bw /proc/cpuinfo && isas+=";avx512"
   grep -qsw avx512_bitalg /proc/cpuinfo && isas+=";avx512icl"
   echo "$isas"

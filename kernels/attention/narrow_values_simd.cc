@@ -1,49 +1,14 @@
 // The weighted sum of narrow values, in integers: converting levels to floats would take half as
 // many instructions again. Weights are rounded to 15 bits, far finer than the codes.
-#include "kernels/attention/narrow_values.h"
-
-#include "kernels/attention/token_pairs.h"
-#include "kernels/simd/prefetcher.h"
-#include "kernels/simd/products.h"
-#include "kernels/simd/sums.h"
+#include "kernels/attention/value_columns.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-// A column is kVectorBytes coordinates of every token, and each head has this many sums for it.
-constexpr size_t kSums = 4;
 // A pass over a column serves the heads whose sums take half of the registers.
 constexpr size_t kPassHeads = kRegisters / 2 / kSums / WordProducts::kVectors;
-// This many heads share the unpacking of a column.
-constexpr size_t kSharingHeads = 8;
 
-struct RoundedWeights {
-  alignas(kCacheLine) int16_t values[kMaxTokens];
-  float step;
-  int32_t sum;
-
-  FTQ_INLINE void Round(const float* weights, size_t tokens) {
-    auto top = hn::Zero(kF32);
-    for (size_t i = 0; i < tokens; i += kLanes)
-      top = hn::Max(top, hn::Abs(hn::LoadU(kF32, weights + i)));
-    step = HWY_MAX(hn::GetLane(hn::MaxOfLanes(kF32, top)) / INT16_MAX, 0x1p-126F);
-    // Floats hold this sum exactly, and carry a weight that is not finite through to the output.
-    auto totals = hn::Zero(kF32);
-    const auto gain = hn::Set(kF32, 1 / step);
-    for (size_t i = 0; i < tokens; i += kLanes) {
-      const auto scaled = hn::Mul(hn::LoadU(kF32, weights + i), gain);
-      const auto rounded = hn::Add(scaled, hn::Set(kF32, kRounder));
-      totals = hn::Add(totals, hn::Sub(rounded, hn::Set(kF32, kRounder)));
-      StoreTo(hn::TruncateTo(hn::Half<Tag<uint16_t>>(), hn::BitCast(kU32, rounded)), values, i);
-    }
-    const float total = hn::GetLane(hn::SumOfLanes(kF32, totals));
-    const bool finite = __builtin_isfinite(total) != 0;
-    sum = finite ? static_cast<int32_t>(total) : 0;
-    if (!finite) step = total;
-  }
-};
-
-// Adds the first `count` sums of one head's column to `out`, in their own order and unbiased.
+// Takes one head's sums, in which the terms of the low coordinates also hold 256 × the high ones.
 HWY_NOINLINE void Flush(const int32_t* spilled, const RoundedWeights& weights, size_t count,
                         float* out) {
   Vector<int32_t> sums[kSums];
@@ -52,49 +17,8 @@ HWY_NOINLINE void Flush(const int32_t* spilled, const RoundedWeights& weights, s
     sums[i + 1] = hn::Load(kI32, spilled + (i + 1) * kLanes);
     sums[i] = hn::Sub(hn::Load(kI32, spilled + i * kLanes), hn::ShiftLeft<8>(sums[i + 1]));
   }
-  alignas(kCacheLine) int32_t ordered[kVectorBytes];
-  OrderPairSums(sums, ordered);
-  for (size_t i = 0; i < count; i += kLanes) {
-    const auto biased = hn::Load(kI32, ordered + i);
-    const auto sum = hn::Sub(hn::Add(biased, biased), hn::Set(kI32, kNarrowLimit * weights.sum));
-    hn::StoreU(
-        hn::MulAdd(hn::ConvertTo(kF32, sum), hn::Set(kF32, weights.step), hn::LoadU(kF32, out + i)),
-        kF32, out + i);
-  }
+  AddColumnSums(sums, weights, count, out);
 }
-
-// The codes of one column of the tokens. A load may read kLoaded bytes, which for the last few
-// would pass the last row's end; those are copied.
-class Column {
- public:
-  static constexpr size_t kLoaded = kVectorBytes / 2;
-
-  // The last row has `left` bytes from this column on.
-  FTQ_INLINE Column(Rows codes, size_t tokens, size_t left) : in_place_(codes), tokens_(tokens) {
-    size_t safe = tokens;
-    while (safe > 0 && (tokens - safe) * codes.stride + left < kLoaded) --safe;
-    pairs_in_place_ = safe / 2;
-    for (size_t token = 2 * pairs_in_place_; token < tokens; ++token)
-      std::memcpy(copied_[token - 2 * pairs_in_place_], codes[token], HWY_MIN(left, kLoaded));
-  }
-
-  // Calls visit(rows, first pair, end pair) twice. After an odd number of tokens comes any code.
-  template <class Visit>
-  FTQ_INLINE void ForEachRun(const Visit& visit) const {
-    Rows rows = in_place_;
-    for (size_t first = 0, end = pairs_in_place_; first < DivideUp(tokens_, 2);
-         first = end, end = DivideUp(tokens_, 2)) {
-      visit(rows, first, end);
-      rows = {copied_[0], kLoaded};
-    }
-  }
-
- private:
-  Rows in_place_;
-  size_t tokens_;
-  size_t pairs_in_place_;
-  uint8_t copied_[8][kLoaded] = {};
-};
 
 // The words that one pair of tokens adds to the sums, before their weights.
 using Terms = Vector<uint16_t>[kSums];
@@ -206,16 +130,10 @@ void AddColumns(const Codebook& codebook, Rows codes, size_t tokens, size_t leng
 
 }  // namespace
 
-void AddNarrowValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length,
-                     Sums weights, size_t heads, float* out, Lookahead ahead) {
-  WithCodec<1, kNarrowBits>(codebook, [&](auto bits, auto coding) {
-    // The first heads do all the prefetching.
-    for (size_t head = 0; head < heads; head += kSharingHeads, ahead = {}) {
-      AddColumns<bits, IsTrellis(coding)>(
-          codebook, codes, tokens, length, {weights[head], weights.stride},
-          HWY_MIN(kSharingHeads, heads - head), out + head * length, ahead);
-    }
-  });
+void AddValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
+               size_t heads, float* out, Lookahead ahead) {
+  AddValuesWith([](auto bits, auto coding) { return AddColumns<bits, IsTrellis(coding)>; },
+                codebook, codes, tokens, length, weights, heads, out, ahead);
 }
 
 }  // namespace ftq::kernels::FTQ_TARGET

@@ -1,6 +1,7 @@
 // Each level depends on all those before it, so the lanes of a vector are different rows.
 #include "kernels/fitting/fitting.h"
 #include "kernels/quantization/threshold_tree.h"
+#include "kernels/simd/conversions.h"
 #include "kernels/simd/look_ups.h"
 
 namespace ftq::kernels::FTQ_TARGET {
@@ -49,7 +50,7 @@ class WeightedError {
       for (size_t first = 0; first < rank_; first += kShapeSums) {
         FTQ_UNROLL
         for (size_t i = 0; i < kShapeSums; ++i)
-          parts[i] = hn::MulAdd(hn::Set(kF32, row[first + i]), sum(first + i), parts[i]);
+          parts[i] = FusedMulAdd(hn::Set(kF32, row[first + i]), sum(first + i), parts[i]);
       }
     };
     if (unchanged) {
@@ -65,7 +66,7 @@ class WeightedError {
   // NOLINTNEXTLINE(modernize-use-nodiscard)
   FTQ_INLINE Floats Updated(size_t k) const {
     const Floats sum =
-        hn::MulAdd(hn::Set(kF32, waiting_[k]), error_, hn::LoadU(kF32, sums_ + k * kLanes));
+        FusedMulAdd(hn::Set(kF32, waiting_[k]), error_, hn::LoadU(kF32, sums_ + k * kLanes));
     hn::StoreU(sum, kF32, sums_ + k * kLanes);
     return sum;
   }
@@ -92,8 +93,8 @@ void ShapeLanes(const Codebook& codebook, const Shaping shaping, size_t length, 
     const Floats z = nearest(codebook, hn::Add(aim, error.Dot(shaping.feedback, i)));
     hn::StoreU(z, kF32, zs + i * kLanes);
     error.Add(i, hn::Sub(aim, z));
-    uz = hn::MulAdd(u(i), z, uz);
-    uu = hn::MulAdd(u(i), u(i), uu);
+    uz = FusedMulAdd(u(i), z, uz);
+    uu = FusedMulAdd(u(i), u(i), uu);
   }
 
   const Floats gain = hn::Div(uz, uu);

@@ -60,7 +60,7 @@ FTQ_INLINE hn::Vec<D> LoadStraddlingCodes(D d, const uint8_t* granule, size_t fi
   return CutWindows<kBits>(loaded, [&](const void* table) { return LoadFrom(d, table, first); });
 }
 
-// The codes from `first` (0, or 16 on NEON) of the granule that starts at `granule`.
+// The codes from `first` (0, or 16 with 128-bit vectors) of the granule that starts at `granule`.
 template <size_t kBits, class D>
 FTQ_INLINE hn::Vec<D> LoadCodes(D d, const uint8_t* granule, size_t first) {
   const uint8_t* at = granule + first * kBits / 8;

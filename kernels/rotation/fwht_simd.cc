@@ -82,7 +82,8 @@ void Transform(const uint8_t* in, size_t length, float scale, uint8_t* out,
       Transform<kStages>(in + at, done, scale, out + at, prefetcher);
     }
   }
-  LaterPasses<AddAndFuse>(out, length, done, length, prefetcher);
+  LaterPasses<std::conditional_t<kFusesProducts, AddAndFuse, AddAndSubtract>>(out, length, done,
+                                                                              length, prefetcher);
 }
 
 }  // namespace

@@ -23,11 +23,27 @@ alignas(kCacheLine) constexpr uint32_t kToTop[32] = {31, 30, 29, 28, 27, 26, 25,
                                                      20, 19, 18, 17, 16, 15, 14, 13, 12, 11, 10,
                                                      9,  8,  7,  6,  5,  4,  3,  2,  1,  0};
 
-// Negates the lanes whose bit of `word`, chosen by an entry of kToTop, is set.
-template <class V, class Shifts>
-FTQ_INLINE V FlipSigns(V v, uint32_t word, Shifts shifts) {
-  const hn::DFromV<Shifts> du;
-  const auto top = hn::And(hn::Shl(hn::Set(du, word), shifts), hn::Set(du, 1U << 31));
+// For each value of four bits, the sign bits of four floats.
+struct SignMasks {
+  alignas(16) uint32_t of[16][4] = {};
+
+  consteval SignMasks() {
+    for (uint32_t i = 0; i < 64; ++i) of[i / 4][i % 4] = i / 4 >> i % 4 << 31;
+  }
+};
+constexpr SignMasks kSignMasks;
+
+// Negates the lanes whose bits of `word` are set. They are vector `which` of the pair that starts
+// at bit `first`, as LoadOfPair counts them.
+template <class V>
+FTQ_INLINE V FlipSigns(V v, uint32_t word, size_t first, size_t which) {
+  const hn::RebindToUnsigned<hn::DFromV<V>> du;
+  auto top = hn::Set(du, 1U << 31);
+  if constexpr (kShiftsEachLane) {
+    top = hn::And(hn::Shl(hn::Set(du, word), LoadOfPair(du, kToTop + first, which)), top);
+  } else {
+    top = hn::Load(du, kSignMasks.of[word >> (first + 4 * which) & 15]);
+  }
   return hn::BitCast(hn::DFromV<V>(), hn::Xor(top, hn::BitCast(du, v)));
 }
 
@@ -56,14 +72,13 @@ struct Group {
   // The group's signs start at bit `first_bit` of the word at `signs`.
   FTQ_INLINE static void Transform(const uint8_t* in, const uint8_t* signs, size_t first_bit,
                                    uint8_t* out, Prefetcher& prefetcher) {
-    const hn::RebindToUnsigned<D> du;
     hn::Vec<D> v[kVectors];
     FTQ_UNROLL
     for (size_t j = 0; j < kVectors; ++j) {
       const size_t pair = j / 2 * 2 * kLanesOf<D>;
-      v[j] = FlipSigns(LoadOfPair(D(), in + pair * sizeof(float), j % 2),
-                       LoadAt<uint32_t>(signs, pair / kGranule),
-                       LoadOfPair(du, kToTop + first_bit + pair % kGranule, j % 2));
+      v[j] =
+          FlipSigns(LoadOfPair(D(), in + pair * sizeof(float), j % 2),
+                    LoadAt<uint32_t>(signs, pair / kGranule), first_bit + pair % kGranule, j % 2);
     }
     prefetcher.Step(StepsFor(kFloats));
     FTQ_UNROLL
@@ -248,10 +263,13 @@ void Unrotate(const Rotation& rotation, float* data, size_t rows) {
     Run(rotation, {RowsOf(data, n), n, signs, data, rows, n}, idle);
   }
   for (float* x = data; x < data + rows * n; x += n) {
-    for (size_t i = 0; i < n; i += kLanes) {
+    for (size_t i = 0; i < n; i += 2 * kLanes) {
       const auto word = LoadAt<uint32_t>(rotation.signs, i / kGranule);
-      const auto shifts = hn::LoadU(kU32, kToTop + i % kGranule);
-      hn::StoreU(FlipSigns(hn::LoadU(kF32, x + i), word, shifts), kF32, x + i);
+      auto a = FlipSigns(LoadOfPair(kF32, x + i, 0), word, i % kGranule, 0);
+      auto b = FlipSigns(LoadOfPair(kF32, x + i, 1), word, i % kGranule, 1);
+      if constexpr (kLanes == 8) DeinterleaveBlocks(a, b);
+      hn::StoreU(a, kF32, x + i);
+      hn::StoreU(b, kF32, x + i + kLanes);
     }
   }
 }

@@ -1,75 +1,15 @@
-// Integer inner products with codes of 2 bits and more, a patch at a time: one slab of the rows
-// whose sums fill a vector. One query multiplies levels as they are unpacked. For more, a patch is
-// unpacked into L1 first.
-#include "kernels/scoring/row_groups.h"
-#include "kernels/simd/products.h"
-#include "kernels/simd/sums.h"
+// Integer inner products with codes of 2 bits and more. One query multiplies levels as they are
+// unpacked. For more, a patch is unpacked into L1 first.
+#include "kernels/scoring/patch.h"
 
 namespace ftq::kernels::FTQ_TARGET {
 namespace {
 
-constexpr size_t kGroups = kLanes / kGroupRows;
-
-struct Patch {
-  const Codebook& codebook;
-  const CodeRows& in;
-  size_t rows;  // in all
-  size_t length;
-  size_t row = 0;
-  size_t first = 0;
-
-  [[nodiscard]] FTQ_INLINE size_t End() const { return HWY_MIN(length, first + kSlab); }
-  [[nodiscard]] FTQ_INLINE size_t Groups() const {
-    return HWY_MIN(kGroups, DivideUp(rows - row, kGroupRows));
-  }
-
-  // Moves to the next patch, if there is one.
-  FTQ_INLINE bool Advance() {
-    first += kSlab;
-    if (first < length) return true;
-    first = 0;
-    row += kLanes;
-    return row < rows;
-  }
-
-  // Hands one group's levels to `take`, and prefetches the group a patch further on.
-  template <size_t kBits, Coding kCoding, bool kPlanes, class Take>
-  FTQ_INLINE void Unpack(size_t group, const Take& take) const {
-    const size_t at = row + group * kGroupRows;
-    const RowGroup codes(in.codes, at, rows);
-    const bool picked = in.codes.picks != nullptr;
-    const RowGroup later =
-        picked ? RowGroup(in.codes, at + kLanes, HWY_MAX(rows, in.listed)) : codes;
-    const size_t distance = picked ? 0 : kLanes * in.codes.rows.stride;
-    const auto fetch = [&](size_t byte) FTQ_INLINE_LAMBDA { later.Prefetch(distance + byte); };
-    LevelMaker<kBits, kCoding, Take> out = {codebook, take};
-    if constexpr (kPlanes) {
-      UnpackPlanes(codes, {in.signs, at, rows}, first, End(), length, out, fetch);
-    } else {
-      UnpackPacked(codes, first, End(), out, fetch);
-    }
-    if (picked && End() == length) fetch(length / 8 * (kPlanes ? kBits - 1 : kBits) - 1);
-  }
-
-  // Each block of sums[i] holds one row's sum, spread over four lanes. Stores the totals in row
-  // order, or after the first slab adds them.
-  FTQ_INLINE void StoreTotals(const Vector<int32_t>* sums, float* out) const {
-    Store(SumEach<4>(sums), out);
-  }
-
-  // The same where lane i of each block holds the total of a row of group i.
-  FTQ_INLINE void Store(Vector<int32_t> sums, float* out) const {
-    auto totals = hn::ConvertTo(kF32, sums);
-    if constexpr (kGroupRows > 1) {
-      alignas(kCacheLine) static constexpr int32_t kOfTwo[] = {0, 4, 1, 5, 2, 6, 3, 7};
-      alignas(kCacheLine) static constexpr int32_t kOfFour[] = {0, 4, 8,  12, 1, 5, 9,  13,
-                                                                2, 6, 10, 14, 3, 7, 11, 15};
-      totals = hn::TableLookupLanes(totals,
-                                    hn::SetTableIndices(kF32, kGroupRows == 2 ? kOfTwo : kOfFour));
-    }
-    hn::StoreU(first != 0 ? hn::Add(hn::LoadU(kF32, out + row), totals) : totals, kF32, out + row);
-  }
-};
+// An extension leaves the codecs that spend most of their time unpacking to its base.
+constexpr bool IsLeftToBase(size_t bits, Coding coding) {
+  return FTQ_IS_EXTENSION && coding != Coding::kUniform &&
+         (bits > kNarrowBits || IsTrellis(coding));
+}
 
 template <class Levels>
 FTQ_INLINE void Accumulate(Vector<int32_t>& sum, Levels levels, Vector<uint8_t> integers) {
@@ -181,15 +121,6 @@ void DotsByLane(Patch patch, const Rows integers, size_t queries, const Sums out
   }
 }
 
-// The groups' vectors take turns in `levels`.
-template <size_t kBits, Coding kCoding, bool kPlanes>
-void UnpackPatch(const Patch& patch, uint8_t* HWY_RESTRICT levels) {
-  for (size_t group = 0, groups = patch.Groups(); group < groups; ++group, levels += kVectorBytes) {
-    patch.Unpack<kBits, kCoding, kPlanes>(
-        group, [&](size_t byte, auto v) FTQ_INLINE_LAMBDA { StoreTo(v, levels + byte * kLanes); });
-  }
-}
-
 // Queries share the loading of levels. Groups past the last row hold anything.
 template <class Level, size_t kQueries>
 FTQ_INLINE void Multiply(const Patch& patch, const uint8_t* levels, size_t bytes, Rows integers,
@@ -219,11 +150,10 @@ HWY_NOINLINE void DotsThroughL1(Patch& patch, void (*unpack)(const Patch&, uint8
                                 const Rows integers, size_t queries, const Sums out,
                                 BurstPrefetcher prefetcher) {
   alignas(kCacheLine) uint8_t levels[kLanes * kSlab * sizeof(Level)];
-  const size_t span = patch.in.ArePlanes() ? kPieceBits : kGranule;
   do {
     prefetcher.Step();
     unpack(patch, levels);
-    const size_t bytes = ((patch.End() - patch.first + span - 1) & -span) * sizeof(Level);
+    const size_t bytes = patch.Unpacked() * sizeof(Level);
     for (size_t query = 0; query < queries; query += kMaxQueries) {
       prefetcher.Step();
       WithConstant<1, kMaxQueries>(
@@ -244,7 +174,9 @@ void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t
   Patch patch = {codebook, in, rows, length};
   const size_t patches = DivideUp(rows, kLanes) * DivideUp(length, kSlab);
   WithCodec<2, kMaxBits>(codebook, [&](auto bits, auto coding) {
-    if (!IsTrellis(coding) && in.ArePlanes() && AreShortPlanes(length, queries)) {
+    if constexpr (IsLeftToBase(bits, coding)) {
+      FTQ_BASE::LevelDots(codebook, in, rows, length, integers, queries, sums, ahead);
+    } else if (!IsTrellis(coding) && in.ArePlanes() && AreShortPlanes(length, queries)) {
       DotsByLane<bits, IsTrellis(coding) ? Coding::kNearest : coding()>(patch, integers, queries,
                                                                         sums);
     } else if (queries == 1) {
@@ -262,6 +194,7 @@ void LevelDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t
   });
 }
 
+#if !FTQ_IS_EXTENSION
 void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t length,
               RowList integers, float* sums) {
   if (rows == 0) return;
@@ -272,5 +205,6 @@ void PairDots(const Codebook& codebook, const CodeRows& in, size_t rows, size_t 
     dots(patch, integers, sums, {{}, 1});
   });
 }
+#endif
 
 }  // namespace ftq::kernels::FTQ_TARGET

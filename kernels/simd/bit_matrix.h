@@ -14,7 +14,7 @@ FTQ_INLINE void SwapBits(V& a, V& b) {
   const auto low = hn::Set(d16, 0xFFFF / ((1 << kGap) + 1));
   const auto x = hn::BitCast(d16, a);
   const auto y = hn::BitCast(d16, b);
-  if constexpr (HWY_TARGET == HWY_AVX2) {  // where SelectBits takes three instructions
+  if constexpr (!kSelectsBits) {
     const auto changed = hn::And(hn::Xor(hn::ShiftRight<kGap>(x), y), low);
     a = hn::BitCast(d, hn::Xor(x, hn::ShiftLeft<kGap>(changed)));
     b = hn::BitCast(d, hn::Xor(y, changed));

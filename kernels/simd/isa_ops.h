@@ -1,5 +1,6 @@
 // The operations on lanes and bits that Highway 1.0 lacks or spells slowly, each behind its own
-// feature check. No file outside this folder holds an intrinsic.
+// feature check. Every `#else` in this folder is plain Highway for 128-bit vectors, and no file
+// outside it holds an intrinsic.
 #pragma once
 
 #include "kernels/simd/vectors.h"
@@ -9,20 +10,20 @@ namespace ftq::kernels::FTQ_TARGET {
 // Stops the compiler from regrouping a chain of integer additions, which it does by computing every
 // term first and spilling them.
 template <class V>
-FTQ_INLINE void KeepInRegister(V& v) {
+FTQ_INLINE void KeepInRegister([[maybe_unused]] V& v) {
 #ifdef __aarch64__
   asm("" : "+w"(v.raw));
-#else
+#elif defined(__x86_64__)
   asm("" : "+v"(v.raw));
 #endif
 }
 
 // Also stops it from putting chains that take turns one after another again.
 template <class V>
-FTQ_INLINE void KeepInOrder(V& v) {
+FTQ_INLINE void KeepInOrder([[maybe_unused]] V& v) {
 #ifdef __aarch64__
   asm volatile("" : "+w"(v.raw));
-#else
+#elif defined(__x86_64__)
   asm volatile("" : "+v"(v.raw));
 #endif
 }
@@ -36,10 +37,7 @@ FTQ_INLINE void DeinterleaveLanes(V& a, V& b) {
   using Floats = hn::Vec<decltype(df)>;
   const Floats x = hn::BitCast(df, a);
   const Floats y = hn::BitCast(df, b);
-#ifdef __aarch64__
-  a = hn::BitCast(d, hn::ConcatEven(df, y, x));
-  b = hn::BitCast(d, hn::ConcatOdd(df, y, x));
-#else
+#ifdef __AVX2__
   if constexpr (sizeof(V) == 32) {
     a = hn::BitCast(d, Floats{_mm256_shuffle_ps(x.raw, y.raw, 0x88)});
     b = hn::BitCast(d, Floats{_mm256_shuffle_ps(x.raw, y.raw, 0xDD)});
@@ -47,6 +45,19 @@ FTQ_INLINE void DeinterleaveLanes(V& a, V& b) {
     a = hn::BitCast(d, Floats{_mm512_shuffle_ps(x.raw, y.raw, 0x88)});
     b = hn::BitCast(d, Floats{_mm512_shuffle_ps(x.raw, y.raw, 0xDD)});
   }
+#else
+  a = hn::BitCast(d, hn::ConcatEven(df, y, x));
+  b = hn::BitCast(d, hn::ConcatOdd(df, y, x));
+#endif
+}
+
+// The sums of neighbouring lanes: those of `a` and then those of `b`, within each 128-bit block.
+FTQ_INLINE Vector<int32_t> AddNeighbours(Vector<int32_t> a, Vector<int32_t> b) {
+#ifdef __aarch64__
+  return Vector<int32_t>(vpaddq_s32(a.raw, b.raw));
+#else
+  DeinterleaveLanes(a, b);
+  return hn::Add(a, b);
 #endif
 }
 
@@ -176,9 +187,6 @@ FTQ_INLINE V SwapLanes(V v) {
   }
 }
 
-// Whether SelectBits takes one instruction.
-inline constexpr bool kSelectsBits = kVectorBytes != 32;
-
 // The bits of `yes` where `mask` is set, and those of `no` elsewhere.
 template <class V>
 FTQ_INLINE V SelectBits(V mask, V yes, V no) {
@@ -294,9 +302,22 @@ FTQ_INLINE void StoreNegativeBits(const float* values, uint8_t* bits) {
   sums = vpaddq_u8(sums, sums);
   StoreAt(bits, 0, vgetq_lane_u32(vreinterpretq_u32_u8(vpaddq_u8(sums, sums)), 0));
 #else
-  FTQ_UNROLL
-  for (size_t i = 0; i < 32; i += kLanes) {
-    StoreBits(kF32, hn::Gt(hn::Zero(kF32), hn::LoadU(kF32, values + i)), bits + i / 8);
+  const auto negative = [&](size_t i) {
+    return hn::Gt(hn::Zero(kF32), hn::LoadU(kF32, values + i));
+  };
+  if constexpr (kLanes >= 8) {
+    FTQ_UNROLL
+    for (size_t i = 0; i < 32; i += kLanes) StoreBits(kF32, negative(i), bits + i / 8);
+  } else {
+    // Narrowing two masks into one makes a whole byte of bits.
+    const auto lanes = [&](size_t i) {
+      return hn::BitCast(kI32, hn::VecFromMask(kF32, negative(i)));
+    };
+    FTQ_UNROLL
+    for (size_t i = 0; i < 32; i += 8) {
+      StoreBits(kI16, hn::MaskFromVec(hn::ReorderDemote2To(kI16, lanes(i), lanes(i + 4))),
+                bits + i / 8);
+    }
   }
 #endif
 }
@@ -332,7 +353,10 @@ FTQ_INLINE Vector<uint8_t> WeighBits(Vector<uint8_t> bits) {
 
 // Adds bytes to the lanes of `sum`, in any grouping.
 FTQ_INLINE Vector<int32_t> AddBytes(Vector<int32_t> sum, Vector<uint8_t> bytes) {
-#ifdef __aarch64__
+#if defined(__ARM_FEATURE_DOTPROD)
+  return Vector<int32_t>(
+      vreinterpretq_s32_u32(vdotq_u32(vreinterpretq_u32_s32(sum.raw), bytes.raw, vdupq_n_u8(1))));
+#elif defined(__aarch64__)
   return Vector<int32_t>(vpadalq_s16(sum.raw, vreinterpretq_s16_u16(vpaddlq_u8(bytes.raw))));
 #else
   return hn::Add(sum, hn::BitCast(kI32, hn::SumsOf8(bytes)));

@@ -193,13 +193,16 @@ FTQ_INLINE Vector<float> LookUpFloats(const float* table, Vector<int32_t> index)
 #elif defined(__AVX2__)
   if constexpr (kEntries <= 8) return {_mm256_permutevar8x32_ps(_mm256_loadu_ps(table), index.raw)};
 #else
-  if constexpr (kEntries <= 16) {
+  // NEON looks up in four vectors at once, and other ISAs in one.
+  if constexpr (kEntries <= (HWY_ARCH_ARM_A64 ? 16 : 4)) {
     const auto bytes =
         hn::Add(hn::Mul(hn::And(index, hn::Set(kI32, kEntries - 1)), hn::Set(kI32, 0x04040404)),
                 hn::Set(kI32, 0x03020100));
     const auto* entries = reinterpret_cast<const uint8_t*>(table);
     return hn::BitCast(kF32,
                        LookUpBytes<HWY_MAX(16, 4 * kEntries)>(entries, hn::BitCast(kU8, bytes)));
+  } else if constexpr (!HWY_ARCH_ARM_A64 && kEntries > 8) {
+    return hn::GatherIndex(kF32, table, hn::And(index, hn::Set(kI32, kEntries - 1)));
   }
 #endif
   // A tree of permutes and blends, which ignore the index's high bits. It beats a gather, by far
@@ -270,10 +273,10 @@ FTQ_INLINE Vector<int32_t> GatherWords(const int16_t* table, Vector<int32_t> ind
       : "r"(table), "x"(index.raw)
       : "xmm4");
 #else
-  const int32_t words[] = {table[vgetq_lane_s32(index.raw, 0)], table[vgetq_lane_s32(index.raw, 1)],
-                           table[vgetq_lane_s32(index.raw, 2)],
-                           table[vgetq_lane_s32(index.raw, 3)]};
-  const auto pairs = hn::LoadU(kI32, words);
+  auto pairs = hn::Zero(kI32);
+  FTQ_UNROLL
+  for (size_t i = 0; i < kLanes; ++i)
+    pairs = hn::InsertLane(pairs, i, int32_t{table[hn::ExtractLane(index, i)]});
 #endif
   return hn::ShiftRight<16>(hn::ShiftLeft<16>(pairs));
 }

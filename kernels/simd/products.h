@@ -5,88 +5,134 @@
 
 namespace ftq::kernels::FTQ_TARGET {
 
-#ifdef __AVX2__
-// Given the intrinsic, GCC adds into the term and copies the result back.
+// Given an addition, GCC for x86 adds into the term and copies the result back.
 FTQ_INLINE Vector<int32_t> AddInPlace(Vector<int32_t> sum, Vector<int32_t> term) {
+#ifdef __AVX2__
   asm("vpaddd %1, %0, %0" : "+v"(sum.raw) : "v"(term.raw));
   return sum;
+#else
+  return hn::Add(sum, term);
+#endif
 }
+
+// Each lane gets the sum of the products of the two words that lie in it.
+FTQ_INLINE Vector<int32_t> MultiplyPairs(Vector<int16_t> a, Vector<int16_t> b) {
+  auto second = hn::Zero(kI32);
+  const auto first = hn::ReorderWidenMulAccumulate(kI32, a, b, hn::Zero(kI32), second);
+  return hn::RearrangeToOddPlusEven(first, second);
+}
+
+// The same for the two bytes of each word. `levels` must be below 128: two products then fit the 16
+// bits at which maddubs saturates, and NEON may read them as signed.
+FTQ_INLINE Vector<int16_t> MultiplyPairs(Vector<uint8_t> levels, Vector<int8_t> query) {
+#if defined(__AVX512F__)
+  return {_mm512_maddubs_epi16(levels.raw, query.raw)};
+#elif defined(__AVX2__)
+  return {_mm256_maddubs_epi16(levels.raw, query.raw)};
+#elif defined(__SSSE3__)
+  return {_mm_maddubs_epi16(levels.raw, query.raw)};
+#else
+  const auto a = hn::BitCast(kI16, levels);
+  const auto b = hn::BitCast(kI16, query);
+  return hn::Add(hn::Mul(hn::And(a, hn::Set(kI16, 0xFF)), hn::ShiftRight<8>(hn::ShiftLeft<8>(b))),
+                 hn::Mul(hn::ShiftRight<8>(a), hn::ShiftRight<8>(b)));
+#endif
+}
+
+// Whether bytes are multiplied straight into 32-bit sums.
+#if defined(__AVX512VNNI__) || defined(__AVXVNNI__) || defined(__aarch64__)
+inline constexpr bool kWidensProducts = true;
+#else
+inline constexpr bool kWidensProducts = false;
 #endif
 
-// Adds the products of bytes to the lanes of `sum`, in any grouping. `levels` must be below 128:
-// two products then fit the 16 bits at which maddubs saturates, and NEON may read them as signed.
+// Adds the products of such bytes to the lanes of `sum`, in any grouping.
 FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<uint8_t> levels,
                                        Vector<int8_t> query) {
 #if defined(__AVX512VNNI__)
   return {_mm512_dpbusd_epi32(sum.raw, levels.raw, query.raw)};
-#elif defined(__AVX512F__)
-  const __m512i pairs = _mm512_maddubs_epi16(levels.raw, query.raw);
-  return AddInPlace(sum, {_mm512_madd_epi16(pairs, _mm512_set1_epi16(1))});
-#elif defined(__AVX2__)
-  const __m256i pairs = _mm256_maddubs_epi16(levels.raw, query.raw);
-  return AddInPlace(sum, {_mm256_madd_epi16(pairs, _mm256_set1_epi16(1))});
+#elif defined(__AVXVNNI__)
+  return {_mm256_dpbusd_avx_epi32(sum.raw, levels.raw, query.raw)};
 #elif defined(__ARM_FEATURE_DOTPROD)
   return Vector<int32_t>(vdotq_s32(sum.raw, vreinterpretq_s8_u8(levels.raw), query.raw));
-#else
+#elif defined(__aarch64__)
   const int8x16_t z = vreinterpretq_s8_u8(levels.raw);
   const int16x8_t low = vmull_s8(vget_low_s8(z), vget_low_s8(query.raw));
   return Vector<int32_t>(vpadalq_s16(sum.raw, vmlal_high_s8(low, z, query.raw)));
+#else
+  return AddInPlace(sum, MultiplyPairs(MultiplyPairs(levels, query), hn::Set(kI16, 1)));
 #endif
 }
 
 // The same for two vectors whose bytes are both signed, from -127 to 127.
 FTQ_INLINE Vector<int32_t> AddSignedProducts(Vector<int32_t> sum, Vector<uint8_t> a,
                                              Vector<uint8_t> b) {
-#if defined(__AVX512F__)
-  const __m512i turned =
-      _mm512_mask_sub_epi8(b.raw, _mm512_movepi8_mask(a.raw), _mm512_setzero_si512(), b.raw);
-  return AddProducts(sum, Vector<uint8_t>{_mm512_abs_epi8(a.raw)}, Vector<int8_t>{turned});
-#elif defined(__AVX2__)
-  return AddProducts(sum, Vector<uint8_t>{_mm256_abs_epi8(a.raw)},
-                     Vector<int8_t>{_mm256_sign_epi8(b.raw, a.raw)});
+  const Tag<int8_t> d;
+  const auto x = hn::BitCast(d, a);
+  const auto y = hn::BitCast(d, b);
+#if defined(__aarch64__)
+  return AddProducts(sum, hn::BitCast(kU8, x), y);
+#elif defined(__AVX2__) && !defined(__AVX512F__)
+  return AddProducts(sum, hn::BitCast(kU8, hn::Abs(x)),
+                     Vector<int8_t>{_mm256_sign_epi8(y.raw, x.raw)});
 #else
-  return AddProducts(sum, a, hn::BitCast(Tag<int8_t>(), b));
+  return AddProducts(sum, hn::BitCast(kU8, hn::Abs(x)),
+                     hn::IfThenElse(hn::Lt(x, hn::Zero(d)), hn::Neg(y), y));
 #endif
 }
 
-// A sum of up to 16 vectors of products of signed bytes with bytes up to 8. Where bytes cannot be
-// multiplied straight into 32 bits, it stays in 16.
-class SmallProducts {
-#if defined(__AVX2__) && !defined(__AVX512VNNI__)
-  static constexpr Tag<int16_t> kTag = {};
-#else
-  static constexpr Tag<int32_t> kTag = {};
+#ifdef __ARM_FEATURE_MATMUL_INT8
+// Each vector is two rows of eight signed bytes. Lane 2i + j of `sum` gains the inner product of
+// row i of `a` with row j of `b`.
+FTQ_INLINE Vector<int32_t> AddMatrixProduct(Vector<int32_t> sum, Vector<uint8_t> a,
+                                            Vector<uint8_t> b) {
+  return Vector<int32_t>(
+      vmmlaq_s32(sum.raw, vreinterpretq_s8_u8(a.raw), vreinterpretq_s8_u8(b.raw)));
+}
+
+// The even bytes of `a` and `b` by turns, or with `odd` their odd ones.
+FTQ_INLINE Vector<uint8_t> BytesByTurns(Vector<uint8_t> a, Vector<uint8_t> b, bool odd) {
+  return Vector<uint8_t>(odd ? vtrn2q_u8(a.raw, b.raw) : vtrn1q_u8(a.raw, b.raw));
+}
 #endif
+
+// A sum of products of signed bytes with small ones. Unless kWidensProducts it stays in 16 bits, so
+// the small bytes of one position may add up to 128 at most.
+class SmallProducts {
+  static constexpr Tag<std::conditional_t<kWidensProducts, int32_t, int16_t>> kTag = {};
 
  public:
   FTQ_INLINE void Clear() { sum_ = hn::Zero(kTag); }
 
   FTQ_INLINE void Add(Vector<uint8_t> small, Vector<int8_t> query) {
-#if defined(__AVX512VNNI__) || !defined(__AVX2__)
-    sum_ = AddProducts(sum_, small, query);
-#elif defined(__AVX512F__)
-    sum_.raw = _mm512_add_epi16(sum_.raw, _mm512_maddubs_epi16(small.raw, query.raw));
-#else
-    sum_.raw = _mm256_add_epi16(sum_.raw, _mm256_maddubs_epi16(small.raw, query.raw));
-#endif
+    sum_ = Plus(sum_, small, query);
     KeepInRegister(sum_);
   }
 
-  // Returns the lanes of Σ sums[i] / 2^i over four sums, each of which must divide exactly.
+  // Returns the lanes of Σ sums[i] / 2^(kShift × i), each term of which must divide exactly.
+  template <size_t kCount, size_t kShift>
   FTQ_INLINE static Vector<int32_t> JoinPowers(const SmallProducts* sums) {
-    const auto all =
-        hn::Add(hn::Add(sums[0].sum_, hn::ShiftRight<1>(sums[1].sum_)),
-                hn::Add(hn::ShiftRight<2>(sums[2].sum_), hn::ShiftRight<3>(sums[3].sum_)));
-#if defined(__AVX512VNNI__) || !defined(__AVX2__)
-    return all;
-#elif defined(__AVX512F__)
-    return {_mm512_madd_epi16(all.raw, _mm512_set1_epi16(1))};
-#else
-    return {_mm256_madd_epi16(all.raw, _mm256_set1_epi16(1))};
-#endif
+    auto all = sums[0].sum_;
+    ForEachConstant<kCount - 1>([&](auto i) FTQ_INLINE_LAMBDA {
+      all = hn::Add(all, hn::ShiftRight<kShift*(i + 1)>(sums[i + 1].sum_));
+    });
+    return Widened(all);
   }
 
  private:
+  FTQ_INLINE static Vector<int32_t> Plus(Vector<int32_t> sum, Vector<uint8_t> small,
+                                         Vector<int8_t> query) {
+    return AddProducts(sum, small, query);
+  }
+  FTQ_INLINE static Vector<int16_t> Plus(Vector<int16_t> sum, Vector<uint8_t> small,
+                                         Vector<int8_t> query) {
+    return hn::Add(sum, MultiplyPairs(small, query));
+  }
+  FTQ_INLINE static Vector<int32_t> Widened(Vector<int32_t> sum) { return sum; }
+  FTQ_INLINE static Vector<int32_t> Widened(Vector<int16_t> sum) {
+    return MultiplyPairs(sum, hn::Set(kI16, 1));
+  }
+
   decltype(hn::Zero(kTag)) sum_;
 };
 
@@ -95,14 +141,10 @@ FTQ_INLINE Vector<int32_t> AddProducts(Vector<int32_t> sum, Vector<int16_t> leve
                                        Vector<int16_t> query) {
 #if defined(__AVX512VNNI__)
   return {_mm512_dpwssd_epi32(sum.raw, levels.raw, query.raw)};
-#elif defined(__AVX512F__)
-  return AddInPlace(sum, {_mm512_madd_epi16(levels.raw, query.raw)});
-#elif defined(__AVX2__)
-  return AddInPlace(sum, {_mm256_madd_epi16(levels.raw, query.raw)});
+#elif defined(__AVXVNNI__)
+  return {_mm256_dpwssd_avx_epi32(sum.raw, levels.raw, query.raw)};
 #else
-  const int32x4_t low = vmull_s16(vget_low_s16(levels.raw), vget_low_s16(query.raw));
-  return Vector<int32_t>(
-      vaddq_s32(sum.raw, vpaddq_s32(low, vmull_high_s16(levels.raw, query.raw))));
+  return AddInPlace(sum, MultiplyPairs(levels, query));
 #endif
 }
 
@@ -118,51 +160,6 @@ FTQ_INLINE Vector<int32_t> AddProductsByLane(Vector<int32_t> sum, Levels levels,
   }
 #endif
   return AddProducts(sum, levels, query);
-}
-
-// The inner product of signed bytes with `chunks` × 32 bytes of 2-bit codes. Bits 2f and 2f + 1 of
-// a chunk's byte j go with byte 32f + j of its part of the query.
-template <class Count>
-FTQ_INLINE int32_t TwoBitDot(const uint8_t* codes, const int8_t* query, Count chunks) {
-#ifdef __AVX2__
-  const auto load = [](const void* at) {
-    return _mm256_loadu_si256(static_cast<const __m256i*>(at));
-  };
-  constexpr size_t kMostInWords = 5;  // chunks, after which four times the products could overflow
-  __m256i sum = _mm256_setzero_si256();
-  for (size_t first = 0; first < chunks; first += kMostInWords) {
-    __m256i ones = _mm256_setzero_si256();
-    __m256i fours = ones;
-    const size_t end = HWY_MIN(size_t{chunks}, first + kMostInWords);
-    FTQ_UNROLL_BY_4
-    for (size_t i = first; i < end; ++i) {
-      const __m256i low = load(codes + 32 * i);
-      const __m256i high = _mm256_srli_epi16(low, 4);
-      const auto product = [&](__m256i v, char mask, size_t field) {
-        return _mm256_maddubs_epi16(_mm256_and_si256(v, _mm256_set1_epi8(mask)),
-                                    load(query + 128 * i + 32 * field));
-      };
-      ones = _mm256_add_epi16(ones, _mm256_add_epi16(product(low, 3, 0), product(high, 3, 2)));
-      fours = _mm256_add_epi16(fours, _mm256_add_epi16(product(low, 12, 1), product(high, 12, 3)));
-    }
-    const __m256i words = _mm256_add_epi16(ones, _mm256_srai_epi16(fours, 2));
-    sum = _mm256_add_epi32(sum, _mm256_madd_epi16(words, _mm256_set1_epi16(1)));
-  }
-  const hn::Vec128<int32_t> half = {
-      _mm_add_epi32(_mm256_castsi256_si128(sum), _mm256_extracti128_si256(sum, 1))};
-  return hn::GetLane(hn::SumOfLanes(hn::Full128<int32_t>(), half));
-#else
-  auto sum = hn::Zero(kI32);
-  for (size_t at = 0; at < 32 * chunks; at += kVectorBytes) {
-    auto bytes = hn::LoadU(kU8, codes + at);
-    FTQ_UNROLL
-    for (size_t field = 0; field < 4; ++field, bytes = hn::ShiftRight<2>(bytes)) {
-      sum = AddProducts(sum, hn::And(bytes, hn::Set(kU8, 3)),
-                        hn::LoadU(Tag<int8_t>(), query + at / 32 * 128 + 32 * field + at % 32));
-    }
-  }
-  return hn::GetLane(hn::SumOfLanes(kI32, sum));
-#endif
 }
 
 // Products of words for a long sum whose lanes are needed only at its end. NEON cannot add

@@ -5,6 +5,17 @@
 
 namespace ftq::kernels::FTQ_TARGET {
 
+// Adds the 128-bit blocks of a vector to each other.
+template <class V>
+FTQ_INLINE auto SumBlocks(V v) {
+  if constexpr (sizeof(V) == 16) {
+    return v;
+  } else {
+    const hn::Half<hn::DFromV<V>> half;
+    return SumBlocks(hn::Add(hn::LowerHalf(half, v), hn::UpperHalf(half, v)));
+  }
+}
+
 // The Highway twin of kernels/ordered_sum.h: the same partial sums, folded in the same order.
 class VectorSum {
  public:
@@ -26,21 +37,12 @@ class VectorSum {
       const size_t onto = from - (size_t{1} << (63 - __builtin_clzll(from)));
       parts_[onto] = hn::Add(parts_[onto], parts_[from]);
     }
-    return Fold(parts_[0]);
+    auto four = SumBlocks(parts_[0]);
+    four = hn::Add(four, hn::Shuffle1032(four));
+    return hn::GetLane(hn::Add(four, hn::Shuffle2301(four)));
   }
 
  private:
-  template <class V>
-  FTQ_INLINE static float Fold(V v) {
-    if constexpr (kLanesOf<hn::DFromV<V>> == 4) {
-      v = hn::Add(v, hn::Shuffle1032(v));
-      return hn::GetLane(hn::Add(v, hn::Shuffle2301(v)));
-    } else {
-      const hn::Half<hn::DFromV<V>> half;
-      return Fold(hn::Add(hn::LowerHalf(half, v), hn::UpperHalf(half, v)));
-    }
-  }
-
   static constexpr size_t kParts = kGranule / kLanes;
   Vector<float> parts_[kParts];
 };
@@ -56,11 +58,11 @@ FTQ_INLINE Vector<int32_t> SumEach(const Vector<int32_t>* v) {
     auto a = SumEach<kCount / 2>(v);
     auto b = SumEach<kCount / 2>(v + kCount / 2);
     if constexpr (kCount <= 4) {
-      DeinterleaveLanes(a, b);
+      return AddNeighbours(a, b);
     } else {
       DeinterleaveBlocks(a, b);
+      return hn::Add(a, b);
     }
-    return hn::Add(a, b);
   }
 }
 

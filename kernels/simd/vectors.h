@@ -33,7 +33,22 @@ template <class D>
 inline constexpr size_t kLanesOf = hn::MaxLanes(D());
 inline constexpr size_t kLanes = kLanesOf<Tag<float>>;
 inline constexpr size_t kVectorBytes = kLanesOf<Tag<uint8_t>>;
-inline constexpr size_t kRegisters = HWY_TARGET == HWY_AVX2 ? 16 : 32;
+
+// What the kernels may assume of the ISA. A target that is not named here gets the modest answers.
+#if defined(__AVX512F__) || defined(__aarch64__)
+inline constexpr size_t kRegisters = 32;
+inline constexpr bool kSelectsBits = true;  // whether SelectBits takes one instruction
+#else
+inline constexpr size_t kRegisters = 16;
+inline constexpr bool kSelectsBits = false;
+#endif
+#if defined(__AVX2__) || defined(__aarch64__)
+inline constexpr bool kFusesProducts = true;   // whether MulAdd rounds only once
+inline constexpr bool kShiftsEachLane = true;  // whether a shift by a vector takes one instruction
+#else
+inline constexpr bool kFusesProducts = false;
+inline constexpr bool kShiftsEachLane = false;
+#endif
 
 // Element `index` onward of an array at any alignment.
 template <class D>

@@ -1,4 +1,5 @@
 #include "kernels/simd/products.h"
+#include "kernels/simd/sums.h"
 #include "kernels/single/code_reader.h"
 
 namespace ftq::kernels::FTQ_TARGET {
@@ -19,11 +20,9 @@ FTQ_INLINE void ForEachStretch(size_t length, const Add& add) {
 
 // Highway's SumOfLanes also spreads the total over the lanes again.
 template <class V>
-FTQ_INLINE auto Total(V v) {
-  if constexpr (sizeof(V) > 16) {
-    const hn::Half<hn::DFromV<V>> half;
-    return Total(hn::Add(hn::LowerHalf(half, v), hn::UpperHalf(half, v)));
-  } else if constexpr (sizeof(hn::TFromV<V>) == 8) {
+FTQ_INLINE auto Total(V all) {
+  auto v = SumBlocks(all);
+  if constexpr (sizeof(hn::TFromV<V>) == 8) {
     return hn::GetLane(hn::Add(v, hn::Shuffle01(v)));
   } else {
     v = hn::Add(v, hn::Shuffle1032(v));
@@ -74,7 +73,7 @@ FTQ_INLINE void SignDots(const SingleCodes& codes, const FieldQuery* const* quer
             });
         ForEachConstant<kSums>([&](auto i) FTQ_INLINE_LAMBDA {
           dots[i % kQueries] -= 2 * SignWeight<kCoding>(codebook, i / kQueries) *
-                                Total(SmallProducts::JoinPowers(sums[i]));
+                                Total(SmallProducts::JoinPowers<4, 1>(sums[i]));
         });
       });
   ForEachConstant<kSums>([&](auto i) FTQ_INLINE_LAMBDA {
@@ -201,6 +200,7 @@ CodeScorer ScorerFor(const Codebook& codebook, bool corrects) {
   return scorer;
 }
 
+#if !FTQ_IS_EXTENSION
 float ScorePair(const SinglePair& pair, const uint8_t* a, const uint8_t* b) {
   decltype(&ScorePair) scorer = nullptr;
   WithCodec<1, kMaxBits>(*pair.codes.codebook, [&](auto bits, auto coding) FTQ_INLINE_LAMBDA {
@@ -208,5 +208,6 @@ float ScorePair(const SinglePair& pair, const uint8_t* a, const uint8_t* b) {
   });
   return scorer(pair, a, b);
 }
+#endif
 
 }  // namespace ftq::kernels::FTQ_TARGET

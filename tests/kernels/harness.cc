@@ -1,6 +1,7 @@
 #include "harness.h"
 
 #include "dispatch/isa.h"
+#include "vnni_emulator.h"
 
 namespace ftq::test {
 namespace {
@@ -35,6 +36,18 @@ testing::AssertionResult Agree(const Trial::Output& found, const Trial::Output& 
 
 uint64_t trials = 200;  // seeds for each kernel; --trials=N sets it
 
+// With --emulate-vnni it checks `avxvnni` alone, whatever the CPU.
+bool emulates_vnni = false;
+
+std::vector<dispatch::Isa> IsasToCheck() {
+  std::vector<dispatch::Isa> isas;
+  std::ranges::copy_if(
+      dispatch::BuiltIsas().subspan(1), std::back_inserter(isas), [](const auto& isa) {
+        return emulates_vnni ? isa.name == std::string_view("avxvnni") : isa.is_supported();
+      });
+  return isas;
+}
+
 using Kernel = testing::TestWithParam<const char*>;
 INSTANTIATE_TEST_SUITE_P(Each, Kernel, testing::ValuesIn(kKernels),
                          [](const auto& named) { return named.param; });
@@ -42,12 +55,13 @@ INSTANTIATE_TEST_SUITE_P(Each, Kernel, testing::ValuesIn(kKernels),
 TEST_P(Kernel, MatchesItsReferenceOnEveryIsa) {
   ASSERT_TRUE(Cases().contains(GetParam()))
       << "the table has this kernel, and the harness has no case";
-  const std::span<const dispatch::Isa> isas = dispatch::SupportedIsas();
+  const std::vector<dispatch::Isa> isas = IsasToCheck();
+  ASSERT_TRUE(!emulates_vnni || (EmulateAvxVnni() && !isas.empty()));
   for (uint64_t seed = 0; seed < trials; ++seed) {
-    Trial reference(*isas.front().kernels, seed);
+    Trial reference(dispatch::ScalarKernels(), seed);
     Cases().at(GetParam())(reference);
     ASSERT_FALSE(reference.outputs.empty());
-    for (const dispatch::Isa& isa : isas.subspan(1)) {
+    for (const dispatch::Isa& isa : isas) {
       Trial trial(*isa.kernels, seed);
       Cases().at(GetParam())(trial);
       for (size_t i = 0; i < reference.outputs.size(); ++i)
@@ -62,7 +76,9 @@ TEST_P(Kernel, MatchesItsReferenceOnEveryIsa) {
 
 int main(int argc, char** argv) {
   testing::InitGoogleTest(&argc, argv);
-  if (argc > 1 && std::string_view(argv[1]).starts_with("--trials="))
-    ftq::test::trials = std::stoul(argv[1] + 9);
+  for (const std::string argument : std::span(argv + 1, argv + argc)) {
+    if (argument.starts_with("--trials=")) ftq::test::trials = std::stoul(argument.substr(9));
+    ftq::test::emulates_vnni |= argument == "--emulate-vnni";
+  }
   return RUN_ALL_TESTS();
 }

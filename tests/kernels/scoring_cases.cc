@@ -210,7 +210,7 @@ struct Levels {
 };
 
 FTQ_KERNEL_CASE(LevelDots) {
-  const size_t queries = t.OneIn(2) ? t.Size(2, 7) : 1;
+  const size_t queries = t.OneIn(2) ? t.Size(2, t.OneIn(4) ? 35 : 7) : 1;
   const Levels levels(t, t.OneIn(2), queries);
   const kernels::Sums sums = {t.Reals(queries * kBlockRows), kBlockRows};
   kernel(levels.codebook, levels.in, levels.rows, levels.length, levels.queries, queries, sums,
@@ -219,38 +219,51 @@ FTQ_KERNEL_CASE(LevelDots) {
 }
 
 // A row has `bits` for each coordinate, in bytes that are at most `mask`.
-void CheckGraphDots(Trial& t, const FTQ_KERNEL_TYPE(RecordDots) & kernel, size_t bits,
-                    uint8_t mask) {
-  const size_t length =
-      kernels::kChunkLength *
-      t.Width(1, t.OneIn(2) ? 4 : 13, kernels::DivideUp(t.Dim(), kernels::kChunkLength));
-  const size_t rows = t.Width(1, 20, 20);
-  const size_t bytes = length * bits / 8;
-  const bool extreme = t.OneIn(4);
-  const kernels::MutableRows in = t.Rows(rows, bytes);
-  for (size_t i = 0; i < rows * bytes; ++i)
-    in[i / bytes][i % bytes] = extreme ? mask : in[i / bytes][i % bytes] & mask;
-  auto* query = t.Integers<int8_t>(length, INT8_MAX);
-  if (extreme) std::fill_n(query, length, t.OneOf({-INT8_MAX, INT8_MAX}));
+// Rows of `bits` bits a coordinate, none of whose bytes exceeds `mask`, and a query for them.
+struct GraphRows {
+  static constexpr size_t kRows = 20;
+
+  GraphRows(Trial& t, size_t bits, uint8_t mask, size_t after)
+      : length(kernels::kChunkLength *
+               t.Width(1, t.OneIn(2) ? 4 : 13, kernels::DivideUp(t.Dim(), kernels::kChunkLength))),
+        rows(t.Rows(kRows, length * bits / 8 + after)),
+        query(t.Integers<int8_t>(length, INT8_MAX)) {
+    const bool extreme = t.OneIn(4);
+    for (size_t row = 0; row < kRows; ++row) {
+      for (uint8_t& byte : std::span(rows[row], length * bits / 8))
+        byte = extreme ? mask : byte & mask;
+    }
+    if (extreme) std::fill_n(query, length, t.OneOf({-INT8_MAX, INT8_MAX}));
+  }
+
+  size_t length;
+  kernels::MutableRows rows;
+  int8_t* query;
+};
+
+FTQ_KERNEL_CASE(RankRecords) {
+  const GraphRows in(t, 2, 255, sizeof(kernels::RecordFloats));
+  for (size_t row = 0; row < GraphRows::kRows; ++row)
+    std::memcpy(in.rows[row] + in.length / 4, t.Reals(4), sizeof(kernels::RecordFloats));
+  const float* x = t.Reals(8);
+  const kernels::RecordQuery query = {
+      {in.query, x[0] / 1000, static_cast<int32_t>(t.Below(2000)) - 1000},
+      {x[1], x[2], x[3]},
+      {x[4], x[5], x[6]},
+      t.OneOf({0.0F, 0.5F})};
+  const size_t count = t.Size(kernels::kRankedAtOnce, kernels::kRankedAtOnce);
+  auto* keys = t.Zeros<float>(count);
+  const uint32_t* picks = Levels::Picks(t, count, GraphRows::kRows);
+  t.KeepValue(kernel(query, {in.rows, picks}, picks, in.length, x[7], keys));
+  t.Keep(keys, count);
+}
+
+FTQ_KERNEL_CASE(ByteDots) {
+  const GraphRows in(t, 8, 127, 0);
   const size_t count = t.Size(0, 40);
   auto* sums = t.Zeros<int32_t>(count);
-  kernel({in, Levels::Picks(t, count, rows)}, count, length, query, sums);
+  kernel({in.rows, Levels::Picks(t, count, GraphRows::kRows)}, count, in.length, in.query, sums);
   t.Keep(sums, count);
-}
-FTQ_KERNEL_CASE(RecordDots) { CheckGraphDots(t, kernel, 2, 255); }
-FTQ_KERNEL_CASE(ByteDots) { CheckGraphDots(t, kernel, 8, 127); }
-
-FTQ_KERNEL_CASE(InsertSorted) {
-  const size_t slots = kernels::kSlotGroup * t.Width(1, 24, 8);
-  const int64_t kinds = t.OneOf({3, 1000});
-  auto* sorted = t.Zeros<double>(slots);
-  for (int batch = 0; batch < 4; ++batch) {
-    const size_t count = t.Size(0, 40);
-    auto* added = t.Zeros<double>(count);
-    for (size_t i = 0; i < count; ++i) added[i] = static_cast<double>(t.Below(kinds));
-    kernel(added, count, sorted, slots);
-    t.Keep(sorted, slots);
-  }
 }
 
 FTQ_KERNEL_CASE(RecordSigns) {

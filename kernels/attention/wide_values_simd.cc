@@ -1,6 +1,7 @@
 // The weighted sum of wide values, in floats. A few tokens are unpacked into L1 once, for all the
 // heads.
-#include "kernels/attention/narrow_values.h"
+#include "kernels/attention/wide_values.h"
+
 #include "kernels/quantization/unpack.h"
 #include "kernels/simd/prefetcher.h"
 
@@ -55,6 +56,8 @@ FTQ_INLINE void AccumulateColumns(const uint8_t* levels, size_t tokens, size_t c
   }
 }
 
+}  // namespace
+
 void AddWideValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
                    size_t heads, float* out, Lookahead ahead) {
   alignas(kCacheLine) uint8_t levels[kTokens * kColumns * sizeof(Level)];
@@ -74,14 +77,6 @@ void AddWideValues(const Codebook& codebook, Rows codes, size_t tokens, size_t l
       }
     }
   }
-}
-
-}  // namespace
-
-void AddValues(const Codebook& codebook, Rows codes, size_t tokens, size_t length, Sums weights,
-               size_t heads, float* out, Lookahead ahead) {
-  const auto add = codebook.Narrow() ? AddNarrowValues : AddWideValues;
-  add(codebook, codes, tokens, length, weights, heads, out, ahead);
 }
 
 }  // namespace ftq::kernels::FTQ_TARGET
