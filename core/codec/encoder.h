@@ -25,7 +25,7 @@ class Encoder {
 
  private:
   void EncodeStrip(const Vectors& x, size_t first, size_t count, MutableRows out,
-                  const float* shift);
+                   const float* shift);
   Rows Prepare(const Vectors& x, size_t first, size_t count, const float* shift);
   Rows Reduce(const Vectors& x, size_t first, size_t count);
   void ComputeEnergies(const Vectors& x, size_t first, size_t count);

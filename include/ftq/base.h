@@ -41,11 +41,12 @@ FTQ_API const char* ftq_last_error(void);
  * or succeeded only in part. Then it names the cause and the cure. The text lasts for ever. */
 FTQ_API const char* ftq_last_warning(void);
 
-/* The library's version, such as "0.3.0". */
+/* The library's version, such as "0.4.0". */
 FTQ_API const char* ftq_version(void);
 
 /* The name of the `index`th ISA that this CPU can run, or NULL past the last. They go from "scalar"
- * to the fastest: "avx2", "avx512", "avx512icl" on x86-64; "neon", "neondot" on ARM. */
+ * to the fastest: "sse4", "avx2", "avxvnni", "avx512", "avx512icl" on x86-64; "neon", "neondot",
+ * "neoni8mm" on ARM; "wasm" in WebAssembly. */
 FTQ_API const char* ftq_supported_isa(int32_t index);
 
 /* The ISA in use: the fastest, unless ftq_set_isa or the variable FTQ_ISA chose another. If FTQ_ISA

@@ -29,7 +29,7 @@
 #include <ftq/search.h>
 
 #define FTQ_VERSION_MAJOR 0
-#define FTQ_VERSION_MINOR 3
+#define FTQ_VERSION_MINOR 4
 #define FTQ_VERSION_PATCH 0
 
 #endif /* FTQ_FTQ_H */

@@ -47,8 +47,8 @@ FTQ_API ftq_status ftq_index_contains(const ftq_index* index, const int64_t* ids
                                       uint8_t* out);
 
 /* Removes the rows with these ids, and ignores unknown ones. `removed` may be NULL. Any maintenance
- * that this makes due runs on the calling thread alone, and can be as long as building a graph
- * again. To avoid that, see ftq_index_set_auto_maintain. */
+ * that this makes due runs on the calling thread alone, and can repair a whole graph. To avoid
+ * that, see ftq_index_set_auto_maintain. */
 FTQ_API ftq_status ftq_index_remove(ftq_index* index, const int64_t* ids, int64_t count,
                                     int64_t* removed);
 
@@ -96,15 +96,18 @@ typedef struct ftq_graph_options {
 FTQ_API ftq_status ftq_index_build_graph(ftq_index* index, const ftq_graph_options* options,
                                          int32_t threads);
 
-/* The graph's degree, and the beam that a search for 10 rows has by default: the number of rows,
- * where a full scan is as fast. Both are 0 for an index without a graph. */
+/* The graph's degree, and the beam with which a search for 10 rows has about the default's recall:
+ * the number of rows, where a full scan is as fast. Both are 0 for an index without a graph. */
 FTQ_API ftq_status ftq_index_get_graph(const ftq_index* index, int64_t* degree, int64_t* ef);
+/* The `epsilon` of a default search for 10 rows. It is 0 where that is a scan or has no graph, and
+ * for a default that release 0.3 saved, which is a beam. */
+FTQ_API ftq_status ftq_index_get_epsilon(const ftq_index* index, double* epsilon);
 
-/* Sets the default `probes` or `ef` to the smallest value that reaches `recall` on these queries,
- * at k and at smaller depths. Recall is measured against an exhaustive search. If no value that is
- * cheaper than a scan reaches it, the default becomes a scan, with a warning. The default is saved
- * with the index, and holds until the next _tune, _cluster or _build_graph. `reached`, unless NULL,
- * gets the recall at k. */
+/* Sets the default `probes` or `epsilon` to the smallest value that reaches `recall` on these
+ * queries, at k and at smaller depths. Recall is measured against an exhaustive search. If no value
+ * that is cheaper than a scan reaches it, the default becomes a scan, with a warning. The default
+ * is saved with the index, follows it as it grows, and holds until the next _tune, _cluster or
+ * _build_graph. `reached`, unless NULL, gets the recall at k. */
 FTQ_API ftq_status ftq_index_tune(ftq_index* index, ftq_vectors queries, int64_t k, double recall,
                                   double* reached, int32_t threads);
 
@@ -164,13 +167,19 @@ typedef struct ftq_search_options {
    * `candidates` rows exactly, in the index's metric, and returns the best k of those. It warns if
    * a row does not match its code. A range search cannot rerank. Default NULL. */
   const ftq_vectors* rerank;
-  int64_t candidates; /* at least k; default 0: 10 × k */
+  /* At least k. Default 0: 10 × k, and more until the scores' errors rule out all other rows. */
+  int64_t candidates;
   /* The width of a graph's beam, which is raised to k, and further under a filter. Other indexes
-   * ignore it. Default 0: what was tuned, or else measured when the graph was built. */
+   * ignore it. Default 0: what was tuned, or else what the graph has measured for itself. */
   int64_t ef;
+  /* Makes a graph's walk stop by distance: it follows a row's links only while the row's squared
+   * distance is within 1 + epsilon of the k-th best one's, or of the tenth for a smaller k. An `ef`
+   * then only limits the walk. Other indexes ignore it. Default 0: as for `ef`, unless that is
+   * given. */
+  double epsilon;
 } ftq_search_options;
 #define FTQ_SEARCH_OPTIONS_INIT \
-  {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL, 0, NULL, 0, 0}
+  {sizeof(ftq_search_options), 0, 0, NULL, 0, NULL, 0, NULL, NULL, 0, NULL, 0, 0, 0}
 
 /* Like ftq_search, with ids for rows. Ties go to the row added first. `options` may be NULL. */
 FTQ_API ftq_status ftq_index_search(const ftq_index* index, ftq_vectors queries, int64_t k,

@@ -36,6 +36,7 @@ struct SearchOptions {
   std::optional<ftq_vectors> rerank = {};
   int64_t candidates = 0;
   int64_t ef = 0;
+  double epsilon = 0;
 };
 
 struct ClusterOptions {
@@ -170,6 +171,11 @@ class Index {
     check(ftq_index_get_graph(get(), &out.degree, &out.ef));
     return out;
   }
+  [[nodiscard]] double epsilon() const {
+    double out = 0;
+    check(ftq_index_get_epsilon(get(), &out));
+    return out;
+  }
 
   double tune(ftq_vectors queries, int64_t k = 10, double recall = 0.98, int threads = 0) {
     double reached = 0;
@@ -231,7 +237,8 @@ class Index {
             options.probes,
             options.rerank ? &*options.rerank : nullptr,
             options.candidates,
-            options.ef};
+            options.ef,
+            options.epsilon};
   }
 
   struct Free {

@@ -7,6 +7,11 @@
 
 #define FTQ_BLOCK_ROWS 64
 
+/* The index and the SQLite table rerank rows in the order of their scores, until a score lies so
+ * many errors short of the k-th exact one. They take the largest error of so many candidates. */
+#define FTQ_RERANK_DEVIATIONS 3
+#define FTQ_RERANK_SAMPLE 4
+
 #ifdef __cplusplus
 extern "C" {
 #endif

@@ -5,8 +5,10 @@ using namespace ftq::index;
 
 namespace {
 
-// The default effort is reported for a search of this k.
-constexpr size_t kReportedDepth = 10;
+// Returns the effort of a default search for ten rows, or `all` where that is a full scan.
+SearchEffort ReportedEffort(const Snapshot& now, size_t all) {
+  return DefaultEffort(now, 10).value_or(SearchEffort{all});
+}
 
 ftq_status AddVectors(ftq_index* index, ftq_vectors x, const int64_t* ids, bool replace,
                       int32_t threads) {
@@ -106,7 +108,7 @@ ftq_status ftq_index_get_clusters(const ftq_index* index, int64_t* count, int64_
     const auto* ivf = LayoutAs<Ivf>(*now);
     if (ivf == nullptr) return;
     *count = static_cast<int64_t>(ivf->Count());
-    *probes = static_cast<int64_t>(DefaultEffort(*now, kReportedDepth).value_or(ivf->Count()));
+    *probes = static_cast<int64_t>(ReportedEffort(*now, ivf->Count()).amount);
   });
 }
 
@@ -133,8 +135,13 @@ ftq_status ftq_index_get_graph(const ftq_index* index, int64_t* degree, int64_t*
     const auto* graph = LayoutAs<Graph>(*now);
     if (graph == nullptr) return;
     *degree = graph->shape.degree;
-    *ef = static_cast<int64_t>(DefaultEffort(*now, kReportedDepth).value_or(now->rows.Size()));
+    *ef = static_cast<int64_t>(ReportedEffort(*now, now->rows.Size()).amount);
   });
+}
+
+ftq_status ftq_index_get_epsilon(const ftq_index* index, double* epsilon) {
+  return Guard(
+      [&] { NotNull(epsilon, "epsilon") = ReportedEffort(*IndexOf(index).Read(), 0).epsilon; });
 }
 
 ftq_status ftq_index_tune(ftq_index* index, ftq_vectors queries, int64_t k, double recall,

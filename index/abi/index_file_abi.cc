@@ -1,7 +1,7 @@
 #include "index/abi/index_handle.h"
-#include "index/segment/segment_check.h"
 #include "index/file/commit_reader.h"
 #include "index/file/whole_file.h"
+#include "index/segment/segment_check.h"
 
 using namespace ftq::index;
 

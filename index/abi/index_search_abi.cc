@@ -5,6 +5,8 @@ using namespace ftq::index;
 
 namespace {
 
+constexpr int kLargestEpsilon = 1000;
+
 ftq_search_options ReadSearchOptions(const ftq_search_options* options) {
   const ftq_search_options given =
       CheckOptions(options, FTQ_SEARCH_OPTIONS_INIT, offsetof(ftq_search_options, deny));
@@ -23,8 +25,16 @@ SearchRequest CheckSearch(const ftq_search_options& given, Goal goal) {
         CheckArray(given.allow, CheckCount(given.allow_count, "allow_count"), 1, "allow");
   }
   Require(filter.allow || given.allow == nullptr, "options: allow is given but filtered is 0");
-  return {goal, filter, given.exhaustive != 0, CheckCount(given.probes, "probes"),
-          CheckCount(given.ef, "ef")};
+  Require(given.epsilon >= 0 && given.epsilon <= kLargestEpsilon, "epsilon must be from 0 to ",
+          kLargestEpsilon, ", not ", given.epsilon);
+  // A positive double must stay a positive float.
+  const double epsilon = given.epsilon > 0 ? std::max(given.epsilon, 0x1p-100) : 0;
+  return {goal,
+          filter,
+          given.exhaustive != 0,
+          CheckCount(given.probes, "probes"),
+          CheckCount(given.ef, "ef"),
+          static_cast<float>(epsilon)};
 }
 
 // The caller sees only its base.
@@ -60,6 +70,7 @@ ftq_status ftq_index_search(const ftq_index* index, ftq_vectors queries, int64_t
             FTQ_MAX_K, ", not ", candidates);
     SearchAndRerank(ContextFor(threads), *self.Read(), in,
                     CheckSearch(given, {static_cast<size_t>(candidates)}),
+                    given.candidates == 0 ? Depth::kGrowing : Depth::kFixed,
                     CheckVectors(*given.rerank, "rerank", in.dim), results);
   });
 }

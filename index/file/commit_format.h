@@ -1,4 +1,5 @@
-// The index file of version 3, which grows by commits. docs/formats.md gives it byte by byte.
+// The index file of versions 3 and 4, which grows by commits. docs/formats.md gives it byte by
+// byte.
 //
 //   | header | header | extent | extent | ... | manifest | extent | ... | manifest |
 //
@@ -14,6 +15,8 @@
 namespace ftq::index {
 
 inline constexpr uint32_t kCommitVersion = 3;
+// Only a commit whose graph has patches gets this version, so that release 0.3 reads all others.
+inline constexpr uint32_t kPatchedVersion = 4;
 // Each header has a page to itself, so that a torn write of one cannot touch the other.
 inline constexpr size_t kHeaderSpacing = 4096;
 inline constexpr size_t kFirstExtent = 2 * kHeaderSpacing;
@@ -42,7 +45,7 @@ struct CommitHeader {
 };
 
 // A manifest is this, then a SegmentDescriptor for each segment, then each segment's listed
-// removals.
+// removals, and in version 4 the Extent of each of the graph's patches.
 struct ManifestHead {
   uint64_t next_id = 0;
   uint64_t segments = 0;
@@ -88,7 +91,14 @@ struct Catalog {
   std::weak_ptr<const Layout> layout;  // as it was read
   uint64_t layout_identity = 0;
   std::vector<StoredSegment> segments;
+  std::vector<Extent> patches = {};
+  std::shared_ptr<const Graph> graph = nullptr;  // the next patch holds what differs from this
 
+  // Whether a patch can lead from the commit's graph to this one.
+  [[nodiscard]] bool Precedes(const Graph& later) const {
+    return graph != nullptr && graph->lineage == later.lineage &&
+           graph->shape.nodes <= later.shape.nodes;
+  }
   // Returns null if the view's segment is not in the file.
   [[nodiscard]] const StoredSegment* Find(const SegmentView& view) const {
     const auto found = std::ranges::find(segments, view.identity, &StoredSegment::identity);

@@ -3,13 +3,15 @@
 #include "core/base/byte_stream.h"
 #include "core/codec/blob.h"
 #include "dispatch/parallel.h"
+#include "index/file/graph_patch.h"
 #include "index/segment/segment_check.h"
 
 namespace ftq::index {
 namespace {
 
 bool IsOfThisVersion(const CommitHeader& header) {
-  return header.magic == kIndexMagic && header.version == kCommitVersion;
+  return header.magic == kIndexMagic &&
+         (header.version == kCommitVersion || header.version == kPatchedVersion);
 }
 
 // Reads the extents of one commit, all of which lie before the end of its manifest.
@@ -59,6 +61,8 @@ Catalog ReadManifest(const ExtentReader& reader, const CommitHeader& header) {
     catalog.segments.push_back(
         {descriptor, TakeValues<uint32_t>(bytes, descriptor.listed_removals), 0, 0, {}});
   }
+  if (header.version == kPatchedVersion && catalog.head.graph_shape.degree > 0)
+    catalog.patches = TakeValues<Extent>(bytes, bytes.size() / sizeof(Extent));
   reader.Require(bytes.empty() && catalog.head.lists <= FTQ_MAX_INDEX_ROWS, kWhat);
   return catalog;
 }
@@ -145,9 +149,30 @@ LayoutPtr ReadIvf(const Context& context, const Source& source, const ExtentRead
   return ivf;
 }
 
-// `known` is null, or a layout that was read from the same extent.
-LayoutPtr ReadGraph(const Source& source, const ExtentReader& reader, const ManifestHead& head,
-                    const RowTable& table, LayoutPtr known) {
+// A walk needs its records and its links in one piece each, so a graph with patches is read into
+// memory.
+std::shared_ptr<Graph> ReadPatchedGraph(const Source& source, const ExtentReader& reader,
+                                        const Catalog& next, const Graph& layout,
+                                        const Quantizer& quantizer) {
+  constexpr const char* kWhat = "its graph";
+  ManifestHead first = next.head;
+  size_t nodes = std::min<uint64_t>(first.graph.size / layout.NodeBytes(), layout.shape.nodes);
+  reader.Check(first.graph, nodes * layout.NodeBytes(), kWhat);
+  first.graph_shape.nodes = nodes;
+  const std::shared_ptr<Graph> base = LoadGraph(source, quantizer, first);
+  base->RequireIntact();
+  auto graph = std::make_shared<Graph>(*base, layout.shape.nodes, AllocateOnHeap);
+  std::ranges::copy(base->BytesFrom(0)[1], graph->links.data);
+  for (const Extent& patch : next.patches)
+    reader.Require(ApplyPatch(reader.Read(patch, patch.size, kWhat), nodes, *graph), kWhat);
+  reader.Require(nodes == layout.shape.nodes, kWhat);
+  return graph;
+}
+
+std::shared_ptr<const Graph> ReadGraph(const Source& source, const ExtentReader& reader,
+                                       const Catalog& next, const Catalog& known,
+                                       const RowTable& table) {
+  const ManifestHead& head = next.head;
   constexpr const char* kWhat = "its graph";
   const GraphShape shape = head.graph_shape.Read();
   const Graph layout(table.GetQuantizer(), shape);
@@ -157,9 +182,15 @@ LayoutPtr ReadGraph(const Source& source, const ExtentReader& reader, const Mani
                      !table.GetQuantizer().Parts().back().sketch &&
                      shape.nodes == (covered > 0 ? table.All()[covered - 1].End() : 0),
                  kWhat);
+  if (known.graph != nullptr && known.head.graph == head.graph && known.patches == next.patches &&
+      known.graph->shape.nodes == shape.nodes && known.graph->shape.degree == shape.degree) {
+    const auto same = std::make_shared<Graph>(*known.graph);
+    same->shape = shape;
+    return same;
+  }
+  if (!next.patches.empty())
+    return ReadPatchedGraph(source, reader, next, layout, table.GetQuantizer());
   reader.Check(head.graph, layout.ByteSize(), kWhat);
-  const auto* same = dynamic_cast<const Graph*>(known.get());
-  if (same != nullptr && same->shape.nodes == shape.nodes) return known;
   return LoadGraph(source, table.GetQuantizer(), head);
 }
 
@@ -268,14 +299,11 @@ Snapshot ReadCommit(const Context& context, const Source& source, const CommitHe
         ReadIvf(context, source, reader, next.head, quantizer, centroids,
                 next.head.router == catalog.head.router ? catalog.layout.lock() : nullptr);
   }
-  if (next.head.graph_shape.degree > 0) {
-    snapshot.layout =
-        ReadGraph(source, reader, next.head, snapshot.rows,
-                  next.head.graph == catalog.head.graph ? catalog.layout.lock() : nullptr);
-  }
+  if (next.head.graph_shape.degree > 0)
+    snapshot.layout = next.graph = ReadGraph(source, reader, next, catalog, snapshot.rows);
   next.layout = snapshot.layout;
   next.layout_identity = snapshot.layout->identity;
-  snapshot.tuned = next.head.tuned.Read();
+  snapshot.tuned = next.head.tuned.Read(next.head.graph_shape.tuned_epsilon);
   catalog = std::move(next);
   return snapshot;
 }

@@ -2,6 +2,7 @@
 
 #include "core/base/byte_stream.h"
 #include "core/codec/blob.h"
+#include "index/file/graph_patch.h"
 #include "index/segment/merge.h"
 
 namespace ftq::index {
@@ -82,14 +83,20 @@ void PutIvf(const Ivf& ivf, const Snapshot& now, const Catalog& known, ManifestH
                          BytesOf(ivf.first_sizes->data(), centroids.count)});
 }
 
-void PutGraph(const Graph& graph, const Catalog& known, ManifestHead& head, ExtentWriter& out) {
-  head.graph_shape = StoredGraphShape::Of(graph.shape);
-  if (known.layout_identity == graph.identity) {
-    head.graph = known.head.graph;
+void PutGraph(const Graph& graph, const Snapshot& now, const Catalog& known, Catalog& next,
+              ExtentWriter& out) {
+  next.head.graph_shape = StoredGraphShape::Of(graph.shape, now.tuned);
+  next.graph = {now.layout, &graph};
+  if (known.Precedes(graph)) {
+    next.head.graph = known.head.graph;
+    next.patches = known.patches;
+    if (graph.shape.nodes > known.graph->shape.nodes)
+      next.patches.push_back(out.Put({WritePatch(*known.graph, graph)}));
+    if (!next.patches.empty()) next.header.version = kPatchedVersion;
     return;
   }
   graph.RequireIntact();
-  head.graph = out.Put({{graph.memory.get(), graph.ByteSize()}});
+  next.head.graph = out.Put({graph.BytesFrom(0)[0], graph.BytesFrom(0)[1]});
 }
 
 }  // namespace
@@ -104,7 +111,7 @@ Catalog WriteCommit(const KernelTable& kernels, const Snapshot& snapshot, const 
   next.head.quantizer = known.head.quantizer.size > 0 ? known.head.quantizer
                                                       : out.Put({WriteBlob(table.GetQuantizer())});
   if (const auto* ivf = LayoutAs<Ivf>(snapshot)) PutIvf(*ivf, snapshot, known, next.head, out);
-  if (const auto* graph = LayoutAs<Graph>(snapshot)) PutGraph(*graph, known, next.head, out);
+  if (const auto* graph = LayoutAs<Graph>(snapshot)) PutGraph(*graph, snapshot, known, next, out);
   next.layout_identity = snapshot.layout->identity;
   next.head.tuned = StoredEffort::Of(snapshot.tuned);
 
@@ -121,7 +128,8 @@ Catalog WriteCommit(const KernelTable& kernels, const Snapshot& snapshot, const 
     AppendValues(removals, stored.listed.data(), stored.listed.size());
   }
   next.header.generation = known.header.generation + 1;
-  next.header.manifest = out.Put({BytesOf(&next.head), descriptors, removals});
+  next.header.manifest = out.Put({BytesOf(&next.head), descriptors, removals,
+                                  BytesOf(next.patches.data(), next.patches.size())});
   next.header.checksum = next.header.OwnChecksum();
   return next;
 }
@@ -142,6 +150,8 @@ size_t BytesToCommit(const Snapshot& snapshot, const Catalog& known) {
         sizeof(SegmentDescriptor) + (known.Find(view) == nullptr ? view.segment->ByteSize() : 0);
   }
   const Layout& layout = *snapshot.layout;
+  if (const auto* graph = LayoutAs<Graph>(snapshot); graph != nullptr && known.Precedes(*graph))
+    return bytes + 2 * (graph->ByteSize() - known.graph->ByteSize());
   return bytes + (layout.identity != known.layout_identity ? layout.ByteSize() : 0);
 }
 

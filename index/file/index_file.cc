@@ -216,7 +216,9 @@ void IndexFile::MapCommitted(const std::vector<uint64_t>& before) noexcept try {
                                                old->identity == catalog_.layout_identity) {
     const std::shared_ptr<Graph> copy = LoadGraph(source, quantizer, catalog_.head);
     copy->identity = old->identity;
-    TouchPages({copy->memory.get(), copy->ByteSize()});
+    copy->lineage = old->lineage;
+    catalog_.graph = copy;
+    for (const Bytes bytes : copy->BytesFrom(0)) TouchPages(bytes);
     index_->Substitute(copy);
   }
   maps_replaced_file_ = false;
@@ -260,6 +262,7 @@ void IndexFile::Close() noexcept {
   WarnIf(file_ != nullptr && file_->IsWriter() && index_->Revision() != committed_revision_,
          "the index was closed with changes that no commit has, and they are lost; commit first");
   file_.reset();
+  catalog_.graph.reset();
 }
 
 }  // namespace ftq::index

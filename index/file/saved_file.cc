@@ -142,7 +142,7 @@ SavedHeader ReadSavedHeader(const Source& source) {
   }
   if (size < sizeof header) source.Refuse(" is truncated: it ends inside its header");
   if (header.version < kFirstVersion || header.version > kSecondVersion) {
-    source.Refuse(" has format version ", header.version, ", and this ftq reads up to version 3");
+    source.Refuse(" has format version ", header.version, ", and this ftq reads up to version 4");
   }
   if (header.checksum != header.OwnChecksum())
     source.Refuse(" is damaged: its header's checksum does not match");

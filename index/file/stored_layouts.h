@@ -11,20 +11,30 @@ struct StoredEffort {
   uint32_t amount = 0;
 
   static StoredEffort Of(Effort effort) { return {effort.k, effort.amount}; }
-  [[nodiscard]] Effort Read() const { return {k, amount}; }
+  [[nodiscard]] Effort Read(uint16_t epsilon_steps) const {
+    return {k, amount, static_cast<float>(epsilon_steps) * Effort::kEpsilonStep};
+  }
 };
 
+// Release 0.3 ignores the epsilons, and writes zeros there. It then walks by the beams.
 struct StoredGraphShape {
   uint32_t nodes = 0;
   uint32_t degree = 0;
-  uint32_t first_nodes = 0;
-  uint32_t unused = 0;
+  uint32_t measured_nodes = 0;
+  uint16_t measured_epsilon = 0;  // these two are in steps of Effort::kEpsilonStep
+  uint16_t tuned_epsilon = 0;
   StoredEffort measured;
 
-  static StoredGraphShape Of(const GraphShape& shape) {
-    return {shape.nodes, shape.degree, shape.first_nodes, 0, StoredEffort::Of(shape.measured)};
+  static StoredGraphShape Of(const GraphShape& shape, Effort tuned) {
+    const auto steps = [](Effort effort) {
+      return static_cast<uint16_t>(effort.epsilon / Effort::kEpsilonStep);
+    };
+    return {shape.nodes,           shape.degree, shape.measured_nodes,
+            steps(shape.measured), steps(tuned), StoredEffort::Of(shape.measured)};
   }
-  [[nodiscard]] GraphShape Read() const { return {nodes, degree, first_nodes, measured.Read()}; }
+  [[nodiscard]] GraphShape Read() const {
+    return {nodes, degree, measured_nodes, measured.Read(measured_epsilon)};
+  }
 };
 
 // Returns the rows that may still be added before a task is due. A snapshot that is read from a

@@ -1,8 +1,8 @@
 // Saving and loading an index whole, in any version of its file.
 #pragma once
 
-#include "index/update/index.h"
 #include "index/file/commit_format.h"
+#include "index/update/index.h"
 
 namespace ftq::index {
 

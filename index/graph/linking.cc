@@ -10,13 +10,15 @@
 namespace ftq::index {
 namespace {
 
-// The beams of the two passes. The second lets early nodes find the later ones.
-constexpr size_t kBuildWidths[] = {40, 80};
+// The beams of the two passes. The first only has to give the second a graph to walk.
+constexpr size_t kBuildWidths[] = {16, 112};
 // A candidate is dropped if a link is this many times nearer to it, in squared distance.
-constexpr float kOcclusion = 1.2F;
+constexpr float kOcclusion = 1.08F;
 // The nodes of a batch cannot find each other, so it is a small share of those before it.
 constexpr size_t kBatchShare = 16;
 constexpr size_t kLargestBatch = 8192;
+// The first pass starts its walks from so many of the first nodes.
+constexpr size_t kBuildHeads = 32;
 
 // The links while they are being made. A node has room for more than the degree, so that it need
 // not be pruned for every link back to it.
@@ -45,25 +47,31 @@ class LinkTable {
   Memory memory_;
 };
 
+// Notes the nodes that a walk expands.
+struct PathGuide : BeamGuide {
+  std::vector<uint32_t>& path;
+
+  [[nodiscard]] float SpanAt(const RecordFloats& floats, float key) const {
+    const float divisor = std::max(query.divisor.Of(floats), query.least_divisor);
+    return std::abs(key) + floats.energy / (query.least_divisor > 0 ? divisor : 1) / 4;
+  }
+  void Expand(uint32_t node) const { path.push_back(node); }
+};
+
 // Chooses one node's links at a time, for one thread.
 class Linker {
  public:
   Linker(const KernelTable& kernels, const Graph& graph, const NodeSpace& space,
          const LinkTable& links, Arena& arena)
       : graph_(graph),
-        space_(space),
         reader_(space, arena),
         walker_(kernels, graph, links.AsRows(), links.Room()) {}
 
   // Adds the nodes on the path to `node` to the candidates.
   void WalkTo(uint32_t node, Ordinals entry_points, size_t width) {
     reader_.Need({&node, 1});
-    const auto key = [&, own = graph_.FloatsOf(node).energy](float dot,
-                                                             const RecordFloats& floats) {
-      return (2 * dot * floats.record_scale - floats.energy - own) * space_.Weight(floats);
-    };
-    walker_.Walk(reader_.QueryOf(node), entry_points, width, key,
-                 [&](uint32_t met) { candidates.push_back(met); });
+    PathGuide guide = {{reader_.QueryOf(node), width}, candidates};
+    walker_.Walk(entry_points, {}, guide);
   }
 
   // Leaves at most the degree of the candidates, the nearest first. It first takes those that no
@@ -123,7 +131,6 @@ class Linker {
   }
 
   const Graph& graph_;
-  const NodeSpace& space_;
   NodeSpace::Reader reader_;
   Walker walker_;
   std::vector<Ranked> ranked_;
@@ -187,14 +194,28 @@ class Builder {
   }
 
   // Prunes each node to the degree, makes sure that a walk can reach it, and stores its links.
-  void Finish() const {
+  // Those that it had in `old`, unless that is null, keep their slots, so that a commit need not
+  // write them.
+  void Finish(const Graph* old) const {
     PruneToDegree();
     ReachEveryNode();
-    for (size_t node = 0; node < graph_.shape.nodes; ++node)
-      std::memcpy(graph_.links[node], links_.Slots(node), graph_.links.stride);
+    for (size_t node = 0; node < graph_.shape.nodes; ++node) {
+      const std::span<uint32_t> slots = graph_.SlotsOf(node);
+      std::copy_n(links_.Slots(node), slots.size(), slots.begin());
+      if (old != nullptr && node < old->shape.nodes &&
+          !std::ranges::equal(slots, old->SlotsOf(node)))
+        RestoreSlots(slots.first(links_.Of(node).size()), old->SlotsOf(node));
+    }
   }
 
  private:
+  static void RestoreSlots(std::span<uint32_t> links, Ordinals before) {
+    for (size_t slot = 0; slot < links.size(); ++slot) {
+      if (const auto found = std::ranges::find(links, before[slot]); found != links.end())
+        std::swap(*found, links[slot]);
+    }
+  }
+
   void PruneToDegree() const {
     ForEach(graph_.shape.nodes, [&](Linker& linker, size_t node) {
       const Ordinals own = links_.Of(node);
@@ -219,12 +240,12 @@ class Builder {
         next = links_.Of(stack.back());
       }
     };
-    spread(graph_.entry_points);
+    spread(HeadsOf(graph_.shape.nodes));
     for (uint32_t node = 0; node < graph_.shape.nodes; ++node) {
       if (reached[node]) continue;
       const Ordinals own = links_.Of(node);
       const auto near = std::ranges::find_if(own, [&](uint32_t link) { return reached[link]; });
-      Splice(near != own.end() ? *near : graph_.entry_points[0], node);
+      Splice(near != own.end() ? *near : 0, node);
       spread({&node, 1});
     }
   }
@@ -274,17 +295,15 @@ std::vector<uint32_t> Shuffled(size_t first, size_t end) {
 Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, size_t degree,
                const Allocate& allocate, const Progress& progress) {
   const auto nodes = static_cast<uint32_t>(table.Stored());
-  GraphShape shape =
-      old != nullptr ? old->shape : GraphShape{0, static_cast<uint32_t>(degree), nodes, 0, {}};
-  const size_t first_new = std::exchange(shape.nodes, nodes);
-  if (nodes == 0) return {table.GetQuantizer(), shape};
-  Graph graph(table.GetQuantizer(), shape, allocate(Graph(table.GetQuantizer(), shape).ByteSize()));
-  const LinkTable links(shape, allocate);
-  if (first_new > 0) {
-    old->RequireIntact();
-    std::copy(old->records[0], old->records[first_new], graph.records[0]);
-    for (size_t node = 0; node < first_new; ++node) links.Set(node, old->LinksOf(node));
-  }
+  const size_t first_new = old != nullptr ? old->shape.nodes : 0;
+  const Graph empty(table.GetQuantizer(), {nodes, static_cast<uint32_t>(degree), 0, {}});
+  if (nodes == 0) return empty;
+  if (old != nullptr) old->RequireIntact();
+  Graph graph = old != nullptr
+                    ? Graph(*old, nodes, allocate)
+                    : Graph(table.GetQuantizer(), empty.shape, allocate(empty.ByteSize()));
+  const LinkTable links(graph.shape, allocate);
+  for (size_t node = 0; node < first_new; ++node) links.Set(node, old->LinksOf(node));
 
   const NodeSpace space(context, table, graph, first_new, allocate);
   const Builder builder(context, graph, space, links);
@@ -292,9 +311,9 @@ Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, 
   for (size_t done = 0, count = 0; done < order.size(); done += count) {
     progress.Stretch(0, 0.4).Show(done, order.size());
     count = std::min(std::clamp<size_t>(done / kBatchShare, 1, kLargestBatch), order.size() - done);
-    const Ordinals linked = Ordinals(order).first(std::min(done, Graph::kMostEntryPoints));
-    builder.LinkBatch(Ordinals(order).subspan(done, count), first_new > 0 ? old->entry_points : linked,
-                      kBuildWidths[0]);
+    const Ordinals linked = Ordinals(order).first(std::min(done, kBuildHeads));
+    builder.LinkBatch(Ordinals(order).subspan(done, count),
+                      first_new > 0 ? HeadsOf(first_new) : linked, kBuildWidths[0]);
   }
   // In the rows' own order, a walk often finds the last one's records still in the cache.
   std::vector<uint32_t> batch;
@@ -302,9 +321,9 @@ Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, 
     progress.Stretch(0.4, 0.95).Show(first - first_new, order.size());
     batch.resize(std::min({order.size() / kBatchShare + 1, kLargestBatch, nodes - first}));
     std::iota(batch.begin(), batch.end(), first);
-    builder.LinkBatch(batch, graph.entry_points, kBuildWidths[1]);
+    builder.LinkBatch(batch, HeadsOf(nodes), kBuildWidths[1]);
   }
-  builder.Finish();
+  builder.Finish(old);
   return graph;
 }
 
@@ -321,6 +340,7 @@ Graph DropRemovedNodes(const Context& context, const RowTable& table, const Grap
   if (2 * kept.size() < old.shape.nodes) {
     Graph graph = LinkRows(context, table, nullptr, shape.degree, allocate, {});
     graph.shape.measured = shape.measured;
+    graph.shape.measured_nodes = shape.measured_nodes;
     return graph;
   }
   shape.nodes = kept.size();
@@ -331,7 +351,7 @@ Graph DropRemovedNodes(const Context& context, const RowTable& table, const Grap
   const NodeSpace space(context, table, graph, kept.size(), allocate);
   const Builder builder(context, graph, space, links);
   builder.Bypass(old, numbers, kept);
-  builder.Finish();
+  builder.Finish(nullptr);
   return graph;
 }
 

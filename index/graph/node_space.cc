@@ -11,7 +11,7 @@ NodeSpace::NodeSpace(const Context& context, const RowTable& table, const Graph&
     : kernels_(context.kernels),
       table_(table),
       graph_(graph),
-      center_(static_cast<float>(table.GetQuantizer().CenterLength())),
+      norm_(SquaredNormTerms(table.GetQuantizer())),
       memory_(allocate(graph.shape.nodes * (graph.length + sizeof(Tail)))),
       rows_{memory_.get(), graph.length + sizeof(Tail)},
       states_(graph.shape.nodes) {
@@ -22,7 +22,7 @@ NodeSpace::NodeSpace(const Context& context, const RowTable& table, const Graph&
   });
   if (table.GetQuantizer().Metric() != FTQ_METRIC_IP) return;
   for (size_t node = 0; node < graph.shape.nodes; ++node)
-    longest_ = std::max(longest_, SquaredLength(graph.FloatsOf(node)));
+    longest_ = std::max(longest_, norm_.Of(graph.FloatsOf(node)));
 }
 
 NodeSpace::Reader::Reader(const NodeSpace& space, Arena& arena)
@@ -79,17 +79,25 @@ void NodeSpace::Reader::Need(Ordinals nodes) {
   }
 }
 
-ByteQuery NodeSpace::Reader::QueryOf(uint32_t node) {
+const int8_t* NodeSpace::Reader::BytesOf(uint32_t node) {
   const uint8_t* row = space_.rows_[node];
   std::transform(row, row + space_.graph_.length, bytes_,
                  [](uint8_t byte) { return static_cast<int8_t>(byte - kLimit); });
-  return {bytes_, TailOf(node).step, TailOf(node).sum};
+  return bytes_;
+}
+
+kernels::RecordQuery NodeSpace::Reader::QueryOf(uint32_t node) {
+  const Tail own = TailOf(node);
+  return {{BytesOf(node), 2 * own.step, own.sum},
+          {.energy = -1, .bias = -own.energy},
+          space_.norm_,
+          space_.longest_ / kMostWeight};
 }
 
 void NodeSpace::Reader::Distances(uint32_t node, Ordinals others, float* out) {
   sums_.resize(others.size());
   space_.kernels_.ByteDots({space_.rows_, others.data()}, others.size(), space_.graph_.length,
-                           QueryOf(node).bytes, sums_.data());
+                           BytesOf(node), sums_.data());
   const Tail own = TailOf(node);
   const float weight = space_.Weight(own.floats);
   for (size_t i = 0; i < others.size(); ++i) {

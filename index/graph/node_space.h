@@ -19,14 +19,14 @@ class NodeSpace {
 
   // A squared distance is multiplied by this for both its rows. That is the inversion.
   [[nodiscard]] float Weight(const RecordFloats& floats) const {
-    constexpr float kMost = 1e8F;  // for rows of zeros
-    return longest_ > 0 ? longest_ / std::max(longest_ / kMost, SquaredLength(floats)) : 1;
+    return longest_ > 0 ? longest_ / std::max(longest_ / kMostWeight, norm_.Of(floats)) : 1;
   }
 
   class Reader;
 
  private:
-  static constexpr int kLimit = 63;  // a stored byte is the signed one plus this
+  static constexpr int kLimit = 63;           // a stored byte is the signed one plus this
+  static constexpr float kMostWeight = 1e8F;  // which rows of zeros get
 
   // It follows a node's bytes.
   struct Tail {
@@ -37,15 +37,10 @@ class NodeSpace {
   };
   enum State : uint8_t { kUnread, kBeingRead, kRead };
 
-  // Returns the row's squared norm before centring.
-  [[nodiscard]] float SquaredLength(const RecordFloats& floats) const {
-    return floats.energy + center_ * (2 * floats.offset + center_);
-  }
-
   const KernelTable& kernels_;
   const RowTable& table_;
   const Graph& graph_;
-  float center_;       // its length
+  kernels::RecordTerms norm_;
   float longest_ = 0;  // squared length; 0 unless the metric is the inner product
   Memory memory_;
   MutableRows rows_;
@@ -59,8 +54,9 @@ class NodeSpace::Reader {
 
   // Decodes these nodes if need be, and prefetches them. The calls below take only such nodes.
   void Need(Ordinals nodes);
-  // The result is valid until the next call of any method.
-  ByteQuery QueryOf(uint32_t node);
+  // A record's key is then minus its weighted squared distance from the node. The result is valid
+  // until the next call of any method.
+  kernels::RecordQuery QueryOf(uint32_t node);
   // Writes the squared distance from `node` to each of the others. That of a copy is exactly 0.
   void Distances(uint32_t node, Ordinals others, float* out);
 
@@ -68,6 +64,7 @@ class NodeSpace::Reader {
   void Decode(uint32_t node, uint8_t* record);
 
  private:
+  const int8_t* BytesOf(uint32_t node);
   [[nodiscard]] Tail TailOf(uint32_t node) const {
     return LoadAt<Tail>(space_.rows_[node] + space_.graph_.length);
   }

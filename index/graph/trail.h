@@ -3,19 +3,26 @@
 #pragma once
 
 #include <list>
+#include <span>
 
-#include "index/graph/beam.h"
+#include "index/graph/frontier.h"
 #include "os/mutex.h"
 
 namespace ftq::index {
 
 struct Trail {
   void Forget() {
-    for (const uint32_t node : std::span(met).first(count)) seen[node / 32] = 0;
+    // A store to a scattered word takes as long as clearing this many in a row.
+    constexpr size_t kWordsForOne = 16;
+    if (kWordsForOne * count > seen.size()) {
+      std::ranges::fill(seen, 0);
+    } else {
+      for (const uint32_t node : std::span(met).first(count)) seen[node / 32] = 0;
+    }
     count = 0;
   }
 
-  Beam beam;
+  Frontier frontier;
   std::vector<uint32_t> seen;  // a bit for each node
   std::vector<uint32_t> met;   // the first `count` are the seen nodes, in the order of meeting
   size_t count = 0;

@@ -13,23 +13,46 @@ ByteQuery RoundToBytes(const KernelTable& kernels, std::span<const float> y, int
   return {bytes, step, static_cast<int32_t>(sums.values)};
 }
 
-// One burst of prefetches would fill the core's few miss buffers, so they take turns with the sums.
-void Walker::Sum(const ByteQuery& query, Ordinals nodes, Ordinals next, int32_t* sums) const {
-  constexpr size_t kTurn = 16;
-  const Rows records = graph_.records;
-  for (size_t first = 0; first < std::max(nodes.size(), next.size()); first += kTurn) {
-    for (size_t i = first; i < std::min(next.size(), first + kTurn); ++i) {
-      for (size_t at = 0; at < records.stride; at += kernels::kCacheLine)
-        __builtin_prefetch(records[next[i]] + at);
-    }
-    if (first >= nodes.size()) continue;
-    kernels_.RecordDots({records, &nodes[first]}, std::min(kTurn, nodes.size() - first),
-                        graph_.length, query.bytes, sums + first);
+size_t Walker::Start(const kernels::RecordQuery& query, Ordinals heads,
+                     std::span<const std::vector<uint32_t>> groups, float* keys) {
+  const auto meet = [&](Ordinals nodes) {
+    Meet(reinterpret_cast<const uint8_t*>(nodes.data()), nodes.size());
+  };
+  trail_.Forget();
+  meet(heads);
+  scored_ = 0;
+  fetched_ = heads.size();  // they are always in the cache
+  keys[0] = 0;
+  std::pair<float, size_t> best = {-INFINITY, 0};
+  std::pair<float, size_t> second = best;
+  for (size_t first = 0; first < heads.size(); first += kRankedAtOnce) {
+    ForEachBit(RankNext(query, second.first, keys + first), [&](size_t i) {
+      second = std::max(second, {keys[first + i], first + i});
+      if (second > best) std::swap(best, second);
+    });
   }
+  if (!groups.empty()) {
+    meet(groups[best.second]);
+    meet(groups[second.second]);
+  }
+  return best.second;
+}
+
+uint32_t Walker::RankNext(const kernels::RecordQuery& query, float threshold, float* keys) {
+  const Rows records = graph_.records;
+  uint32_t* met = trail_.met.data();
+  const size_t first = std::exchange(scored_, std::min(trail_.count, scored_ + kRankedAtOnce));
+  for (; fetched_ < scored_; ++fetched_) PrefetchBytes(records[met[fetched_]], records.stride);
+  const size_t next = std::exchange(fetched_, std::min(trail_.count, fetched_ + kRankedAtOnce));
+
+  return kernels_.RankRecords(query, {records, met + first}, met + next, graph_.length, threshold,
+                              keys) &
+         LowBits(scored_ - first);
 }
 
 void Walker::Meet(const uint8_t* links, size_t count) {
-  if (trail_.met.size() < trail_.count + count) trail_.met.resize(2 * (trail_.count + count));
+  const size_t room = trail_.count + count + kRankedAtOnce;
+  if (trail_.met.size() < room) trail_.met.resize(2 * room);
   const uint32_t nodes = graph_.shape.nodes;
   uint32_t* seen = trail_.seen.data();
   uint32_t* met = trail_.met.data() + trail_.count;
@@ -43,6 +66,8 @@ void Walker::Meet(const uint8_t* links, size_t count) {
     met += marked != word ? 1 : 0;
   }
   trail_.count = met - trail_.met.data();
+  // RankRecords reads past the last node, and then finds one that is in the cache.
+  std::fill_n(met, kRankedAtOnce, trail_.met[0]);
 }
 
 }  // namespace ftq::index

@@ -29,6 +29,9 @@ struct Ivf final : Layout {
   [[nodiscard]] bool IsValid() const;
 
   [[nodiscard]] size_t ByteSize() const override { return router->ByteSize(); }
+  [[nodiscard]] Effort Measured() const override {
+    return probes.most > 0 ? Effort{Probes::kDepths[0], probes.by_depth[0]} : Effort();
+  }
   [[nodiscard]] Bid BidFor(const Snapshot& now, const Demand& demand) const override;
   std::unique_ptr<AnnSearcher> MakeSearcher(const AnnSearcher::Search& search, size_t group,
                                             Arena& arena) const override;

@@ -15,8 +15,8 @@ class ListSearcher final : public AnnSearcher {
         table_(search.table),
         is_given_(search.demand.probes > 0),
         most_(is_given_ || search.demand.goal.IsRange()
-                  ? search.effort
-                  : std::max<size_t>(search.effort, ivf.probes.most)),
+                  ? search.effort.amount
+                  : std::max<size_t>(search.effort.amount, ivf.probes.most)),
         crowded_(is_given_ ? SIZE_MAX : CrowdedSize(table_, ivf.Count())),
         ranker_(search.kernels, *ivf.router, most_, group, arena),
         rescorer_(search.kernels, table_.GetQuantizer(),
@@ -36,23 +36,31 @@ class ListSearcher final : public AnnSearcher {
 
  private:
   // This and FindRange return whether the hits in `top` can be trusted. By default it doubles the
-  // lists for as long as the later half of them still adds to the top k.
+  // lists for as long as the later half of them still adds to the top k, and once more for a query
+  // that lies between them.
   bool FindBest(const TopK& top) {
-    std::span<const Hit> nearest = ranker_.Nearest(search_.effort);
+    std::span<const Hit> nearest = ranker_.Nearest(search_.effort.amount);
     size_t read = is_given_ ? nearest.size() : DivideUp(nearest.size(), 2);
     Read(nearest.first(read), top);
-    while (read < nearest.size()) {
+    for (bool was_quiet = false; read < nearest.size();) {
       const float before = top.Threshold();
       Read(nearest.subspan(std::exchange(read, nearest.size())), top);
-      if (top.Full() && top.Threshold() == before) break;
+      const bool is_quiet = top.Full() && top.Threshold() == before;
+      if (is_quiet && (std::exchange(was_quiet, true) || !LiesBetweenLists(nearest, top))) break;
       if (2 * read > most_) return false;
       nearest = ranker_.Nearest(2 * read);
     }
     return true;
   }
 
+  // Whether the k-th row beats the nearest centroid by far more than the centroids differ. Such
+  // rows are scattered over many lists, as those of a topic that came after the k-means are.
+  static bool LiesBetweenLists(std::span<const Hit> nearest, const TopK& top) {
+    return top.Threshold() - nearest.front().key > 2 * (nearest.front().key - nearest.back().key);
+  }
+
   bool FindRange(const TopK& top) {
-    const std::span<const Hit> nearest = ranker_.Nearest(search_.effort);
+    const std::span<const Hit> nearest = ranker_.Nearest(search_.effort.amount);
     Read(nearest.first(nearest.size() / 2), top);
     const size_t early = top.Size();
     Read(nearest.subspan(nearest.size() / 2), top);
@@ -96,14 +104,18 @@ Bid Ivf::BidFor(const Snapshot& now, const Demand& demand) const {
   const bool is_range = demand.goal.IsRange();
   // No probes have been measured for a filter that needs more depth than this.
   if (demand.depth != demand.goal.k && demand.depth > std::ranges::max(Probes::kDepths))
-    return {Effort::kFullScan, 0};
-  if (demand.probes > 0) return {demand.probes, Count() - 1};
+    return {{Effort::kFullScan}, 0};
+  if (demand.probes > 0) return {{demand.probes}, Count() - 1};
   const size_t k = is_range ? kRangeProbeDepth : demand.depth;
   const size_t usual = now.tuned.IsSet()
                            ? std::max<size_t>(now.tuned.For(k), 1)
                            : static_cast<size_t>(std::min(std::ceil(probes.For(k)), 0x1p30));
+  // With only a few results to change, a search sees less reason to read further lists.
+  const size_t start =
+      now.tuned.IsSet() && 2 * k <= std::min<size_t>(now.tuned.k, Probes::kDepths[0]) ? 2 * usual
+                                                                                      : usual;
   const size_t times = is_range ? 2 : 1;
-  return {times * std::min(usual, Count()), std::min(times * probes.most, Count() - 1)};
+  return {{times * std::min(start, Count())}, std::min(times * probes.most, Count() - 1)};
 }
 
 std::unique_ptr<AnnSearcher> Ivf::MakeSearcher(const AnnSearcher::Search& search, size_t group,

@@ -1,7 +1,6 @@
 #include "index/scan/index_search.h"
 
 #include "core/base/error.h"
-#include "core/score/candidates.h"
 #include "dispatch/parallel.h"
 #include "index/segment/row_codes.h"
 
@@ -19,31 +18,6 @@ void SearchIndex(const Context& context, const Snapshot& snapshot, const Vectors
   FindHits(context, snapshot, queries, request, [&](size_t query, std::span<const Hit> hits) {
     results.Write(query, hits, IdsOf(snapshot.rows));
   });
-}
-
-void SearchAndRerank(const Context& context, const Snapshot& snapshot, const Vectors& queries,
-                     SearchRequest request, const Vectors& originals, const Results& results) {
-  const RowTable& table = snapshot.rows;
-  const Quantizer& quantizer = table.GetQuantizer();
-  const size_t count = request.goal.k = std::clamp<size_t>(table.Size(), 1, request.goal.k);
-  std::vector<int64_t> candidates(queries.rows * count, -1);
-  FindHits(context, snapshot, queries, request, [&](size_t query, std::span<const Hit> hits) {
-    for (size_t i = 0; i < hits.size(); ++i)
-      candidates[query * count + i] = table.IdOf(hits[i].row);
-  });
-  Rerank(context, quantizer.Metric(), queries, originals, {candidates.data(), candidates.size()},
-         count, results);
-
-  constexpr size_t kMostChecked = 32;
-  std::vector<uint8_t> code(quantizer.CodeSize());
-  for (size_t query = 0; query < std::min(queries.rows, kMostChecked); ++query) {
-    const int64_t best = candidates[query * count];
-    if (best < 0) continue;
-    CopyCodes(context, table, {&best, 1}, {code.data(), 0});
-    WarnIf(!IsCodeOf(context, quantizer, code.data(), originals, best),
-           "rerank: its rows are not those of the index, or are in another order; row i must be "
-           "the vector that has id i");
-  }
 }
 
 Matches SearchRange(const Context& context, const Snapshot& snapshot, const Vectors& queries,

@@ -15,9 +15,12 @@ struct Matches {
 void SearchIndex(const Context& context, const Snapshot& snapshot, const Vectors& queries,
                  const SearchRequest& request, const Results& results);
 
-// Scores the rows that the request finds against `originals`, and keeps the best.
+// Scores the rows that the request finds against `originals`, and keeps the best. With
+// Depth::kGrowing a query gets more candidates for as long as a further row could be among those.
+enum class Depth : uint8_t { kFixed, kGrowing };
 void SearchAndRerank(const Context& context, const Snapshot& snapshot, const Vectors& queries,
-                     SearchRequest request, const Vectors& originals, const Results& results);
+                     const SearchRequest& request, Depth depth, const Vectors& originals,
+                     const Results& results);
 
 Matches SearchRange(const Context& context, const Snapshot& snapshot, const Vectors& queries,
                     const SearchRequest& request);

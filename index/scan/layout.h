@@ -15,6 +15,10 @@ struct Effort {
 
   uint32_t k = 0;  // that `amount` was measured for; 0 if nothing was measured
   uint32_t amount = 0;
+  // If this is positive, a walk stops by distance instead, and reaches about the recall of that
+  // beam. It is a whole number of kEpsilonSteps, below 2^16 of them.
+  float epsilon = 0;
+  static constexpr float kEpsilonStep = 0x1p-10F;
 
   [[nodiscard]] bool IsSet() const { return k > 0; }
   // Deeper results need more, but less than in proportion. Square roots round alike everywhere.
@@ -22,6 +26,14 @@ struct Effort {
     const double root = std::sqrt(std::max(1.0, static_cast<double>(wanted) / k));
     return static_cast<size_t>(std::min<double>(amount * root * std::sqrt(root), kFullScan));
   }
+  // Returns this effort for a layout whose own default has changed from `before` to `after`.
+  [[nodiscard]] Effort Following(Effort before, Effort after) const;
+};
+
+// An Effort as one search spends it.
+struct SearchEffort {
+  size_t amount;
+  float epsilon = 0;
 };
 
 class Layout;
@@ -51,12 +63,13 @@ struct Demand {
   // The caller's own efforts, raised to make up for the filter; 0 asks for the default.
   size_t probes;
   size_t ef;
+  float epsilon;
 };
 
 // A layout's answer to a Demand.
 struct Bid {
-  size_t effort;
-  size_t most;  // a full scan serves better than any greater effort
+  SearchEffort effort;
+  size_t most;  // a full scan serves better than any greater amount
 };
 
 // The driver's Scanner for an approximate search. Each thread needs an instance of its own.
@@ -68,7 +81,7 @@ class AnnSearcher : public Scanner<Rankings> {
     const RowTable& table;
     const Vectors& queries;
     Demand demand;
-    size_t effort;
+    SearchEffort effort;
     std::span<uint8_t> falls_back;  // a flag for each query
   };
 
@@ -109,8 +122,12 @@ class Layout {
 
   [[nodiscard]] virtual size_t ByteSize() const { return 0; }
 
+  // Returns the default that the layout has measured for itself, if it has.
+  [[nodiscard]] virtual Effort Measured() const { return {}; }
+  // Whether its searches can stop by distance.
+  [[nodiscard]] virtual bool TakesEpsilon() const { return false; }
   [[nodiscard]] virtual Bid BidFor(const Snapshot& /*now*/, const Demand& /*demand*/) const {
-    return {Effort::kFullScan, 0};
+    return {{Effort::kFullScan}, 0};
   }
   // Makes a searcher for up to `group` queries at a time. It is called only after a winning bid.
   virtual std::unique_ptr<AnnSearcher> MakeSearcher(const AnnSearcher::Search& /*search*/,

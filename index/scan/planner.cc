@@ -41,7 +41,9 @@ std::vector<size_t> SearchLayout(const Context& context, const Layout& layout,
 Plan PlanSearch(const Snapshot& snapshot, const SearchRequest& request, const RowFilter& filter) {
   const RowTable& table = snapshot.rows;
   const Goal goal = request.goal;
-  Plan plan = {{goal, goal.k, table.Size(), filter.HasTerms(), request.probes, request.ef}, {}};
+  Plan plan = {
+      {goal, goal.k, table.Size(), filter.HasTerms(), request.probes, request.ef, request.epsilon},
+      {}};
   if (request.exhaustive || table.Size() == 0 || snapshot.layout == FlatLayout()) return plan;
   // A range has no k, so a filter calls for no more depth.
   if (filter.HasTerms() && !goal.IsRange()) {
@@ -55,7 +57,7 @@ Plan PlanSearch(const Snapshot& snapshot, const SearchRequest& request, const Ro
       *given = Bounded(static_cast<double>(*given) / share);
   }
   const Bid bid = snapshot.layout->BidFor(snapshot, plan.demand);
-  if (bid.effort <= bid.most) plan.effort = bid.effort;
+  if (bid.effort.amount <= bid.most) plan.effort = bid.effort;
   return plan;
 }
 

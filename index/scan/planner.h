@@ -22,17 +22,18 @@ struct SearchRequest {
   bool exhaustive = false;
   size_t probes = 0;  // lists to read, if there are any; 0 for the default
   size_t ef = 0;      // the width of a graph's beam, if there is one; 0 for the default
+  float epsilon = 0;  // how far past the k-th distance a graph's walk goes; 0 for the default
 };
 
 struct Plan {
   Demand demand;
-  std::optional<size_t> effort;  // of the layout's search; none for a full scan
+  std::optional<SearchEffort> effort;  // of the layout's search; none for a full scan
 };
 
 Plan PlanSearch(const Snapshot& snapshot, const SearchRequest& request, const RowFilter& filter);
 
 // Returns the effort of a search for k rows at the defaults, or nothing if that is a full scan.
-inline std::optional<size_t> DefaultEffort(const Snapshot& snapshot, size_t k) {
+inline std::optional<SearchEffort> DefaultEffort(const Snapshot& snapshot, size_t k) {
   return PlanSearch(snapshot, {{k}}, RowFilter(snapshot.rows, {})).effort;
 }
 

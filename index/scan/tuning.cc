@@ -41,7 +41,34 @@ class Trial {
   std::vector<float> kth_;
 };
 
+// Returns the least number for which passes(number) is true, or 0 if it gets none by `most` or is
+// told to stop by an empty result. It doubles the number, and then halves the gap to within 3%.
+template <class Passes>
+size_t LeastThatPasses(size_t first, size_t most, const Passes& passes) {
+  size_t low = 0;
+  size_t high = 0;
+  for (size_t number = first; number > low + low / 32 && number <= most;) {
+    const std::optional<bool> has_passed = passes(number);
+    if (!has_passed) break;
+    (*has_passed ? high : low) = number;
+    number = high == 0 ? 2 * low : (low + high) / 2;
+  }
+  return high;
+}
+
 }  // namespace
+
+Effort Effort::Following(Effort before, Effort after) const {
+  const auto is_usable = [](Effort effort) { return effort.IsSet() && effort.amount != kFullScan; };
+  if (!is_usable(*this) || !is_usable(before) || !is_usable(after)) return *this;
+  const auto scaled = [](double own, double from, double to, double most) {
+    return from > 0 && to > 0 ? std::clamp(std::round(own * to / from), std::min(own, 1.0), most)
+                              : own;
+  };
+  const double steps = scaled(epsilon / kEpsilonStep, before.epsilon, after.epsilon, UINT16_MAX);
+  return {k, static_cast<uint32_t>(scaled(amount, before.amount, after.amount, kFullScan)),
+          static_cast<float>(steps) * kEpsilonStep};
+}
 
 Tuned Tune(const Context& context, const Snapshot& snapshot, const Vectors& queries, size_t k,
            double recall) {
@@ -54,24 +81,28 @@ Tuned Tune(const Context& context, const Snapshot& snapshot, const Vectors& quer
     if (depth < k) trials.emplace_back(context, snapshot, queries, depth);
   }
   trials.emplace_back(context, snapshot, queries, k);
-  // It doubles the effort until that is enough, and then halves the gap to within 3%.
-  size_t low = 0;
   Snapshot tuned = snapshot;
-  for (size_t amount = 4; amount > low + low / 32;) {
-    tuned.tuned = {best.effort.k, static_cast<uint32_t>(amount)};
-    if (!DefaultEffort(tuned, k)) break;
-    double reached = 0;
-    const auto passes = [&](const Trial& trial) {
-      const Trial::Outcome outcome = trial.Run(tuned);
-      reached = outcome.recall;
-      return reached >= recall && 2 * outcome.scanned <= queries.rows;
-    };
-    if (std::ranges::all_of(trials, passes)) {
-      best = {tuned.tuned, reached};
-    } else {
-      low = amount;
+  // It keeps the last effort that has passed, which is the least so far.
+  const auto passes = [&](Effort effort) -> std::optional<bool> {
+    tuned.tuned = effort;
+    if (!DefaultEffort(tuned, k)) return std::nullopt;
+    Trial::Outcome outcome = {};
+    for (const Trial& trial : trials) {
+      outcome = trial.Run(tuned);
+      if (outcome.recall < recall || 2 * outcome.scanned > queries.rows) return false;
     }
-    amount = best.effort.amount == Effort::kFullScan ? 2 * low : (low + best.effort.amount) / 2;
+    best = {effort, outcome.recall};
+    return true;
+  };
+  const size_t amount = LeastThatPasses(4, Effort::kFullScan - 1, [&](size_t number) {
+    return passes({best.effort.k, static_cast<uint32_t>(number)});
+  });
+  if (amount > 0 && snapshot.layout->TakesEpsilon()) {
+    constexpr size_t kUsualSteps = 128;
+    LeastThatPasses(kUsualSteps, UINT16_MAX, [&](size_t steps) {
+      return passes(
+          {best.effort.k, best.effort.amount, static_cast<float>(steps) * Effort::kEpsilonStep});
+    });
   }
   tuned.tuned = best.effort;
   if (best.effort.amount == Effort::kFullScan) best.recall = trials.back().Run(tuned).recall;

@@ -39,13 +39,16 @@ inline constexpr size_t kMeasureAfterOneIn = 6;
 inline constexpr size_t kReclusterAfterOneIn = 2;
 inline constexpr size_t kMeasureAfterLosingOneIn = 8;
 
-// Linking copies the graph, so it waits until scanning the pending rows slows a search: until they
-// are kFewestLinked, and one for every kLinkAtOneIn nodes.
+// Linking rows copies the graph's links, so it waits until it will change a fair share of them, and
+// scanning the pending rows slows a search: until they are kFewestLinked, and one for every
+// kLinkAtOneIn nodes.
 inline constexpr size_t kFewestLinked = 512;
 inline constexpr size_t kLinkAtOneIn = 256;
-// A graph is built anew once one row in so many is removed, or it has grown by one in so many.
-inline constexpr size_t kRebuildAtOneRemovedIn = 5;
-inline constexpr size_t kRebuildAfterOneIn = 2;
+// A graph is consolidated once one row in so many is removed, or its nodes lie in over so many
+// segments. It measures its default again then, and once it has grown by one node in so many.
+inline constexpr size_t kConsolidateAtOneRemovedIn = 8;
+inline constexpr size_t kMostGraphSegments = 64;
+inline constexpr size_t kMeasureGraphAfterOneIn = 2;
 
 // An open file is written anew when it would grow past twice what it needs, and this much more.
 inline constexpr size_t kFileSlackBytes = size_t{1} << 20;

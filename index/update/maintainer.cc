@@ -206,6 +206,7 @@ bool Maintainer::TryReorganizing(const Workshop& shop, const BuildLayout& build,
   catch_up(writer->rows, 0);
   edit.rewrites = rewrites;
   edit.layout = made.layout;
+  if (!edit.tuned) edit.tuned = writer->tuned.Following(old->Measured(), made.layout->Measured());
   writer.Apply(edit);
   return true;
 }

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "kv/attention/query_group.h"
 #include "core/base/error.h"
 #include "dispatch/parallel.h"
+#include "kv/attention/query_group.h"
 
 namespace ftq::kv {
 namespace {

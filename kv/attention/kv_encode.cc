@@ -1,9 +1,9 @@
 #include <cmath>
 
-#include "kv/attention/attention.h"
 #include "core/base/error.h"
 #include "core/codec/encoder.h"
 #include "core/codec/row_strips.h"
+#include "kv/attention/attention.h"
 
 namespace ftq::kv {
 

@@ -1,8 +1,8 @@
 #include "kv/cache/kv_cache.h"
 
 #include "core/base/error.h"
-#include "kv/cache/word_rows.h"
 #include "dispatch/parallel.h"
+#include "kv/cache/word_rows.h"
 
 namespace ftq::kv {
 namespace {
@@ -186,8 +186,8 @@ void KvCache::Extend(const Context& context, const NewTokens& added,
   PutInParts(context, added, request.causal ? kMostStaged : added.Count(),
              [&](Stretch part, const ExactTokens& exact) {
                kv::Attend(context, Pages::Tokens(pages_, part.final_size), exact,
-                            request.Part(part.first, part.count),
-                            {{out[{0, part.first}], out.head_stride, out.position_stride}});
+                          request.Part(part.first, part.count),
+                          {{out[{0, part.first}], out.head_stride, out.position_stride}});
              });
 }
 

@@ -1,7 +1,7 @@
 #pragma once
 
-#include "kv/attention/attention.h"
 #include "core/base/checksum.h"
+#include "kv/attention/attention.h"
 #include "kv/cache/pages.h"
 #include "kv/cache/window.h"
 

@@ -1,8 +1,8 @@
 #include "kv/cache/pages.h"
 
+#include "dispatch/parallel.h"
 #include "kv/cache/centerer.h"
 #include "kv/cache/word_rows.h"
-#include "dispatch/parallel.h"
 
 namespace ftq::kv {
 namespace {

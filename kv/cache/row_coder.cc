@@ -1,7 +1,7 @@
 #include "kv/cache/row_coder.h"
 
-#include "kv/cache/word_rows.h"
 #include "core/codec/decoder.h"
+#include "kv/cache/word_rows.h"
 
 namespace ftq::kv {
 

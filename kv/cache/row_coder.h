@@ -1,8 +1,8 @@
 // Single rows to a cache's codes and back.
 #pragma once
 
-#include "kv/cache/page.h"
 #include "core/codec/encoder.h"
+#include "kv/cache/page.h"
 
 namespace ftq::kv {
 

@@ -1,8 +1,8 @@
 // A cache's tokens in 16 bits: the sinks, and then the others from the oldest on.
 #pragma once
 
-#include "kv/attention/tokens.h"
 #include "core/base/scratch.h"
+#include "kv/attention/tokens.h"
 
 namespace ftq::kv {
 

@@ -1,5 +1,7 @@
 """Turns what users pass into what the C ABI takes, copying only when it must."""
 
+from __future__ import annotations
+
 import operator
 import os
 import sys
@@ -41,6 +43,8 @@ def integer(name: str, value: SupportsIndex, low: int, high: int) -> int:
 
 
 def real(name: str, value: float) -> float:
+    if type(value) is float:  # the check below takes as long as a search
+        return value
     if not isinstance(value, SupportsFloat) or np.ndim(value) != 0:
         raise TypeError(f"{name} must be one number, not {type(value).__name__}")
     return float(value)

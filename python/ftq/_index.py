@@ -1,5 +1,7 @@
 """The searchable, storable index."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 
 import numpy as np
@@ -7,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from . import _arguments as args
 from . import _native, _results
+from . import _vectors as vectors
 from ._arguments import Bytes, Floats, Ids, IdsLike, PathLike
 from ._id_set import IdSet
 from ._progress import Progress, shown
@@ -33,7 +36,7 @@ class Index:
         self._commits_at_exit = False
 
     @classmethod
-    def _wrap(cls, native: _native.Index) -> "Index":
+    def _wrap(cls, native: _native.Index) -> Index:
         index = cls.__new__(cls)
         index._native = native
         index._commits_at_exit = False
@@ -132,17 +135,22 @@ class Index:
 
     @property
     def ef(self) -> int:
-        """The default beam of a search for 10 rows: all the rows, where a scan is as fast."""
+        """The beam with about the default's recall at k = 10; all rows, where a scan is as fast."""
         return self._native.graph()[1]
+
+    @property
+    def epsilon(self) -> float:
+        """That of a default search for 10 rows; 0 where the default is a beam or a scan."""
+        return self._native.graph()[2]
 
     def tune(
         self, queries: ArrayLike, k: int = 10, recall: float = 0.98, *, threads: int = 0
     ) -> float:
         """Set the default of the lists or the graph from a few hundred of your own queries.
 
-        The default `probes` or `ef` becomes the smallest value that reaches `recall` at k and at
-        smaller depths, against an exhaustive search. It is saved with the index. Returns the recall
-        that was reached at k.
+        The default `probes` or `epsilon` becomes the smallest value that reaches `recall` at k and
+        at smaller depths, against an exhaustive search. It is saved with the index. Returns the
+        recall that was reached at k.
         """
         q, _ = self._quantizer._vectors("queries", queries)
         depth, share = args.integer("k", k, 1, _native.MAX_K), args.real("recall", recall)
@@ -197,6 +205,7 @@ class Index:
         deny: IdsLike | IdSet | None = None,
         probes: int | None = None,
         ef: int | None = None,
+        epsilon: float | None = None,
         rerank: ArrayLike | _results.Fetch | None = None,
         candidates: int | None = None,
         threads: int = 0,
@@ -210,29 +219,73 @@ class Index:
                 put them far out of reach are skipped.
             probes: how many lists of a clustered index to read. By default each query
                 reads lists until they stop adding to its results.
-            ef: the width of a graph's beam, which is raised to k. The default is `self.ef`.
+            ef: makes a graph's walk keep a beam of this width, which is raised to k.
+            epsilon: makes it stop by distance instead, at 1 + epsilon times the k-th best
+                squared distance. The default is `self.epsilon`.
             rerank: the original vectors, whose row numbers must be the ids. The scores are then
                 exact, in the index's metric. Only the candidates are read, so it may be mapped.
                 For any other ids, pass a function from an array of ids to their vectors.
-            candidates: how many rows to rerank for each query; by default 10 * k.
+            candidates: how many rows to rerank for each query; by default 10 * k, and more until
+                the scores' errors rule out all other rows.
         """
         q, form = self._quantizer._vectors("queries", queries)
-        options = _options(len(q), allow, deny, exhaustive, probes, ef)
+        options = _options(len(q), allow, deny, exhaustive, probes, ef, epsilon)
         scores, ids = args.new_results(len(q), k)
         if callable(rerank):
-            depth = min(10 * k, _native.MAX_K) if candidates is None else candidates
-            depth = args.integer("candidates", depth, k, _native.MAX_K)
-            rough, found = args.new_results(len(q), max(1, min(depth, len(self))))
-            self._native.search(q, options, None, 0, rough, found, args.thread_count(threads))
-            return _results.rerank(
-                queries, rerank, found, k, self._quantizer.metric, threads=threads
-            )
+            floats = vectors.packed("queries", queries).reshape(len(q), self._quantizer.dim)
+            found = self._reranked(floats, k, options, rerank, candidates, threads)
+            return found[0][form], found[1][form]
         originals = None if rerank is None else self._quantizer._vectors("rerank", rerank)[0]
         count = (
             0 if candidates is None else args.integer("candidates", candidates, 1, _native.MAX_K)
         )
         self._native.search(q, options, originals, count, scores, ids, args.thread_count(threads))
         return scores[form], ids[form]
+
+    def _reranked(
+        self,
+        queries: Floats,
+        k: int,
+        options: _native._SearchOptions,
+        fetch: _results.Fetch,
+        candidates: int | None,
+        threads: int,
+    ) -> tuple[Floats, Ids]:
+        """Follows the library's own rule, with a function in place of the original vectors."""
+        quantizer, most = self._quantizer, max(1, min(len(self), _native.MAX_K))
+        depth = (
+            10 * k
+            if candidates is None
+            else args.integer("candidates", candidates, k, _native.MAX_K)
+        )
+        sign = -1 if quantizer.metric == "l2" else 1
+        scores, ids = args.new_results(len(queries), k)
+        rounds = [(np.arange(len(queries)), depth)]
+        for rows, depth in rounds:
+            rough, found = args.new_results(len(rows), min(depth, most))
+            q, _ = quantizer._vectors("queries", queries[rows])
+            self._native.search(q, options, None, 0, rough, found, args.thread_count(threads))
+            best = _results.rerank(
+                queries[rows], fetch, found, k, quantizer.metric, threads=threads
+            )
+            scores[rows], ids[rows] = best
+            if candidates is not None or depth >= most:
+                continue
+            for i in np.flatnonzero(found[:, -1] >= 0):
+                margin = _native.RERANK_DEVIATIONS * self._largest_error(queries[rows[i]], found[i])
+                if margin > sign * (scores[rows[i], -1] - rough[i, -1]):
+                    rounds.append((rows[i : i + 1], 8 * depth))
+        return scores, ids
+
+    def _largest_error(self, query: Floats, found: Ids) -> float:
+        sample = found[:: -len(found) // _native.RERANK_SAMPLE]
+        try:
+            codes = self.codes(sample)
+        except ValueError:
+            if all(number in self for number in sample):
+                raise
+            return np.inf  # another thread has removed a candidate, so the search is made again
+        return float(self._quantizer.score(query, codes, return_errors=True)[1].max())
 
     def search_range(
         self,
@@ -244,6 +297,7 @@ class Index:
         deny: IdsLike | IdSet | None = None,
         probes: int | None = None,
         ef: int | None = None,
+        epsilon: float | None = None,
         max_results: int = _native.DEFAULT_MAX_RESULTS,
         threads: int = 0,
     ) -> tuple[Ids, Floats, Ids]:
@@ -253,7 +307,7 @@ class Index:
         best first. More than `max_results` for all the queries together are a ValueError.
         """
         q, _ = self._quantizer._vectors("queries", queries)
-        options = _options(len(q), allow, deny, exhaustive, probes, ef)
+        options = _options(len(q), allow, deny, exhaustive, probes, ef, epsilon)
         most = args.integer("max_results", max_results, 1, 2**40)
         found = self._native.search_range(
             q, args.real("threshold", threshold), most, options, args.thread_count(threads)
@@ -266,7 +320,7 @@ class Index:
     @classmethod
     def open(
         cls, path: PathLike, quantizer: Quantizer | None = None, writable: bool = False
-    ) -> "Index":
+    ) -> Index:
         """Map a file and keep it open, without reading its rows.
 
         In a `with` block, a writable index commits at the end unless the block raises.
@@ -304,7 +358,7 @@ class Index:
         if getattr(self, "_commits_at_exit", False):
             self.close()
 
-    def __enter__(self) -> "Index":
+    def __enter__(self) -> Index:
         return self
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
@@ -320,7 +374,7 @@ class Index:
         self._native.save(args.path_bytes(path))
 
     @classmethod
-    def load(cls, path: PathLike, mmap: bool = False) -> "Index":
+    def load(cls, path: PathLike, mmap: bool = False) -> Index:
         """Verify and read a file. With `mmap` it is mapped. No change ever reaches the file."""
         return cls._wrap(_native.Index.load(args.path_bytes(path), bool(mmap)))
 
@@ -329,10 +383,10 @@ class Index:
         return args.fetch(self._native.to_bytes, np.uint8).tobytes()
 
     @classmethod
-    def from_bytes(cls, data: bytes | bytearray | memoryview) -> "Index":
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Index:
         return cls._wrap(_native.Index.from_bytes(np.frombuffer(data, np.uint8)))
 
-    def __reduce__(self) -> tuple[Callable[[bytes], "Index"], tuple[bytes]]:
+    def __reduce__(self) -> tuple[Callable[[bytes], Index], tuple[bytes]]:
         return type(self).from_bytes, (self.to_bytes(),)
 
     def __repr__(self) -> str:
@@ -359,13 +413,16 @@ def _options(
     exhaustive: bool,
     probes: int | None,
     ef: int | None,
-) -> "_native._SearchOptions":
+    epsilon: float | None,
+) -> _native._SearchOptions:
     lists = 0 if probes is None else args.integer("probes", probes, 1, 2**40)
     width = 0 if ef is None else args.integer("ef", ef, 1, 2**40)
+    # In C a zero asks for the default, so here it becomes a number that is as good as zero.
+    reach = 0.0 if epsilon is None else args.real("epsilon", epsilon) or 1e-30
     if allow is None and deny is None:
-        return None, None, bool(exhaustive), lists, width
+        return None, None, bool(exhaustive), lists, width, reach
     filters = _filter("allow", allow, queries), _filter("deny", deny, queries)
-    return *filters, bool(exhaustive), lists, width
+    return *filters, bool(exhaustive), lists, width, reach
 
 
 def _filter(name: str, ids: _Filter, queries: int) -> Ids | _native.IdSet | None:

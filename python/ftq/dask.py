@@ -6,6 +6,8 @@ is lost. Every task that writes may therefore run twice, with the same outcome. 
 late, after its call has failed, so a new shard gets its name only once all of its call's are whole.
 """
 
+from __future__ import annotations
+
 import json
 import os
 import re
@@ -49,7 +51,7 @@ class _Catalog:
     version: int = 1
 
     @classmethod
-    def read(cls, folder: Path) -> "_Catalog":
+    def read(cls, folder: Path) -> _Catalog:
         path = folder / _CATALOG
         try:
             catalog = cls(**json.loads(path.read_bytes()))
@@ -82,7 +84,7 @@ class _Shard:
         self.path = path
         self._index = Index.open(path)
 
-    def __reduce__(self) -> tuple[type["_Shard"], tuple[Path]]:
+    def __reduce__(self) -> tuple[type[_Shard], tuple[Path]]:
         return _Shard, (self.path,)
 
     def __sizeof__(self) -> int:
@@ -178,7 +180,7 @@ class ShardedIndex:
         *,
         layout: Layout = "flat",
         client: Client | None = None,
-    ) -> "ShardedIndex":
+    ) -> ShardedIndex:
         """Make a shard of each chunk of rows, in parallel. Each thread holds one chunk at a time.
 
         Args:
@@ -214,10 +216,12 @@ class ShardedIndex:
         deny: IdsLike | IdSet | None = None,
         probes: int | None = None,
         ef: int | None = None,
+        epsilon: float | None = None,
     ) -> tuple[Floats, Ids]:
         """Search every shard as `Index.search` does, and merge the results."""
         options: dict[str, Any] = {"allow": allow, "deny": deny, "probes": probes, "ef": ef}
         options |= {"queries": queries, "k": k, "exhaustive": exhaustive, "threads": 1}
+        options["epsilon"] = epsilon
         found = self._ask_each(partial(Index.search, **options))
         return merge_results(found.values(), k, self.quantizer.metric)
 
@@ -257,7 +261,7 @@ class ShardedIndex:
         """Let the workers close the shards."""
         self._opened.clear()
 
-    def __enter__(self) -> "ShardedIndex":
+    def __enter__(self) -> ShardedIndex:
         return self
 
     def __exit__(self, *_: object) -> None:

@@ -30,6 +30,7 @@ ftq_search_options SearchOptions(PyObject* given) {
   options.exhaustive = From<bool>(Item(given, 2)) ? 1 : 0;
   options.probes = From<int64_t>(Item(given, 3));
   options.ef = From<int64_t>(Item(given, 4));
+  options.epsilon = From<double>(Item(given, 5));
   return options;
 }
 
@@ -155,7 +156,9 @@ void BindIndex(Scope& module) {
                 int64_t degree = 0;
                 int64_t ef = 0;
                 Call(ftq_index_get_graph, index.Get(), &degree, &ef);
-                return TupleOf(degree, ef);
+                double epsilon = 0;
+                Call(ftq_index_get_epsilon, index.Get(), &epsilon);
+                return TupleOf(degree, ef, epsilon);
               })
       .Method("tune",
               [](const Index& index, PyObject* queries, int64_t k, double recall, int threads) {

@@ -11,7 +11,7 @@ FTQ_ENDS_WITH(ftq_fit_options, reserved);
 FTQ_ENDS_WITH(ftq_fit_report, sample_rows);
 FTQ_ENDS_WITH(ftq_cluster_options, progress_context);
 FTQ_ENDS_WITH(ftq_graph_options, progress_context);
-FTQ_ENDS_WITH(ftq_search_options, ef);
+FTQ_ENDS_WITH(ftq_search_options, epsilon);
 FTQ_ENDS_WITH(ftq_index_state, needs_maintenance);
 FTQ_ENDS_WITH(ftq_attention_options, softcap);
 FTQ_ENDS_WITH(ftq_kv_cache_options, reserved);

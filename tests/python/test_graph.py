@@ -59,6 +59,46 @@ def test_the_default_walks_and_keeps_most_results(large):
     assert kept(large, QUERIES) > 0.95
 
 
+def test_a_larger_epsilon_finds_more_and_the_default_is_one(large):
+    assert large.epsilon > 0
+    assert np.array_equal(
+        large.search(QUERIES, 10), large.search(QUERIES, 10, epsilon=large.epsilon)
+    )
+    loose = linked(topical(2, 6000, [0]), degree=8)
+    queries = topical(1, 200, [0])
+    shares = [kept(loose, queries, epsilon=epsilon) for epsilon in (0, 0.2, 1.0)]
+    assert shares[0] < shares[1] < shares[2] > 0.97
+    assert kept(loose, queries, epsilon=1.0, ef=10) < shares[1]
+    for wrong in (-0.1, np.nan, np.inf):
+        with pytest.raises(ValueError, match="epsilon must be"):
+            large.search(QUERIES, 10, epsilon=wrong)
+
+
+@pytest.mark.parametrize("metric", ["ip", "cosine", "l2"])
+@pytest.mark.parametrize("spread", [0.02, 0.1, 0.4])
+def test_the_default_keeps_its_recall_within_a_tight_topic(metric, spread):
+    rng = np.random.default_rng(7)
+    basis, center = rng.standard_normal((10, 64)), 10 * rng.standard_normal(64)
+    tight = center + spread * rng.standard_normal((3200, 10)) @ rng.standard_normal((10, 64))
+    index = linked(rng.standard_normal((12_000, 10)) @ basis, ftq.Quantizer(64, 8, metric=metric))
+    index.add(tight[:3000])
+    assert index.epsilon > 0
+    assert kept(index, tight[3000:]) > 0.9
+
+
+@pytest.mark.parametrize("layout", ["build_graph", "cluster"])
+def test_a_tuned_default_follows_growth_and_serves_other_k(layout):
+    rng = np.random.default_rng(8)
+    x = rng.standard_normal((40_600, 10)) @ rng.standard_normal((10, 32))
+    index = ftq.Index(ftq.Quantizer(32, 8, metric="l2"))
+    index.add(x[:12_000])
+    getattr(index, layout)()
+    index.tune(x[-300:], recall=0.97)
+    for part in np.split(x[12_000:40_000], 4):
+        index.add(part)
+    assert min(kept(index, x[-600:-300], k) for k in (1, 10, 50)) > 0.955
+
+
 def test_gaussian_rows_get_a_scan_by_default():
     x = np.random.default_rng(3).standard_normal((4200, 128), "f4")
     index = linked(x[:4000])
@@ -153,6 +193,25 @@ def test_commits_carry_the_graph_and_leave_it_out_while_it_is_unchanged(tmp_path
             assert np.array_equal(reader.search(QUERIES, 5, ef=9), index.search(QUERIES, 5, ef=9))
 
 
+def test_a_growing_graph_writes_little_more_than_its_new_rows(tmp_path):
+    linked(topical(2, 8000)).save(path := tmp_path / "index")
+    size = path.stat().st_size
+    with ftq.Index.open(path, writable=True) as index, ftq.Index.open(path) as reader:
+        for step in range(12):
+            index.add(topical(step + 10, 100))
+            index.commit()
+            assert reader.refresh()
+            assert np.array_equal(reader.search(QUERIES, 5, ef=9), index.search(QUERIES, 5, ef=9))
+        assert path.stat().st_size - size < 12 * 1200 * (index.quantizer.code_size + 8)
+        assert path.read_bytes()[8] == 4
+        assert ftq.Index.load(path).to_bytes() == index.to_bytes()
+        assert index.to_bytes()[8] == 3
+        index.remove(np.arange(0, 9000, 6))
+        index.commit()
+        assert reader.refresh()
+        assert kept(reader, QUERIES) > 0.95
+
+
 def test_damaged_links_never_crash_and_are_never_copied(tmp_path):
     data = bytearray(linked(topical(2, 2000)).to_bytes())
     (manifest,) = struct.unpack_from("<Q", data, 24)
@@ -234,7 +293,7 @@ def test_lists_follow_each_query_to_new_topics():
     index.cluster()
     index.add(topical(3, 4500, range(150, 200)))
     queries = topical(4, 200, range(150, 200))
-    assert kept(index, queries) > 0.93
+    assert kept(index, queries) > 0.96
     assert kept(index, queries) > kept(index, queries, probes=index.probes)
 
 

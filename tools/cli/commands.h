@@ -29,6 +29,7 @@ struct Arguments {
   int64_t clusters = 0;  // 0 for the default, as for the next
   int64_t probes = 0;
   int64_t ef = 0;
+  double epsilon = 0;
   bool graph = false;
   int64_t degree = GraphOptions().degree;
   std::optional<double> recall;  // to tune for

@@ -149,7 +149,7 @@ Json Describe(const Index& index, const std::string& path) {
   if (const Clusters clusters = index.clusters(); clusters.count > 0)
     fields.update(Json{{"clusters", clusters.count}, {"probes", clusters.probes}});
   if (const Graph graph = index.graph(); graph.degree > 0)
-    fields.update(Json{{"degree", graph.degree}, {"ef", graph.ef}});
+    fields.update(Json{{"degree", graph.degree}, {"ef", graph.ef}, {"epsilon", index.epsilon()}});
   return fields;
 }
 

@@ -138,6 +138,12 @@ void Define(CLI::App& app, Arguments& a) {
   AddInteger(search, "--ef", a.ef, 1, FTQ_MAX_INDEX_ROWS, "The width of a graph's beam")
       ->excludes(exhaustive)
       ->default_str("auto");
+  search
+      .add_option("--epsilon", a.epsilon,
+                  "Stop a graph's walk at 1 + this times the k-th squared distance")
+      ->check(CLI::PositiveNumber)
+      ->excludes(exhaustive)
+      ->default_str("auto");
   CLI::Option* rerank = search.add_option(
       "--rerank", a.vectors, "Score the best rows exactly, from the file the index was built from");
   AddInteger(search, "--candidates", a.candidates, 1, FTQ_MAX_K, "How many rows to rerank")

@@ -114,8 +114,10 @@ void Search(const Arguments& arguments) {
   }
   if (arguments.probes > 0 && index.clusters().count == 0)
     Warn("--probes has no effect: '" + arguments.index + "' was built without --cluster");
-  if (arguments.ef > 0 && index.graph().degree == 0)
-    Warn("--ef has no effect: '" + arguments.index + "' was built without --graph");
+  if ((arguments.ef > 0 || arguments.epsilon > 0) && index.graph().degree == 0) {
+    Warn((arguments.ef > 0 ? "--ef has no effect: '" : "--epsilon has no effect: '") +
+         arguments.index + "' was built without --graph");
+  }
   std::optional<io::VectorFile> originals;
   if (!arguments.vectors.empty()) {
     RequireDim(originals.emplace(PathOf(arguments.vectors)), arguments.vectors, quantizer.dim(),
@@ -129,7 +131,8 @@ void Search(const Arguments& arguments) {
                            .allow_set = allow ? &*allow : nullptr,
                            .deny_set = deny ? &*deny : nullptr,
                            .probes = arguments.probes,
-                           .ef = arguments.ef};
+                           .ef = arguments.ef,
+                           .epsilon = arguments.epsilon};
 
   const int64_t k = std::min(arguments.k, std::clamp<int64_t>(index.size(), 1, FTQ_MAX_K));
   Matches all = {{0}, {}, {}};
