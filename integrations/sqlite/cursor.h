@@ -1,9 +1,7 @@
 // The rows of one query: those of a search, or of a scan in the order of their rowids.
 //
-// A search with no k goes on for as long as SQLite asks for rows. It fetches them in growing
-// batches, each of which leaves out the rows before it, and holds a row back until no unread one
-// can be nearer. That is how LIMIT works in a join, or under a filter that only SQLite can
-// evaluate.
+// A search with no k goes on for as long as SQLite asks for rows. That is how LIMIT works in a
+// join, or under a filter that only SQLite can evaluate.
 #pragma once
 
 #include <cmath>

@@ -43,9 +43,14 @@ Term TermOf(const sqlite3_index_info& info, int i) {
   return found != std::end(kRules) ? found->term : Term::kNone;
 }
 
-// Returns whether rows that ascend by this column satisfy the query's ORDER BY.
+// Returns whether rows that ascend by this column, and then by their rowids, satisfy the query's
+// ORDER BY. Rowids differ, so no later term matters.
 bool IsOrderedBy(const sqlite3_index_info& info, Column column) {
-  return info.nOrderBy == 1 && info.aOrderBy[0].iColumn == column && info.aOrderBy[0].desc == 0;
+  const auto ascends = [&](int term, Column by) {
+    return info.aOrderBy[term].iColumn == by && info.aOrderBy[term].desc == 0;
+  };
+  return info.nOrderBy > 0 && ascends(0, column) &&
+         (info.nOrderBy == 1 || column == kRowid || ascends(1, kRowid));
 }
 
 }  // namespace

@@ -1,4 +1,5 @@
-// One search, as SQLite reads it row by row.
+// One search, as SQLite reads it row by row. It estimates the nearest rows in growing batches,
+// reranks them in that order, and holds a row back until no other can be nearer.
 #pragma once
 
 #include "integrations/sqlite/searcher.h"
@@ -12,19 +13,30 @@ struct Search {
 
   Query query;
   std::optional<int64_t> k;
-  // So many rows, from k or from a LIMIT, come from the first batch whatever its horizon is.
-  int64_t expected = 0;
+  int64_t expected = 0;      // rows, from k or from a LIMIT
   double least = -HUGE_VAL;  // the limits on a row's distance, which it may equal
   double most = HUGE_VAL;
 
  private:
-  void Fetch(Searcher& searcher);
+  // Returns the next row that no other can beat, and counts it as returned.
+  std::optional<Neighbor> Settle(Searcher& searcher);
+  // Returns the distance below which no row lies that is not waiting yet.
+  [[nodiscard]] double Horizon() const;
+  void Estimate(Searcher& searcher);
+  void Rerank(Searcher& searcher);
 
-  int64_t taken_ = 0;
   int64_t returned_ = 0;
-  int64_t batch_size_ = 0;
-  std::vector<Neighbor> waiting_;  // with the nearest last
-  double horizon_ = -HUGE_VAL;
+  bool has_ended_ = false;
+  int64_t trusted_ = 0;            // so many more rows are taken whatever the horizon is
+  std::vector<Neighbor> waiting_;  // a heap, with the nearest on top
+  std::vector<Neighbor> settled_;  // what is left of the expected rows, with the nearest last
+  // The last batch, of which the first `reranked_` rows are waiting or gone.
+  std::vector<Neighbor> batch_;
+  size_t reranked_ = 0;
+  bool is_last_batch_ = false;
+  int64_t stamp_ = 0;
+  double margin_ = 0;  // see Searcher::Margin
+  bool is_squared_ = false;
 };
 
 }  // namespace ftq::sqlite

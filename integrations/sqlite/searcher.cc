@@ -28,46 +28,12 @@ double DistanceOf(Metric metric, double score) {
   return metric == Metric::cosine ? std::max(0.0, 1 - score) : 0 - score;
 }
 
-// Fewer bits need more candidates. `./run race --sqlite` measures the recall at 4 bits.
-int64_t DefaultCandidates(int bits, int64_t k) {
-  return (k + 4) * (bits == 1 ? 16 : bits == 2 ? 5 : bits == 3 ? 3 : 2);
-}
-
-// Bounds the standard deviation of an estimated inner product of two vectors of length 1. The
-// distortion of b bits is below 2.72 / 4^b, and rounding the query adds about as much as 7 bits do.
-double Deviation(const Quantizer& quantizer) {
-  const double distortion = 2.72 * (std::ldexp(1.0, -2 * quantizer.options().bits) + 0x1p-14);
-  return std::sqrt(distortion / static_cast<double>(quantizer.rotated_dim()));
-}
-
-// A row is taken to be nearer than all the unread ones if it is so by this many deviations.
-constexpr double kDeviations = 4;
-
 void KeepNearest(std::vector<Neighbor>& neighbors, int64_t k) {
   std::ranges::sort(neighbors, std::less());
   if (std::ssize(neighbors) > k) neighbors.resize(k);
 }
 
 }  // namespace
-
-Batch Searcher::Search(const Query& query, int64_t k, Horizon horizon) {
-  const Options& options = store_.GetOptions();
-  const int64_t count =
-      std::min<int64_t>(!options.KeepsVectors() ? k
-                        : query.candidates > 0  ? std::max(query.candidates, k)
-                                                : DefaultCandidates(options.quantizer.bits, k),
-                        FTQ_MAX_K);
-  // Where the estimates are the distances, only a row that the shortlist skips could come late.
-  Batch batch = {Estimate(query, count, horizon == Horizon::kNeeded && !options.KeepsVectors())};
-  const double last = std::ssize(batch.rows) < count ? HUGE_VAL : batch.rows.back().distance;
-  const double margin = options.KeepsVectors() ? Rerank(query.vector, batch.rows, horizon) : 0;
-  if (horizon == Horizon::kNeeded || last == HUGE_VAL) {
-    batch.horizon = options.quantizer.metric == Metric::l2 && margin > 0
-                        ? std::sqrt(std::max(0.0, last * last - 2 * margin))
-                        : last - margin;
-  }
-  return batch;
-}
 
 void Searcher::CatchUp() try {
   const Change head = store_.Head();
@@ -161,7 +127,8 @@ std::vector<Neighbor> Searcher::Stream(std::span<const float> query, int64_t k) 
   return neighbors;
 }
 
-std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t k, bool exhaustive) {
+std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t count, bool exhaustive) {
+  const int64_t k = std::min<int64_t>(count, FTQ_MAX_K);
   // Building the indexes takes three times as long as reading the codes, and many a connection
   // searches only once. A small table is loaded at once, and so is checked more closely.
   const bool is_first = !std::exchange(has_searched_, true);
@@ -188,35 +155,45 @@ std::vector<Neighbor> Searcher::Estimate(const Query& query, int64_t k, bool exh
   return neighbors;
 }
 
-double Searcher::Rerank(std::span<const float> query, std::vector<Neighbor>& candidates,
-                        Horizon horizon) {
-  const Quantizer& quantizer = store_.GetQuantizer();
-  const std::span<const float> center = quantizer.options().center;
-  double farthest = 0;  // the greatest squared distance of a candidate from the centre
+double Searcher::Margin(std::span<const float> query, std::span<const Neighbor> rows) {
+  ftq::Query prepared(store_.GetQuantizer());
+  prepared.set(query);
+  std::vector<uint8_t> entry(store_.Codes().EntryBytes());
+  SlotArray::Access reader = store_.Codes().Reader();
+  float largest = 0;
+  for (size_t i = 0; i < rows.size();
+       i += (rows.size() + FTQ_RERANK_SAMPLE - 1) / FTQ_RERANK_SAMPLE) {
+    const int64_t rowid = rows[rows.size() - 1 - i].rowid;
+    const std::optional<int64_t> slot = store_.SlotOf(rowid);
+    if (!slot) shadow_.Damaged("row ", rowid, " has a code but no slot");
+    reader.Read(*slot, entry);
+    largest = std::max(largest, prepared.error(store_.CodesIn(entry).data));
+  }
+  return FTQ_RERANK_DEVIATIONS * double{largest};
+}
+
+std::vector<Neighbor> Searcher::Rerank(std::span<const float> query, std::span<const Neighbor> rows,
+                                       int64_t stamp) {
+  const bool is_current = store_.Head().stamp == stamp;
   const Options& options = store_.GetOptions();
   const Metric metric = options.quantizer.metric;
-  std::ranges::sort(candidates, {}, &Neighbor::rowid);  // which is mostly the order of their slots
+  std::vector<Neighbor> exact;
   std::vector<uint8_t> stored(options.VectorBytes());
   SlotArray::Access reader = store_.Vectors().Reader();
-  for (Neighbor& candidate : candidates) {
-    const std::optional<int64_t> slot = store_.SlotOf(candidate.rowid);
-    if (!slot) shadow_.Damaged("row ", candidate.rowid, " has a code but no slot");
+  for (const Neighbor& row : rows) {
+    const std::optional<int64_t> slot = store_.SlotOf(row.rowid);
+    if (!slot && is_current) shadow_.Damaged("row ", row.rowid, " has a code but no slot");
+    if (!slot) continue;
     reader.Read(*slot, stored);
     const int64_t only = 0;
     int64_t same = 0;
     float score = 0;
     if (ftq_rerank(static_cast<ftq_metric>(metric), vectors(query, options.Dim()),
                    ViewOf(options, stored), &only, 1, 1, &score, &same, 1) != FTQ_OK)
-      shadow_.Damaged("the vector of row ", candidate.rowid, ": ", ftq_last_error());
-    candidate.distance = DistanceOf(metric, score);
-    if (horizon == Horizon::kNotNeeded) continue;
-    const std::vector<float> x = FromStored(options, stored);
-    farthest = std::max(farthest, SquaredDistance(x, ScaleFor(metric, x), center));
+      shadow_.Damaged("the vector of row ", row.rowid, ": ", ftq_last_error());
+    exact.push_back({DistanceOf(metric, score), row.rowid});
   }
-  std::ranges::sort(candidates, std::less());
-  const double own = SquaredDistance(query, ScaleFor(metric, query),
-                                     center.first(metric == Metric::ip ? 0 : center.size()));
-  return kDeviations * Deviation(quantizer) * std::sqrt(own * farthest);
+  return exact;
 }
 
 }  // namespace ftq::sqlite

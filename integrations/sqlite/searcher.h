@@ -31,27 +31,28 @@ struct Query {
   std::vector<float> vector;
   std::optional<Rowids> allow;
   Rowids deny;
-  int64_t candidates = 0;  // to score exactly; 0 asks for the default
+  int64_t candidates = 0;  // to score exactly; 0 asks for as many as their error calls for
 
   [[nodiscard]] bool IsFiltered() const { return allow || deny != Rowids(); }
   bool operator==(const Query&) const = default;
 };
 
-// Some of the nearest rows, nearest first.
-struct Batch {
-  std::vector<Neighbor> rows;
-  double horizon = -HUGE_VAL;  // no other row lies nearer; infinite if there is none
-};
-
-// Whether a batch needs a horizon, which takes longer to find.
-enum class Horizon : uint8_t { kNotNeeded, kNeeded };
-
 class Searcher {
  public:
   Searcher(const Shadow& shadow, Store& store) : shadow_(shadow), store_(store) {}
 
-  // Returns the candidates for the nearest k rows, which are at least k if so many are allowed.
-  Batch Search(const Query& query, int64_t k, Horizon horizon);
+  // Returns the nearest rows by their codes alone, nearest first.
+  std::vector<Neighbor> Estimate(const Query& query, int64_t count, bool exhaustive);
+  // Returns how far the distances of rows like these may lie below their estimates. For "l2" that
+  // is a squared distance.
+  double Margin(std::span<const float> query, std::span<const Neighbor> rows);
+  // Makes the distances exact. It leaves out the rows that have been deleted since Stamp() gave
+  // `stamp`.
+  std::vector<Neighbor> Rerank(std::span<const float> query, std::span<const Neighbor> rows,
+                               int64_t stamp);
+  int64_t Stamp() { return store_.Head().stamp; }
+
+  [[nodiscard]] const Options& GetOptions() const { return store_.GetOptions(); }
 
  private:
   void CatchUp();
@@ -59,11 +60,8 @@ class Searcher {
   bool TryFollowingLog(const Change& head);
   void Reload(const Change& head);
   void Load(Bytes entries);
-  // Both return the nearest rows by their codes alone. Stream does so without the indexes.
-  std::vector<Neighbor> Estimate(const Query& query, int64_t k, bool exhaustive);
+  // Estimate, without the indexes.
   std::vector<Neighbor> Stream(std::span<const float> query, int64_t k);
-  // Makes the distances exact. If asked to, it returns how far their estimates may have been off.
-  double Rerank(std::span<const float> query, std::vector<Neighbor>& candidates, Horizon horizon);
 
   const Shadow& shadow_;
   Store& store_;

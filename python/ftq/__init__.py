@@ -9,6 +9,7 @@ from types import ModuleType
 
 from . import _native
 from ._attention import attention, kv_encode, merge_attention
+from ._collection import Collection, Document, Hit
 from ._hamming import hamming, hamming_estimate, hamming_search
 from ._id_set import IdSet
 from ._index import Index
@@ -21,7 +22,10 @@ from ._transform import fwht
 __version__: str = _native.version
 
 __all__ = [
+    "Collection",
+    "Document",
     "FitReport",
+    "Hit",
     "IdSet",
     "Index",
     "KVCache",
@@ -44,6 +48,6 @@ __all__ = [
 
 def __getattr__(name: str) -> ModuleType:
     """Import a submodule that needs another package only when it is used."""
-    if name in ("dask", "sqlite", "transformers"):
+    if name in ("dask", "langchain", "llama_index", "sqlite", "transformers"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module 'ftq' has no attribute {name!r}")

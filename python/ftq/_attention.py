@@ -1,5 +1,7 @@
 """Attention on a KV cache of codes."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import Literal, overload
 

@@ -1,5 +1,7 @@
 """Codes as databases hand them out: `bytes`, lists of them, and Arrow's binary columns."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np
@@ -32,7 +34,7 @@ def binary_codes(name: str, value: object, width: int | None) -> _Bytes | None:
     return None
 
 
-def _from_arrow(name: str, column: Any, width: int | None) -> _Bytes:
+def _from_arrow(name: str, column: Any, width: int | None) -> _Bytes:  # noqa: ANN401
     """It copies only a column of several chunks, or one whose values do not lie in order."""
     if not hasattr(column, "null_count"):  # one value
         return np.frombuffer(column.as_py() or b"", np.uint8)

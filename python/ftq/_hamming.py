@@ -1,5 +1,7 @@
 """Hamming distances between rows of packed bits, such as `Quantizer.signs` gives."""
 
+from __future__ import annotations
+
 from typing import Literal
 
 import numpy as np

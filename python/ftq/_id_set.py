@@ -1,5 +1,7 @@
 """Ids prepared once, to filter many searches."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A KV cache that owns its memory."""
 
+from __future__ import annotations
+
 import threading
 from collections.abc import Callable
 from typing import NamedTuple
@@ -92,7 +94,7 @@ class KVCache:
         )
         self._adopt(native)
 
-    def _adopt(self, native: _native.KVCache) -> "KVCache":
+    def _adopt(self, native: _native.KVCache) -> KVCache:
         self._native = native
         self._settings = _Settings(*native.options()[:-2])
         self._turns = _Turns()
@@ -223,7 +225,7 @@ class KVCache:
             self._native.read(start, keys, values)
         return keys, values
 
-    def copy(self) -> "KVCache":
+    def copy(self) -> KVCache:
         with self._turns:
             return self.__new__(type(self))._adopt(self._native.copy())
 
@@ -233,7 +235,7 @@ class KVCache:
             return args.fetch(self._native.to_bytes, np.uint8).tobytes()
 
     @classmethod
-    def from_bytes(cls, data: bytes | bytearray | memoryview) -> "KVCache":
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> KVCache:
         return cls.__new__(cls)._adopt(_native.KVCache.from_bytes(np.frombuffer(data, np.uint8)))
 
     def save(self, path: PathLike) -> None:
@@ -242,10 +244,10 @@ class KVCache:
             self._native.save(args.path_bytes(path))
 
     @classmethod
-    def load(cls, path: PathLike) -> "KVCache":
+    def load(cls, path: PathLike) -> KVCache:
         return cls.__new__(cls)._adopt(_native.KVCache.load(args.path_bytes(path)))
 
-    def __reduce__(self) -> tuple[Callable[[bytes], "KVCache"], tuple[bytes]]:
+    def __reduce__(self) -> tuple[Callable[[bytes], KVCache], tuple[bytes]]:
         return type(self).from_bytes, (self.to_bytes(),)
 
     def __repr__(self) -> str:
@@ -292,7 +294,7 @@ def _options(
     sliding_window: int | None,
     mask: ArrayLike | None,
     sink_logits: ArrayLike | None,
-) -> "_native.AttendOptions":
+) -> _native.AttendOptions:
     sinks = None if sink_logits is None else vectors.packed("sink_logits", sink_logits)
     if sinks is not None:
         args.check_shape("sink_logits", sinks, len(result))

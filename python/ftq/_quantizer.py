@@ -1,5 +1,7 @@
 """Rotating, encoding and scoring."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, get_args, overload
 
@@ -89,7 +91,7 @@ class Quantizer:
         codec: Codec = "nearest",
         progress: Progress = None,
         threads: int = 0,
-    ) -> "Quantizer":
+    ) -> Quantizer:
         """Learn a centre, principal axes and a way of rounding, for more recall from each byte.
 
         Keep the result, as bytes or a pickle: another machine may fit differently. It has no
@@ -134,7 +136,7 @@ class Quantizer:
         """
         return self._native.dropped_energy(self._vectors("x", x)[0], args.thread_count(threads))
 
-    def _adopt(self, native: _native.Quantizer) -> "Quantizer":
+    def _adopt(self, native: _native.Quantizer) -> Quantizer:
         self._native = native
         self._dim = native.options()[0]
         self._rotated_dim = native.rotated_dim()
@@ -363,10 +365,10 @@ class Quantizer:
         return args.fetch(self._native.to_bytes, np.uint8).tobytes()
 
     @classmethod
-    def from_bytes(cls, data: bytes | bytearray | memoryview) -> "Quantizer":
+    def from_bytes(cls, data: bytes | bytearray | memoryview) -> Quantizer:
         return cls.__new__(cls)._adopt(_native.Quantizer.from_bytes(np.frombuffer(data, np.uint8)))
 
-    def __reduce__(self) -> tuple[Callable[[bytes], "Quantizer"], tuple[bytes]]:
+    def __reduce__(self) -> tuple[Callable[[bytes], Quantizer], tuple[bytes]]:
         return type(self).from_bytes, (self.to_bytes(),)
 
     def __eq__(self, other: object) -> bool:

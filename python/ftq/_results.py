@@ -1,5 +1,7 @@
 """Narrowing search results."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable
 
 import numpy as np
@@ -9,7 +11,6 @@ from . import _arguments as args
 from . import _native
 from . import _vectors as vectors
 from ._arguments import METRICS, Floats, Ids, Metric
-
 
 Fetch = Callable[[Ids], ArrayLike]
 _MOST_FETCHED = 2**16  # rows in one call of a Fetch, unless one query has more

@@ -1,5 +1,7 @@
 """Vectors of any type and layout, as the library reads them without a copy of the whole."""
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 

@@ -1,12 +1,14 @@
 """The SQLite extension that comes with this package. docs/sqlite.md describes its SQL."""
 
+import importlib
+import importlib.util
 import inspect
 from pathlib import Path
 from typing import Any
 
 from . import _native
 
-__all__ = ["load", "path"]
+__all__ = ["connect", "load", "path"]
 
 
 def path() -> str:
@@ -41,3 +43,25 @@ def load(connection: Any) -> None:  # noqa: ANN401
         connection.load_extension(path())
     finally:
         connection.enable_load_extension(False)
+
+
+def connect(file: str, timeout: float = 5) -> Any:  # noqa: ANN401
+    """Opens a database with the extension loaded, through `apsw` or else through `sqlite3`.
+
+    The connection starts no transaction by itself, and waits `timeout` seconds for a lock.
+    """
+    if importlib.util.find_spec("apsw") is not None:
+        connection = importlib.import_module("apsw").Connection(file)
+        connection.set_busy_timeout(int(1000 * timeout))
+    else:
+        sqlite3 = importlib.import_module("sqlite3")
+        if not hasattr(
+            sqlite3.Connection, "enable_load_extension"
+        ) or sqlite3.sqlite_version_info < (3, 38):
+            raise ImportError(
+                "this Python's sqlite3 cannot load extensions, or is older than 3.38; "
+                "pip install apsw"
+            )
+        connection = sqlite3.connect(file, timeout, isolation_level=None, check_same_thread=False)
+    load(connection)
+    return connection

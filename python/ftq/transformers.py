@@ -5,6 +5,8 @@ A model gives its new keys to the cache and then its queries to an attention fun
 function that `cache_for` selects does all the work. Keys without a tag go to the model's own.
 """
 
+from __future__ import annotations
+
 import sys
 from dataclasses import dataclass, field
 from functools import partial

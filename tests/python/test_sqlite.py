@@ -281,11 +281,11 @@ def test_defensive_mode_guards_the_shadow_tables():
 def test_the_examples_of_the_docs(driver):
     db = connect(driver=driver)
     blocks = re.findall(r"^```sql\n(.*?)^```", (ROOT / "docs/sqlite.md").read_text(), re.M | re.S)
-    assert len(blocks) == 2
+    assert len(blocks) == 5
     for block in blocks:
         *statements, comment = block.split(";")
         results = [column(db, statement) for statement in statements]
-        assert comment.strip() == "-- gives " + ", ".join(results[-1])
+        assert comment.strip() == "-- gives " + ", ".join(map(str, results[-1]))
 
 
 def test_the_example_program():
