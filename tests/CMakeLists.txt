@@ -1,11 +1,24 @@
 # For other systems: the tests that depend on the system, with GoogleTest from Debian's sources.
-if(FTQ_ZIG_TARGET OR WIN32)
+if(FTQ_ZIG_TARGET OR WIN32 OR EMSCRIPTEN)
   set(gtest /usr/src/googletest/googletest)
-  add_library(gtest OBJECT ${gtest}/src/gtest-all.cc ${gtest}/src/gtest_main.cc)
+  add_library(gtest OBJECT ${gtest}/src/gtest-all.cc)
+  set(main ${gtest}/src/gtest_main.cc)
   target_include_directories(gtest SYSTEM PUBLIC ${gtest}/include PRIVATE ${gtest})
   target_compile_options(gtest PRIVATE -O0 -w -fno-sanitize=undefined)  # which Zig turns on at -O0
+  if(EMSCRIPTEN)  # which has no files here, and its own kernels to check
+    file(GLOB case_sources CONFIGURE_DEPENDS kernels/*_cases.cc)
+    add_executable(ftq_kernel_tests kernels/harness.cc kernels/vnni_emulator.cc ${case_sources})
+    add_executable(ftq_tests cpp/same_bits_test.cc ${main})
+    foreach(program ftq_kernel_tests ftq_tests)
+      ftq_unite_folders(${program})
+      target_include_directories(${program} PRIVATE ${PROJECT_SOURCE_DIR})
+      target_compile_options(${program} PRIVATE -O1 -ffp-contract=off)
+      target_link_libraries(${program} PRIVATE ftq::static gtest -sEXIT_RUNTIME)
+    endforeach()
+    return()
+  endif()
   add_executable(ftq_tests cpp/same_bits_test.cc cpp/index_file_test.cc cpp/kv_cache_test.cc
-                 cpp/open_index_test.cc)
+                 cpp/open_index_test.cc ${main})
   target_compile_options(ftq_tests PRIVATE -O1 -ffp-contract=off)
   ftq_unite_folders(ftq_tests)
   target_link_libraries(ftq_tests PRIVATE $<IF:$<BOOL:${WIN32}>,ftq::ftq,ftq::static> gtest)
@@ -25,7 +38,7 @@ foreach(program ftq_tests ftq_allocation_tests ftq_crash_tests)
   target_compile_options(${program} PRIVATE -O1 -ffp-contract=off)
 endforeach()
 
-add_executable(ftq_kernel_tests kernels/harness.cc)
+add_executable(ftq_kernel_tests kernels/harness.cc kernels/vnni_emulator.cc)
 target_link_libraries(ftq_kernel_tests PRIVATE ftq_kernel_cases)
 target_compile_options(ftq_kernel_tests PRIVATE -O1 -ffp-contract=off)
 
@@ -67,7 +80,7 @@ add_test(NAME decode_loop COMMAND decode_loop)
 set_tests_properties(decode_loop PROPERTIES PASS_REGULAR_EXPRESSION "256 tokens, log-sum-exp 5\\.6")
 
 if(FTQ_BUILD_FUZZERS)
-foreach(library ftq_core_objects ftq_index_objects ftq_kv_objects ftq_io)
+  foreach(library ftq_core_objects ftq_index_objects ftq_kv_objects ftq_io)
     target_compile_options(${library} PRIVATE -fsanitize=fuzzer-no-link)
   endforeach()
   # Each replays its corpus as a test.
