@@ -5,8 +5,10 @@
 namespace ftq::llama {
 namespace {
 
-// The parameters of FLASH_ATTN_EXT.
-enum : uint8_t { kScale, kMaxBias, kSoftcap };
+// The parameters of FLASH_ATTN_EXT. The last two are only hints.
+enum : uint8_t { kScale, kMaxBias, kSoftcap, kPrecision, kMostVisible, kParameters };
+
+constexpr ggml_fp16_t kMinusInfinity = 0xFC00;
 
 float Parameter(const ggml_tensor* operation, int index) {
   return std::bit_cast<float>(operation->op_params[index]);
@@ -24,6 +26,22 @@ bool IsUsualView(const ggml_tensor* view) {
          (view->ne[3] == 1 || view->nb[3] == root->nb[2]) && view->view_offs % root->nb[2] == 0;
 }
 
+bool HasKnownTypes(const ggml_tensor* operation) {
+  const auto is = [&](int input, ggml_type type) {
+    return operation->src[input] == nullptr || operation->src[input]->type == type;
+  };
+  return operation->type == GGML_TYPE_F32 && is(kQueries, GGML_TYPE_F32) &&
+         is(kMask, GGML_TYPE_F16) && is(kSinks, GGML_TYPE_F32) &&
+         is(kCellsOfColumns, GGML_TYPE_I32);
+}
+
+// Returns whether the slices' queries follow each other, and all their heads share one mask.
+bool HasUsualSlices(const ggml_tensor* operation) {
+  const ggml_tensor* q = operation->src[kQueries];
+  return operation->src[kMask]->ne[2] == 1 && operation->src[kKeys]->ne[3] == 1 &&
+         (q->ne[3] == 1 || q->nb[3] == q->ne[1] * q->nb[1]);
+}
+
 }  // namespace
 
 const char* Attention::Obstacle(const ggml_tensor* operation) {
@@ -31,10 +49,13 @@ const char* Attention::Obstacle(const ggml_tensor* operation) {
   const ggml_tensor* values = operation->src[kValues];
   const ggml_tensor* mask = operation->src[kMask];
   if (keys->type != GGML_TYPE_F16 || values->type != GGML_TYPE_F16) return "its type is not f16";
+  if (!HasNothingNew(operation, kCellsOfColumns + 1, kParameters) || !HasKnownTypes(operation))
+    return "its attention has an input, a flag or a type that this back end does not know";
   if (Root(keys) == Root(values)) return "its values are a part of its keys";
   if (Parameter(operation, kMaxBias) != 0) return "the model uses ALiBi";
   const bool usual =
-      operation->src[kQueries]->type == GGML_TYPE_F32 && mask != nullptr &&
+      mask != nullptr &&
+      (operation->src[kCellsOfColumns] == nullptr || HasUsualSlices(operation)) &&
       (mask->ne[2] == 1 || mask->ne[2] == operation->ne[1]) && Parameter(operation, kScale) > 0 &&
       Root(keys)->buffer == Root(values)->buffer && keys->ne[2] == values->ne[2] &&
       Root(keys)->ne[1] == Root(values)->ne[1] && IsUsualView(keys) && IsUsualView(values);
@@ -58,10 +79,36 @@ Attention::Attention(const ggml_tensor* operation, int64_t batch)
   options.sink_logits = sinks != nullptr ? static_cast<const float*>(sinks->data) : nullptr;
   options.out_head_stride = Stride(operation, 1);
   options.out_token_stride = Stride(operation, 2);
+  if (const ggml_tensor* lists = operation->src[kCellsOfColumns]) {
+    queries.tokens *= q->ne[3];
+    out = {out.data(), out.size() * q->ne[3]};
+    SpreadMask(mask, lists);
+  }
+}
+
+void Attention::SpreadMask(const ggml_tensor* mask, const ggml_tensor* lists) {
+  const int64_t slice_queries = queries.tokens / lists->ne[1];
+  spread_mask_.assign(queries.tokens * cells, kMinusInfinity);
+  for (int64_t slice = 0; slice < lists->ne[1]; ++slice) {
+    const std::span list(reinterpret_cast<const int32_t*>(At(lists, 1, slice)), lists->ne[0]);
+    // Cells mostly come in long runs. Padding is negative.
+    for (size_t first = 0, end = 1; first < list.size(); first = end++) {
+      if (list[first] < 0) continue;
+      while (end < list.size() && list[end] == list[end - 1] + 1) ++end;
+      if (list[end - 1] >= cells)
+        throw Error(FTQ_ERROR_ARGUMENT, "attention lists a cell past its keys");
+      for (int64_t i = 0; i < slice_queries; ++i) {
+        const char* row = At(mask, 3, slice % mask->ne[3]) + i * mask->nb[1];
+        std::copy_n(reinterpret_cast<const ggml_fp16_t*>(row) + first, end - first,
+                    &spread_mask_[(slice * slice_queries + i) * cells + list[first]]);
+      }
+    }
+  }
+  options.mask = spread_mask_.data();
+  options.mask_token_stride = cells * int64_t{sizeof(ggml_fp16_t)};
 }
 
 bool Attention::Sees(int64_t query, int64_t cell) const {
-  constexpr ggml_fp16_t kMinusInfinity = 0xFC00;
   const char* row = static_cast<const char*>(options.mask) + query * options.mask_token_stride;
   return cell < cells && reinterpret_cast<const ggml_fp16_t*>(row)[cell] != kMinusInfinity;
 }

@@ -13,6 +13,8 @@
 namespace ftq::llama {
 namespace {
 
+constexpr size_t kRopeParameters = 16;
+
 bool IsView(const ggml_tensor* node) {
   return node->op == GGML_OP_NONE || node->op == GGML_OP_VIEW || node->op == GGML_OP_RESHAPE ||
          node->op == GGML_OP_PERMUTE || node->op == GGML_OP_TRANSPOSE;
@@ -94,7 +96,7 @@ class Runner {
     Layer* changed = LayerOf(node);
     if (changed == nullptr) {
       NoteWrite(node, 0, ggml_nbytes(node));
-    } else if (node->op == GGML_OP_ROPE) {
+    } else if (node->op == GGML_OP_ROPE && HasNothingNew(node, 3, kRopeParameters)) {
       changed->StageToShift(node);
     } else {
       changed->StageToWrite(RowsOf(node, 0, ggml_nbytes(node)));

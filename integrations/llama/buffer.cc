@@ -31,12 +31,15 @@ void Guarded(ggml_backend_buffer_t buffer, const auto& work) noexcept try { work
   MemoryOf(buffer).failure = std::current_exception();
 }
 
-char* Writable(const ggml_tensor* tensor, size_t offset, size_t size) {
-  if (Layer* layer = LayerOf(tensor)) layer->StageToRestore(tensor, RowsOf(tensor, offset, size));
+// Calls write(the address of those bytes).
+void Write(const ggml_tensor* tensor, size_t offset, size_t size, const auto& write) {
+  Layer* layer = LayerOf(tensor);
+  if (layer != nullptr) layer->StageToRestore(tensor, offset, size);
   NoteWrite(tensor, offset, size);
   if (Root(tensor)->buffer->usage == GGML_BACKEND_BUFFER_USAGE_WEIGHTS)
     Say("weights on this device only run slower; pass --no-mmproj-offload");
-  return static_cast<char*>(tensor->data) + offset;
+  write(static_cast<char*>(tensor->data) + offset);
+  if (layer != nullptr) layer->FinishRestoring();
 }
 
 void Read(const ggml_tensor* tensor, void* out, size_t offset, size_t size) {
@@ -63,11 +66,13 @@ ggml_backend_buffer_i BufferInterface() {
   };
   all.memset_tensor = [](ggml_backend_buffer_t buffer, ggml_tensor* tensor, uint8_t value,
                          size_t offset, size_t size) {
-    Guarded(buffer, [&] { std::memset(Writable(tensor, offset, size), value, size); });
+    Guarded(buffer,
+            [&] { Write(tensor, offset, size, [&](char* at) { std::memset(at, value, size); }); });
   };
   all.set_tensor = [](ggml_backend_buffer_t buffer, ggml_tensor* tensor, const void* data,
                       size_t offset, size_t size) {
-    Guarded(buffer, [&] { std::memcpy(Writable(tensor, offset, size), data, size); });
+    Guarded(buffer,
+            [&] { Write(tensor, offset, size, [&](char* at) { std::memcpy(at, data, size); }); });
   };
   all.get_tensor = [](ggml_backend_buffer_t buffer, const ggml_tensor* tensor, void* data,
                       size_t offset,

@@ -1,15 +1,19 @@
 # Builds the llama.cpp inside a pinned source distribution, and our back end for it, in build/llama.
 # Sourced after tools/setup.sh, in a Python environment.
 
-LLAMA=$root/build/llama
-LLAMA_PACKAGE=llama-cpp-python==0.3.36
-LLAMA_SHA256=832db0699007f1be95a7e41ef12e88926b02ba836461e36a36372db2760c1a2e
+# LLAMA_VERSION may name the older pin, which the back end also builds against.
+declare -A LLAMA_SHA256=(
+  [0.3.38]=0570c9736b5e2a239b651da18687238eeba7fc2369dcdfd8cbb009dc1321e23f
+  [0.3.36]=832db0699007f1be95a7e41ef12e88926b02ba836461e36a36372db2760c1a2e
+)
+LLAMA=$root/build/llama${LLAMA_VERSION:+-$LLAMA_VERSION}
+LLAMA_VERSION=${LLAMA_VERSION:-0.3.38}
 
 fetch_llama() {
   [ -d "$LLAMA/source" ] && return
   mkdir -p "$LLAMA/download"
   pip download -q --no-deps --no-binary llama-cpp-python -d "$LLAMA/download" \
-    -r <(echo "$LLAMA_PACKAGE --hash=sha256:$LLAMA_SHA256")
+    -r <(echo "llama-cpp-python==$LLAMA_VERSION --hash=sha256:${LLAMA_SHA256[$LLAMA_VERSION]}")
   tar -xzf "$LLAMA"/download/*.tar.gz -C "$LLAMA/download"
   mv "$LLAMA"/download/*/vendor/llama.cpp "$LLAMA/source"
   rm -r "$LLAMA/download"
@@ -37,15 +41,4 @@ build_llama() {
     -DCMAKE_CXX_FLAGS_RELEASE="-O1 -DNDEBUG" -DLLAMA_USE_SYSTEM_GGML=ON -DCMAKE_PREFIX_PATH="$LLAMA/prefix" \
     -DLLAMA_{BUILD_TESTS,BUILD_EXAMPLES,BUILD_APP,USE_PREBUILT_UI,OPENSSL}=OFF > /dev/null
   cmake --build "$LLAMA/programs" --target llama-{completion,bench,perplexity,server}
-} >&2
-
-# The back end of release 0.2, to measure beside.
-build_released_backend() {
-  local source=$LLAMA/release-0.2
-  [ -d "$source" ] || { mkdir "$source" && git -C "$root" archive a26c3e6 | tar -x -C "$source"; }
-  cmake -S "$source" -B "$source/build/library" -G Ninja -DCMAKE_BUILD_TYPE=Release -DFTQ_ISAS="$(own_isas)" > /dev/null
-  cmake --build "$source/build/library" --target ftq
-  cmake -S "$source/tools/llama" -B "$source/backend" -G Ninja -DLLAMA_CPP="$LLAMA/source" \
-    -DGGML_LIBRARIES="$LLAMA/prefix/lib" > /dev/null
-  cmake --build "$source/backend"
 } >&2

@@ -5,6 +5,7 @@
 
 #include <algorithm>
 #include <cstring>
+#include <set>
 #include <utility>
 
 namespace ftq::llama {
@@ -70,6 +71,11 @@ bool Layer::HasOpenRows() const {
   return std::ranges::any_of(streams_, [](const Stream& stream) { return !stream.open.empty(); });
 }
 
+bool Layer::HasRestoredRows() const {
+  return std::ranges::any_of(streams_,
+                             [](const Stream& stream) { return !stream.restored.empty(); });
+}
+
 std::vector<int64_t> Layer::Close(int64_t stream) {
   std::vector<int64_t> cells;
   for (auto open = std::exchange(streams_[stream].open, {}); !open.empty(); open.pop_back()) {
@@ -85,10 +91,11 @@ std::vector<int64_t> Layer::Close(int64_t stream) {
 bool Layer::SetRows(const ggml_tensor* operation) {
   const ggml_tensor* rows = operation->src[0];
   const ggml_tensor* numbers = operation->src[1];
-  if (rows->type != GGML_TYPE_F32 || numbers->type != GGML_TYPE_I64 || !ggml_is_matrix(rows) ||
+  if (!HasNothingNew(operation, 3, 0) || rows->type != GGML_TYPE_F32 ||
+      numbers->type != GGML_TYPE_I64 || !ggml_is_matrix(rows) ||
       operation->ne[0] != Root(operation)->ne[0] || operation->view_offs != 0)
     return false;
-  if (staged_bytes_ >= kWorthFreeing) FreeStagingRows();
+  if (staged_bytes_ >= kWorthFreeing && !HasRestoredRows()) FreeStagingRows();
   last_batch_.clear();
   for (int64_t i = 0; i < rows->ne[1]; ++i) {
     const int64_t row = *reinterpret_cast<const int64_t*>(At(numbers, 0, i));
@@ -111,6 +118,18 @@ void Layer::Append(int64_t stream, std::span<const int64_t> cells, int threads) 
   }
 }
 
+std::vector<int64_t> Layer::WindowOfTrimmedState(int64_t stream, std::span<const int64_t> rewritten,
+                                                 const Attention& attention) {
+  std::vector<int64_t> cells = std::exchange(streams_[stream].restored, {});
+  if (cells.empty()) return {};
+  const int64_t last = cells.back();
+  const std::set<int64_t> gone(rewritten.begin(), rewritten.end());
+  std::erase_if(cells,
+                [&](int64_t cell) { return !attention.Sees(0, cell) || gone.contains(cell); });
+  if (cells.empty() || cells.back() == last) return {};
+  return {cells.end() - std::min(std::ssize(cells), options_.window), cells.end()};
+}
+
 void Layer::AttendIn(int64_t stream, const Attention& attention, int threads) {
   KVCache& cache = streams_[stream].cache;
   std::vector<int64_t> open = Close(stream);
@@ -121,6 +140,7 @@ void Layer::AttendIn(int64_t stream, const Attention& attention, int threads) {
   // The end of a restored state may have been trimmed, and must not take the window.
   const auto older = std::span(open).first(open.size() - fresh.size());
   std::ranges::stable_partition(older, [&](int64_t cell) { return !attention.Sees(0, cell); });
+  Append(stream, WindowOfTrimmedState(stream, open, attention), threads);
   Append(stream, older, threads);
   if (cache.size() > attention.cells) cache.truncate(attention.cells);
   if (fresh.empty()) {
@@ -138,6 +158,7 @@ void Layer::AttendIn(int64_t stream, const Attention& attention, int threads) {
 }
 
 void Layer::Attend(const ggml_tensor* operation, int threads) {
+  threads_ = threads;
   if (!HasOpenRows()) {
     is_shared_ = true;
     if (operation->src[kQueries]->ne[1] > 1) {
@@ -167,13 +188,16 @@ void Layer::FreeStagingRows() {
 #endif
   staged_bytes_ = 0;
   last_batch_.clear();
+  for (Stream& stream : streams_) stream.restored.clear();
 }
 
 void Layer::Clear() {
   for (Stream& stream : streams_) {
     stream.cache.truncate(0);
     stream.open.clear();
+    stream.restored.clear();
   }
+  keys_ahead_ = 0;
   is_open_.assign(is_open_.size(), false);
   last_batch_.clear();
 }
@@ -221,13 +245,29 @@ void Layer::StageToWrite(RowRange rows) {
 }
 
 // llama.cpp restores all of a sequence's keys, from its first token on, and then all its values.
-void Layer::StageToRestore(const ggml_tensor* view, RowRange rows) {
-  StageToWrite(rows);
+void Layer::StageToRestore(const ggml_tensor* view, size_t offset, size_t size) {
+  const RowRange rows = RowsOf(view, offset, size);
+  const bool is_whole = size == (rows.end - rows.first) * Root(view)->nb[1];
+  for (const ggml_tensor* tensor : {keys_, values_}) {
+    if (!is_whole || tensor != Root(view)) Decode(tensor, rows);
+  }
+  for (int64_t row = rows.first; row < rows.end; ++row) Open(row);
+  keys_ahead_ += (Root(view) == keys_ ? 1 : -1) * (rows.end - rows.first);
   const bool starts_sequence = Root(view) == keys_ && !is_restoring_keys_;
   is_restoring_keys_ = Root(view) == keys_;
   if (!starts_sequence || rows.first % cells_ == 0) return;
   for (int64_t row = rows.first; row < std::min(rows.end, rows.first + options_.sinks); ++row)
     streams_[row / cells_].cache.mark_sink(row % cells_);
+}
+
+void Layer::FinishRestoring() {
+  if (is_restoring_keys_ || keys_ahead_ > 0) return;
+  keys_ahead_ = 0;
+  for (int64_t stream = 0; stream < std::ssize(streams_); ++stream) {
+    if (streams_[stream].open.empty()) continue;
+    streams_[stream].restored = Close(stream);
+    Append(stream, streams_[stream].restored, threads_);
+  }
 }
 
 void Layer::StageToShift(const ggml_tensor* rope) {

@@ -3,12 +3,25 @@
 
 #include <ggml.h>
 
+#include <algorithm>
 #include <cstdint>
+#include <span>
 
 namespace ftq::llama {
 
 // The operands of FLASH_ATTN_EXT.
-enum : uint8_t { kQueries, kKeys, kValues, kMask, kSinks };
+enum : uint8_t { kQueries, kKeys, kValues, kMask, kSinks, kCellsOfColumns };
+
+// Returns whether an operation has nothing beyond its first `inputs` and `parameters`, and no flag
+// that is new. ggml adds such things without notice, and each may change what the operation means.
+inline bool HasNothingNew(const ggml_tensor* operation, size_t inputs, size_t parameters) {
+  constexpr int kKnownFlags =
+      GGML_TENSOR_FLAG_INPUT | GGML_TENSOR_FLAG_OUTPUT | GGML_TENSOR_FLAG_COMPUTE;
+  const auto is_unset = [](auto value) { return !value; };
+  return (operation->flags & ~kKnownFlags) == 0 &&
+         std::ranges::all_of(std::span(operation->src).subspan(inputs), is_unset) &&
+         std::ranges::all_of(std::span(operation->op_params).subspan(parameters), is_unset);
+}
 
 // Returns the tensor that a view looks into.
 inline const ggml_tensor* Root(const ggml_tensor* tensor) {

@@ -1,5 +1,6 @@
 // The back end against ggml's own CPU code, on graphs like those of llama.cpp.
 #include <ggml-alloc.h>
+#include <ggml-backend-impl.h>
 #include <ggml-cpp.h>
 #include <gtest/gtest.h>
 
@@ -57,6 +58,9 @@ struct Step {
   int64_t start = 0;      // the first cell of its sequence
   bool watched = false;   // by an eval callback that reads every tensor
   bool twice = false;     // as when a second layer shares the cache
+  // For a unified cache: the cells of each sequence, oldest first. Each has a share of `cells`.
+  std::vector<Cells> lists = {};
+  std::function<void(ggml_tensor*)> alter = [](ggml_tensor* /*attention*/) {};
 };
 
 // One layer's cache of two streams, on a device.
@@ -82,7 +86,8 @@ class Engine {
     ggml_context* c = owner.get();
     ggml_cgraph* graph = ggml_new_graph(c);
     const int64_t n = std::ssize(step.cells);
-    const int64_t covered = (std::ranges::max(step.cells) / 256 + 1) * 256;
+    const int64_t covered =
+        step.lists.empty() ? (std::ranges::max(step.cells) / 256 + 1) * 256 : kCells;
     Cells rows;
     for (int64_t i = 0; i < n * step.streams; ++i)
       rows.push_back((step.stream + i / n) * kCells + step.cells[i % n]);
@@ -119,6 +124,8 @@ class Engine {
       out = ggml_flash_attn_ext(c, ggml_permute(c, queries, 0, 2, 1, 3), keys, values, hidden,
                                 0.25F, step.alibi, step.softcap);
     }
+    if (!step.lists.empty()) out = AttendToLists(c, step, queries, keys, values);
+    step.alter(out);
     if (step.sinks)
       ggml_flash_attn_ext_add_sinks(
           out, Input(ggml_new_tensor_1d(c, GGML_TYPE_F32, kHeads), Floats{9, 8, 7, 6, 5, 4}));
@@ -157,6 +164,34 @@ class Engine {
   }
 
  private:
+  // Each slice's columns are the cells of its list, and then padding.
+  ggml_tensor* AttendToLists([[maybe_unused]] ggml_context* c, [[maybe_unused]] const Step& step,
+                             [[maybe_unused]] ggml_tensor* queries,
+                             [[maybe_unused]] ggml_tensor* keys,
+                             [[maybe_unused]] ggml_tensor* values) {
+#if GGML_BACKEND_API_VERSION >= 3
+    constexpr int64_t kColumns = 256;
+    const int64_t slices = std::ssize(step.lists);
+    const int64_t n = std::ssize(step.cells) / slices;
+    std::vector<int32_t> listed;
+    std::vector<ggml_fp16_t> mask;
+    for (const Cells& list : step.lists) {
+      listed.insert(listed.end(), list.begin(), list.end());
+      listed.insert(listed.end(), kColumns - list.size(), -1);
+      for (int64_t i = 0; i < n * kColumns; ++i) {
+        const int64_t back = std::ssize(list) - n + i / kColumns - i % kColumns;
+        mask.push_back(ggml_fp32_to_fp16(back < 0 || back >= step.span ? -INFINITY : 0));
+      }
+    }
+    return ggml_flash_attn_ext_rows(
+        c, ggml_permute(c, ggml_reshape_4d(c, queries, kDim, kHeads, n, slices), 0, 2, 1, 3), keys,
+        values, Input(ggml_new_tensor_4d(c, GGML_TYPE_F16, kColumns, n, 1, slices), mask),
+        Input(ggml_new_tensor_2d(c, GGML_TYPE_I32, kColumns, slices), listed), 0.25F, 0, 0);
+#else
+    return nullptr;
+#endif
+  }
+
   template <class T>
   ggml_tensor* Input(ggml_tensor* tensor, const std::vector<T>& values) {
     ggml_set_input(tensor);
@@ -250,6 +285,42 @@ TEST_F(Backend, CellsAreReusedAndCleared) {
   ours_.Clear();
   theirs_.Clear();
   EXPECT_LT(Error({From(0, 70)}), kClose);
+}
+
+#if GGML_BACKEND_API_VERSION >= 3
+TEST_F(Backend, ListedCellsServeSequencesWindowsAndReusedCells) {
+  std::vector<Cells> lists(3);
+  // Each sequence gets `count` more cells, which are neither neighbours nor in order.
+  auto grow = [&, next = int64_t{0}](int64_t count, int64_t span) mutable {
+    Cells cells;
+    for (Cells& list : lists) {
+      for (int64_t i = 0; i < count; ++i) cells.push_back(list.emplace_back(next++ * 37 % kCells));
+    }
+    return Error({.cells = cells, .span = span, .lists = lists});
+  };
+  EXPECT_LT(grow(100, kCells), kClose);
+  EXPECT_NEAR(grow(1, kCells), kClose / 2, kClose / 2 - 0.008);  // so it has run on the codes
+  EXPECT_LT(grow(60, 40), kClose);
+  // The oldest cells leave the window, and are written again for other sequences.
+  for (Cells& list : lists) list.erase(list.begin(), list.end() - 50);
+  EXPECT_LT(grow(30, 40), kClose);
+  EXPECT_LT(grow(1, kCells), kClose);
+}
+#endif
+
+// ggml's own code ignores each of these, so its result is then ours to the last bit or so.
+TEST_F(Backend, WhateverIsNewInAnOperationLeavesItToGgml) {
+  const std::function<void(ggml_tensor*)> changes[] = {
+      [](ggml_tensor* attention) { attention->src[7] = attention->src[3]; },
+      [](ggml_tensor* attention) { attention->op_params[9] = 1; },
+      [](ggml_tensor* attention) { attention->flags |= 1 << 12; }};
+  for (const auto& alter : changes) {
+    Engine ours("FTQ");
+    Engine theirs("CPU");
+    EXPECT_LT(Error(ours, theirs, {.cells = From(0, 200), .alter = alter}), 1e-6);
+    EXPECT_GT(Error(ours, theirs, {From(200, 100)}), 0.003);
+    EXPECT_LT(Error(ours, theirs, {.cells = From(300, 9), .alter = alter}), kClose);
+  }
 }
 
 TEST_F(Backend, StreamsAreApartUntilCopied) {

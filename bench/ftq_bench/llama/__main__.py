@@ -26,7 +26,8 @@ def main() -> None:
     if rest and options.job not in PROGRAMS:
         parser.error(f"unknown arguments: {' '.join(rest)}")
     if not all(
-        re.fullmatch(r"ftq-[1-8](-trellis|-0\.2)?|b?f16|i?q\d_\w+", cache) for cache in caches
+        re.fullmatch(r"ftq-[1-8](-trellis|-uniform|-nowindow)?|b?f16|(f|i?q)\d_\w+", cache)
+        for cache in caches
     ):
         parser.error(
             "each of --caches must be a type of llama.cpp's, or like ftq-4 or ftq-4-trellis"

@@ -1,14 +1,15 @@
 """That each of llama.cpp's programs, and each thing it does to a cache, gives the right text."""
 
 import math
-import re
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from .programs import WORK, Engine, Server, long_text
+from .measure import divergences
+from .programs import Engine, Server, long_text
 
 Odds = dict[int, float]
+MOST_DIVERGENCE = 0.012  # between what 4 and 3 bits give on SmolLM2
 
 
 def require(what: str, holds: bool, seen: object) -> None:
@@ -81,16 +82,9 @@ def check(engine: Engine) -> str:
     table = engine.run("llama-bench", "-p", 64, "-n", 16, "-r", 1).stdout
     require("llama-bench", "FTQ" in table and "tg16" in table, f"\n{table.strip()}")
 
-    (WORK / "text.txt").write_text(long_text())
-    perplexities = []
-    for own in (engine, replace(engine, cache="f16")):
-        done = own.run(
-            "llama-perplexity", "-f", WORK / "text.txt", "-c", 256, "-b", 256, "--chunks", 1
-        )
-        perplexities.append(float(re.findall(r"PPL = (\S+)", done.stdout + done.stderr)[0]))
-    require(
-        "perplexity, beside f16's", abs(perplexities[0] / perplexities[1] - 1) < 0.04, perplexities
-    )
+    measured = divergences([engine, replace(engine, cache="ftq-3")])
+    require("divergence from f16", measured["ftq-4"][0] < MOST_DIVERGENCE, measured["ftq-4"][0])
+    require("3 bits would fail that", measured["ftq-3"][0] > MOST_DIVERGENCE, measured["ftq-3"][0])
 
     # With 8 bits, a fault shows far above the codes' own error.
     for layout in ((), ("-np", 2, "--no-kv-unified")):

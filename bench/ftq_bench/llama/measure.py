@@ -20,13 +20,14 @@ RUNS, RUN_TOKENS, CUE_TOKENS = 12, 36, 4
 ROUNDS = 7
 
 
-def divergence(engines: list[Engine]) -> str:
-    """Over the second half of 2,048 tokens, from the logits of an f16 cache."""
+def divergences(engines: list[Engine]) -> dict[str, tuple[float, float]]:
+    """Each cache's KL divergence from f16 over the second half of 2,048 tokens, and the percentage
+    of them that have the same best token."""
     text, logits = WORK / "text.txt", WORK / f"{engines[0].model.stem}.logits"
     text.write_text(long_text())
     common = ("-c", 2048, "--chunks", 1, "--kl-divergence-base", logits)
     replace(engines[0], cache="f16").run("llama-perplexity", "-f", text, *common)
-    rows = []
+    measured = {}
     for engine in engines:
         if engine.cache != "f16":
             done = engine.run("llama-perplexity", "--kl-divergence", *common)
@@ -34,8 +35,15 @@ def divergence(engines: list[Engine]) -> str:
                 r"Mean\s+KLD:\s*(\S+).*Same top p: (\S+)", done.stdout + done.stderr, re.S
             )
             assert found, done.stdout
-            rows.append([engine.cache, f"{float(found[1]):.4f}", f"{float(found[2]):.1f}%"])
+            measured[engine.cache] = float(found[1]), float(found[2])
     logits.unlink()
+    return measured
+
+
+def divergence(engines: list[Engine]) -> str:
+    rows = [
+        [name, f"{kl:.4f}", f"{same:.1f}%"] for name, (kl, same) in divergences(engines).items()
+    ]
     return report.table(["cache", "KL divergence", "same best token"], rows)
 
 

@@ -18,7 +18,7 @@ from typing import Any
 
 WORK = Path(__file__).parents[3] / "build/llama"
 LICENCES = Path("/usr/share/common-licenses")
-CACHES = ("f16", "q8_0", "q4_0", "ftq-4", "ftq-4-trellis", "ftq-3")
+CACHES = ("f16", "q8_0", "f8_e4m3", "q4_0", "ftq-8-uniform", "ftq-4", "ftq-4-trellis", "ftq-3")
 
 
 def find_model(name: str) -> Path:
@@ -42,10 +42,7 @@ def long_text() -> str:
 
 @dataclass
 class Engine:
-    """A model, and a cache: one of llama.cpp's types, ftq-BITS, or ftq-BITS-trellis.
-
-    ftq-BITS-0.2 is the back end of release 0.2, which `./run llama` builds when it is named.
-    """
+    """A model, and a cache: one of llama.cpp's types, or ftq-BITS with a codec or "nowindow"."""
 
     model: Path
     cache: str
@@ -67,12 +64,9 @@ class Engine:
         if self.ours:
             bits, _, kind = self.cache.removeprefix("ftq-").partition("-")
             own |= {"FTQ_KEY_BITS": bits, "FTQ_VALUE_BITS": bits}
-            own["FTQ_CODEC"] = "trellis" if kind == "trellis" else "nearest"
-            own["GGML_BACKEND_PATH"] = (
-                str(WORK / "release-0.2/backend/libggml-ftq.so")
-                if kind == "0.2"
-                else os.environ["FTQ_LLAMA_BACKEND"]
-            )
+            own["FTQ_CODEC"] = kind if kind in ("trellis", "uniform") else "nearest"
+            own |= {"FTQ_WINDOW": "0"} if kind == "nowindow" else {}
+            own["GGML_BACKEND_PATH"] = os.environ["FTQ_LLAMA_BACKEND"]
         return os.environ | own
 
     def run(self, program: str, *arguments: object) -> subprocess.CompletedProcess[str]:
