@@ -87,8 +87,9 @@ def embeddings(rows: int) -> tuple[Floats, Floats, Floats]:
         asked = random.permutation(len(headwords))[:QUERIES]
         return embed(chosen + [f"what does {headwords[i]} mean?" for i in asked])
 
-    x = cached_array(f"definitions-{rows}", make)
-    return x[:rows], x[rows:-QUERIES], x[-QUERIES:]
+    made = ROWS if (CACHE / f"definitions-{ROWS}.npy").exists() else rows
+    x = cached_array(f"definitions-{made}", make)
+    return x[:rows], x[made:-QUERIES], x[-QUERIES:]
 
 
 if __name__ == "__main__":  # for races in C++: the rows and then both kinds of queries, as float32

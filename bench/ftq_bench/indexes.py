@@ -43,6 +43,11 @@ def _lists_for(rows: int, factor: int) -> int:
     return max(1, min(int(factor * math.sqrt(rows)), rows * factor // 512))
 
 
+def _epsilon(effort: int) -> float:
+    """Returns how far past its k-th distance a walk goes. Time grows steeply with that."""
+    return 0.02 * math.log2(effort + 1) ** 1.3
+
+
 def _ftq(bits: int, *, degree: int = 0) -> Entrant:
     """It has a graph of that degree, or else lists."""
 
@@ -57,7 +62,7 @@ def _ftq(bits: int, *, degree: int = 0) -> Entrant:
 
     def searches(index: ftq.Index) -> list[Search]:
         if degree:
-            return [lambda k, beam: lambda q: index.search(q, k, ef=k + beam - 1, threads=1)[1]]
+            return [lambda k, n: lambda q: index.search(q, k, epsilon=_epsilon(n), threads=1)[1]]
         return [lambda k, probes: lambda q: index.search(q, k, probes=probes, threads=1)[1]]
 
     family = "ftq graph" if degree else "ftq lists"
@@ -76,6 +81,25 @@ def _rabitqlib_graph(family: str, kind: Any, settings: dict[str, int], **adding:
 
     named = ", ".join(f"{name}={value}" for name, value in (settings | adding).items())
     return Entrant(family, named, build, _save, kind.load, searches)
+
+
+def _deglib(deglib: ModuleType) -> Entrant:
+    def build(x: Floats) -> object:
+        metric = deglib.Metric.FP32_InnerProduct
+        return deglib.build_from_data(x, metric=metric, seed=0, thread_count=1)
+
+    def search(graph: Any, k: int, effort: int) -> Callable[[Floats], Ids]:  # noqa: ANN401
+        eps = _epsilon(effort) - _epsilon(1)
+        return lambda q: np.atleast_2d(graph.search(q, eps, k, threads=1, return_distances=False))
+
+    return Entrant(
+        "deglib",
+        "float32 rows",
+        build,
+        lambda graph, path: graph.save_graph(path),
+        deglib.load_readonly_graph,
+        lambda graph: [partial(search, graph)],
+    )
 
 
 def _rabitqlib_lists(rabitqlib: ModuleType, lists: int) -> Entrant:
@@ -169,6 +193,8 @@ def entrants(rows: int, with_hnsw: bool) -> Iterator[Entrant]:
         if with_hnsw:
             hnsw = rabitqlib.HnswIndex
             yield _rabitqlib_graph("rabitqlib HNSW", hnsw, {"nbits": 8}, fast_quantization=True)
+    if deglib := peer("deglib"):
+        yield _deglib(deglib)
     if scann := peer("scann"):
         yield from (_scann(scann, lists, rows, block) for block in (2, 4))
         yield _scann(scann, _lists_for(rows, 1), min(rows, 100_000), 2)

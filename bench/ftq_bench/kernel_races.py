@@ -1,4 +1,4 @@
-"""Kernel against kernel, on one thread: the transform and FFHT, and sums of integers and NumKong."""
+"""Kernel against kernel: the transform and FFHT, and sums of integers and NumKong."""
 
 from collections.abc import Callable
 from functools import partial

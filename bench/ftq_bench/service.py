@@ -1,7 +1,6 @@
-"""What a service sees of an index that stays open and changes, beside release 0.2."""
+"""What a service sees of an index that stays open and changes."""
 
 import argparse
-import importlib.util
 import os
 import shutil
 import statistics
@@ -13,8 +12,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from types import ModuleType
-from typing import Any
 
 import ftq
 import numpy as np
@@ -26,24 +23,6 @@ from .meters import io_bytes, memory, seconds
 BITS = 4
 K = 10
 Line = tuple[str, str]
-
-
-def import_release(folder: Path) -> ModuleType:
-    """Imports the released package under another name, so that both can take turns."""
-    spec = importlib.util.spec_from_file_location("released", folder / "ftq/__init__.py")
-    assert spec is not None and spec.loader is not None
-    sys.modules["released"] = module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-def in_turns(*calls: Callable[[], object], rounds: int = 7) -> list[float]:
-    return list(np.median([[seconds(call) for call in calls] for _ in range(rounds)], axis=0))
-
-
-def each(call: Callable[[Floats, object], None], x: Floats, index: object) -> None:
-    for row in x:
-        call(row, index)
 
 
 def evict(path: Path) -> None:
@@ -69,11 +48,11 @@ def beside(work: Callable[[], object]) -> Iterator[None]:
 
 
 class Service:
-    """The rows, clustered, in a file of this version and in one that 0.2 reads."""
+    """The rows, clustered, in a committed file and in a saved one."""
 
-    def __init__(self, rows: int, folder: Path, released: ModuleType) -> None:
+    def __init__(self, rows: int, folder: Path) -> None:
         self.x, self.queries = words.embeddings(rows)
-        self.folder, self.released = folder, released
+        self.folder = folder
         self.quantizer = ftq.Quantizer(self.x.shape[1], BITS, center=ftq.center(self.x))
         self.path, self.saved = folder / "committed.ftq", folder / "saved.ftq"
         with ftq.Index.open(self.path, self.quantizer, writable=True) as index:
@@ -96,18 +75,12 @@ class Service:
         return data.normalized(self.x[first : first + count] + 0.3 * self.x[first + 1 :][:count])
 
     def opening(self) -> Iterator[Line]:
-        def first_search(index: Any) -> object:  # noqa: ANN401
+        def first_search(index: ftq.Index) -> ftq.Index:
             index.search(self.queries[0], K)
             return index
 
-        ours, theirs = in_turns(
-            lambda: first_search(ftq.Index.open(self.path)),
-            lambda: first_search(self.released.Index.load(self.saved, mmap=True)),
-        )
-        yield (
-            "open and first search",
-            f"{ours * 1e3:.1f} ms, {ours / theirs:.1%} of 0.2's mapped load",
-        )
+        times = [seconds(lambda: first_search(ftq.Index.open(self.path))) for _ in range(7)]
+        yield "open and first search", f"{statistics.median(times) * 1e3:.1f} ms"
         before = memory("RssAnon")
         _index = first_search(ftq.Index.open(self.path))
         share = (memory("RssAnon") - before) / self.path.stat().st_size
@@ -195,27 +168,6 @@ class Service:
             f"{slowest * 1e3:.1f} ms, {slowest / self.cluster_seconds:.3%} of cluster()",
         )
 
-    def speeds(self) -> Iterator[Line]:
-        def search(queries: Floats, index: Any) -> None:  # noqa: ANN401
-            index.search(queries, K, probes=32, threads=1)
-
-        def add(rows: Floats, index: Any) -> None:  # noqa: ANN401
-            index.add(rows, threads=1)
-
-        for layout, path in (("flat", self.folder / "flat.ftq"), ("clustered", self.saved)):
-            pair = [module.Index.load(path) for module in (ftq, self.released)]
-            queries = self.queries[: 40 if layout == "flat" else None]
-            works: dict[str, Callable[[Any], None]] = {
-                "one query": partial(each, search, queries),
-                "a batch of queries": partial(search, queries),
-                "adding a batch": partial(add, self.new_rows(0, len(self.x) // 200)),
-                "adding one row": partial(each, add, self.new_rows(1, 300)),
-                "one query after those adds": partial(each, search, queries),
-            }
-            for what, work in works.items():
-                ours, theirs = in_turns(*(partial(work, index) for index in pair), rounds=15)
-                yield f"{layout}: {what}, time / 0.2's", f"{ours / theirs:.2f}"
-
     def ten_times_the_rows(self) -> Iterator[Line]:
         draw, path, rows = data.embedding_source(256), self.folder / "large.ftq", 10 * len(self.x)
         before, sizes = memory("RssAnon"), [0]
@@ -244,14 +196,12 @@ PARTS = [
     "commits",
     "latency",
     "slowest_add",
-    "speeds",
     "ten_times_the_rows",
 ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("./run bench service", description=__doc__)
-    parser.add_argument("--released", type=Path, required=True, help=argparse.SUPPRESS)
     parser.add_argument("--rows", type=int, default=words.ROWS, help="from 100000 to 1000000")
     parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
     options = parser.parse_args()
@@ -260,7 +210,7 @@ def main() -> None:
     lines: list[Line] = []
     data.CACHE.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=data.CACHE) as folder:
-        service = Service(options.rows, Path(folder), import_release(options.released))
+        service = Service(options.rows, Path(folder))
         for part in options.only:
             for line in getattr(service, part)():
                 print(*line, sep=": ", file=sys.stderr)

@@ -40,7 +40,7 @@ void SealExtent(Bytes& bytes, uint64_t at) {
     Seal(bytes, first, first + size, at + 16);
 }
 
-// This is for version 3. The second header becomes a copy of the first.
+// This is for versions 3 and 4. The second header becomes a copy of the first.
 void SealCommit(Bytes& bytes) {
   constexpr size_t kHeadBytes = 192;
   constexpr size_t kRecordBytes = 112;
@@ -52,6 +52,9 @@ void SealCommit(Bytes& bytes) {
     for (const size_t at : {32, 56, 80})
       SealExtent(bytes, manifest + kHeadBytes + i * kRecordBytes + at);
   }
+  if (bytes[8] == 4) {  // the last two patches
+    for (const size_t back : {24, 48}) SealExtent(bytes, manifest + WordAt(bytes, 32) - back);
+  }
   SealExtent(bytes, 24);
   Seal(bytes, 0, 56, 56);
   std::copy_n(bytes.begin(), 64, bytes.begin() + 4096);
@@ -59,7 +62,7 @@ void SealCommit(Bytes& bytes) {
 
 void SealIndex(Bytes& bytes) {
   if (bytes.size() < 64) return;
-  if (bytes[8] == 3 && bytes.size() > 8192) {
+  if (bytes[8] >= 3 && bytes.size() > 8192) {
     SealCommit(bytes);
     return;
   }
@@ -74,7 +77,11 @@ void UseQuantizer(const Bytes& bytes) {
   const auto q = ftq::Quantizer::from_bytes(bytes);
   if (q.to_bytes() != bytes) std::abort();
   const std::vector<float> x(q.dim(), 1);
-  std::ignore = q.decode(ftq::codes(q.encode(ftq::vectors(x, q.dim())), q.code_size()));
+  const Bytes code = q.encode(ftq::vectors(x, q.dim()));
+  std::ignore = q.decode(ftq::codes(code, q.code_size()));
+  ftq::Query query(q);
+  query.set(x);
+  std::ignore = query.score(code.data()) + query.error(code.data());
 }
 
 void SearchAndChange(ftq::Index index) {
@@ -85,6 +92,7 @@ void SearchAndChange(ftq::Index index) {
   std::ignore = index.search(row, 3);
   std::ignore = index.search(row, 3, {.allow = std::span(ids).last(ids.size() / 3)});
   std::ignore = index.search(row, 3, {.probes = 1, .ef = 4});
+  std::ignore = index.search(row, 3, {.epsilon = 0.1});
   std::ignore = index.codes(std::span(ids).subspan(ids.size() / 2));
   index.verify();
   if (removed != std::ssize(ids) / 2) std::abort();

@@ -201,13 +201,37 @@ def read_segment(data, decoder, record):
     )
 
 
-def read_commit(data):
-    """The ids and the codes of the live rows in a file of version 3."""
+def read_manifest(data):
     headers = [data[at : at + 64] for at in (0, 4096)]
     whole = [h for h in headers if struct.unpack("<Q", h[56:])[0] == checksum(h[:56])]
     header = max(whole, key=lambda h: struct.unpack_from("<Q", h, 16))
-    assert header[:12] == b"FTQINDEX\3\0\0\0"
-    manifest = extent(data, header[24:])
+    assert header[:12] in (b"FTQINDEX\3\0\0\0", b"FTQINDEX\4\0\0\0")
+    return extent(data, header[24:])
+
+
+def read_links(data):
+    """The links of each node of the graph, with its patches applied."""
+    manifest = read_manifest(data)
+    (segments,) = struct.unpack_from("<Q", manifest, 8)
+    nodes, degree = struct.unpack_from("<2I", manifest, 136)
+    record = -(-(-(-Decoder(extent(data, manifest[16:])).n // 128) * 32 + 16) // 64) * 64
+    graph, end = extent(data, manifest[160:]), MANIFEST_HEAD + 112 * segments
+    links = np.frombuffer(graph, "<u4", offset=len(graph) // (record + 4 * degree) * record)
+    listed = [struct.unpack_from("<Q", manifest, at + 104)[0] for at in range(192, end, 112)]
+    for at in range(end + 4 * sum(listed), len(manifest), 24):
+        patch = extent(data, manifest[at:])
+        before, after = struct.unpack_from("<2I", patch)
+        assert before * degree == len(links)
+        words = np.frombuffer(patch, "<u4", offset=8 + (after - before) * record)
+        new, changes = np.split(words, [(after - before) * degree])
+        links = np.concatenate([links, new])
+        links[changes[::3] * degree + changes[1::3]] = changes[2::3]
+    return links.reshape(nodes, degree)
+
+
+def read_commit(data):
+    """The ids and the codes of the live rows in a committed file."""
+    manifest = read_manifest(data)
     (count,) = struct.unpack_from("<Q", manifest, 8)
     decoder = Decoder(extent(data, manifest[16:]))
     decoder.blob = extent(data, manifest[16:])
@@ -244,11 +268,23 @@ def read_cache(data):
         size = np.dtype(dtype).itemsize * int(np.prod(shape))
         return np.frombuffer(stream.read(size), dtype).reshape(shape)
 
-    first, trellis, scale_bytes = 0, 0, 4
+    first, codec, scale_bytes = 0, 0, 4
     if version == 2:
-        first, trellis, scale_bytes = struct.unpack("<8xI8x2B2x", stream.read(24))
+        first, codec, scale_bytes = struct.unpack("<8xI8x2B2x", stream.read(24))
     blobs = [
-        struct.pack("<4sH6BIQ", b"FTQQ", 1, 0, 2 * trellis, 0, 0, bits, 0, dim, seed)
+        struct.pack(
+            "<4sH6BIQ",
+            b"FTQQ",
+            1,
+            0,
+            2 * codec * (codec < 2 or bits == 8),
+            0,
+            0,
+            bits,
+            0,
+            dim,
+            seed,
+        )
         for bits, dim in zip((key_bits, value_bits), dims, strict=True)
     ]
     decoders = [Decoder(blob + struct.pack("<Q", checksum(blob))) for blob in blobs]

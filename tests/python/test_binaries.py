@@ -11,10 +11,14 @@ from conftest import BUILD, ROOT, run
 # FTQ_INSPECT names another build, and FTQ_BINUTILS the prefix of its tools.
 INSPECTED = ROOT / os.environ.get("FTQ_INSPECT", BUILD)
 BINUTILS = os.environ.get("FTQ_BINUTILS", "")
-ISAS = sorted(
-    path.parents[1].stem.removeprefix("ftq_")
-    for path in INSPECTED.glob("CMakeFiles/*/kernels/rotation")
-)
+
+
+def isas_with(family):
+    folders = INSPECTED.glob(f"CMakeFiles/*/kernels/{family}")
+    return sorted(path.parents[1].stem.removeprefix("ftq_") for path in folders)
+
+
+ISAS = isas_with("rotation")
 MULTIPLY = re.compile(
     r"\t(v?(mul|div)[ps][sdh]|v?dpp[sd]|vfn?m(add|sub)\w+|fn?m(ul|la|ls|add|sub)\w*|fdiv)\s"
 )
@@ -44,7 +48,7 @@ def test_kernels_from_rotation_to_signs_never_multiply(isa):
     assert MULTIPLY.search(run(BINUTILS + "objdump", "-d", kernel_object(isa, "fwht")).stdout)
 
 
-@pytest.mark.parametrize("isa", [isa for isa in ISAS if isa != "scalar"])
+@pytest.mark.parametrize("isa", [isa for isa in isas_with("scoring") if isa != "scalar"])
 def test_kernels_of_one_isa_share_no_function_with_other_code(isa):
     objects = INSPECTED.glob(f"CMakeFiles/ftq_{isa}.dir/**/*.o")
     symbols = run(BINUTILS + "nm", "-C", "--defined-only", *objects).stdout

@@ -7,7 +7,15 @@ import numpy as np
 import pytest
 from conftest import ROOT, normal, run, topical
 from numpy.testing import assert_allclose, assert_array_equal
-from reference_decoder import LEVELS, Decoder, checksum, read_cache, read_clusters, read_index
+from reference_decoder import (
+    LEVELS,
+    Decoder,
+    checksum,
+    read_cache,
+    read_clusters,
+    read_index,
+    read_links,
+)
 
 
 @pytest.mark.parametrize("bits", range(1, 9))
@@ -122,7 +130,9 @@ def test_released_files_still_open(path):
 
 
 @pytest.mark.usefixtures("each_isa")
-@pytest.mark.parametrize("name", ["cache-v1/two_pages", "cache-v2/two_pages", "cache-v2/sliding"])
+@pytest.mark.parametrize(
+    "name", ["cache-v1/two_pages", "cache-v2/two_pages", "cache-v2/sliding", "cache-v2/uniform"]
+)
 def test_a_released_cache_still_opens_and_follows_the_specification(name):
     path = ROOT / f"tests/golden/{name}.kv"
     stored = np.load(path.with_suffix(".npz"))
@@ -136,6 +146,21 @@ def test_a_released_cache_still_opens_and_follows_the_specification(name):
         cache.truncate(0)
         cache.append(stored["keys"], stored["values"])
         assert cache.to_bytes() == path.read_bytes()
+
+
+def test_the_specification_covers_patches():
+    patched = (ROOT / "tests/golden/v4/graph_patched.ftq").read_bytes()
+    whole = ftq.Index.from_bytes(patched).to_bytes()
+    assert (patched[8], whole[8]) == (4, 3)
+    assert_array_equal(read_links(patched), read_links(whole))
+
+
+@pytest.mark.usefixtures("each_isa")
+@pytest.mark.parametrize("name", ["2bit_centred", "3bit_qjl", "uniform"])
+def test_stored_blocks_stay_the_same(name):
+    stored = np.load(ROOT / f"tests/golden/blocks-v1/{name}.npz")
+    q = ftq.Quantizer.from_bytes(stored["blob"].tobytes())
+    assert_array_equal(q.pack(stored["codes"]), stored["blocks"])
 
 
 def test_a_cache_of_release_0_2_attends_and_grows():
