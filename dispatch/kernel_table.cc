@@ -17,7 +17,7 @@ namespace ftq::dispatch::FTQ_TARGET {
 
 #define FTQ_ENTRY(name) &kernels::FTQ_BASE::name,
 #define FTQ_REPLACE(name) table.name = &kernels::FTQ_TARGET::name;
-extern constinit const KernelTable kTable = [] {
+extern constinit const KernelTable kTable = []() noexcept {
   KernelTable table = {FTQ_KERNELS(FTQ_ENTRY) kernels::FTQ_TARGET::kMostPicked};
   FTQ_OWN_KERNELS(FTQ_REPLACE)
   return table;

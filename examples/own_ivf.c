@@ -72,27 +72,28 @@ static void Append(int64_t id) {
 
 /* The query is prepared once. Each page's scan starts from the k-th score of the pages before it.
  */
-static void Search(ftq_query* query, const float* row, float* best_scores, int64_t* best_ids) {
+static void Search(ftq_query* query, const float* row, float* scores, int64_t* ids) {
   int64_t probes[kProbes];
-  float scores[2 * kBest] = {0};
-  int64_t ids[2 * kBest];
+  float pair_scores[2 * kBest] = {0};
+  int64_t pair_ids[2 * kBest];
   FindLists(row, kProbes, probes);
   Check(ftq_query_set(query, Row(row)));
-  for (int i = 0; i < kBest; ++i) best_ids[i] = ids[i] = -1;
+  for (int i = 0; i < kBest; ++i) ids[i] = pair_ids[i] = -1;
   for (int probe = 0; probe < kProbes; ++probe) {
     for (const Page* page = lists[probes[probe]]; page != NULL; page = page->next) {
       ftq_scan_options options = FTQ_SCAN_OPTIONS_INIT;
       options.blocks = page->blocks;
       options.blocks_size = kPageRows / FTQ_BLOCK_ROWS * block_size;
-      options.has_threshold = ids[kBest - 1] != -1;
-      options.threshold = scores[kBest - 1];
-      Check(ftq_query_scan(query, Codes(page->codes, page->count), kBest, &options, scores + kBest,
-                           ids + kBest));
-      for (int i = kBest; i < 2 * kBest && ids[i] != -1; ++i) ids[i] = page->ids[ids[i]];
-      Check(ftq_merge_results(FTQ_METRIC_L2, scores, ids, 1, 2 * kBest, kBest, best_scores,
-                              best_ids));
-      memcpy(scores, best_scores, kBest * sizeof *scores);
-      memcpy(ids, best_ids, kBest * sizeof *ids);
+      options.has_threshold = pair_ids[kBest - 1] != -1;
+      options.threshold = pair_scores[kBest - 1];
+      Check(ftq_query_scan(query, Codes(page->codes, page->count), kBest, &options,
+                           pair_scores + kBest, pair_ids + kBest));
+      for (int i = kBest; i < 2 * kBest && pair_ids[i] != -1; ++i)
+        pair_ids[i] = page->ids[pair_ids[i]];
+      Check(ftq_merge_results(FTQ_METRIC_L2, pair_scores, pair_ids, 1, 2 * kBest, kBest, scores,
+                              ids));
+      memcpy(pair_scores, scores, kBest * sizeof *pair_scores);
+      memcpy(pair_ids, ids, kBest * sizeof *pair_ids);
     }
   }
 }

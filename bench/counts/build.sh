@@ -16,7 +16,7 @@ build_counted_peers() (
     for archive in *.tar.gz; do tar -xzf "$archive"; done
     python -m zipfile -e faiss*.whl .
   fi
-  aarch64-linux-gnu-g++ -std=c++20 -O3 -w -march=armv8.2-a+dotprod -I"$root" \
+  aarch64-linux-gnu-g++ -std=c++20 -O3 -w -I"$root" \
     -I fht_cpu-*/include -I numkong-*/include "$root/bench/counts/peer_calls.cc" faiss/libfaiss.so \
     -Wl,--allow-shlib-undefined,-rpath,"$PWD/faiss" -o peer_calls
 )

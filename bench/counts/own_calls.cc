@@ -1,4 +1,5 @@
 // Usage: own_calls FOLDER ISA. It makes each of ftq's main calls once, on one thread.
+#include <algorithm>
 #include <ftq/ftq.hpp>
 
 #include "bench/counts/counted.h"

@@ -45,7 +45,7 @@ def _lists_for(rows: int, factor: int) -> int:
 
 def _epsilon(effort: int) -> float:
     """Returns how far past its k-th distance a walk goes. Time grows steeply with that."""
-    return 0.02 * math.log2(effort + 1) ** 1.3
+    return 0.02 * math.pow(math.log2(effort + 1), 1.3)
 
 
 def _ftq(bits: int, *, degree: int = 0) -> Entrant:
@@ -184,7 +184,7 @@ def _scann(scann: ModuleType, lists: int, sample: int, block: int) -> Entrant:
 def entrants(rows: int, with_hnsw: bool) -> Iterator[Entrant]:
     """Each IVF peer runs with ftq's number of lists and with another that it might prefer."""
     lists = _lists_for(rows, 4)
-    yield from (_ftq(8, degree=degree) for degree in (32, 48))
+    yield _ftq(8, degree=32)
     yield from map(_ftq, (8, 4))
     if rabitqlib := peer("rabitqlib"):
         for settings in ({"max_degree": 32}, {"max_degree": 64}, {"max_degree": 32, "nbits": 8}):

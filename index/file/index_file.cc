@@ -108,8 +108,8 @@ void IndexFile::Commit(const Context& context) {
 
   const size_t needed = BytesToCommit(*snapshot, {}) + catalog_.head.quantizer.size;
   const bool is_bloated = end_ + BytesToCommit(*snapshot, catalog_) > 2 * needed + kFileSlackBytes;
-  std::vector<uint64_t> before;
-  for (const Catalog::StoredSegment& stored : catalog_.segments) before.push_back(stored.identity);
+  std::vector<uint64_t> before(catalog_.segments.size());
+  std::ranges::transform(catalog_.segments, before.begin(), &Catalog::StoredSegment::identity);
   if (is_older) {
     WriteAnew(context, *snapshot);
   } else if (!is_bloated || !TryWritingAnew(context, *snapshot)) {

@@ -29,7 +29,10 @@ Graph::Graph(const Graph& old, uint32_t nodes, const Allocate& allocate)
   if (nodes <= room_->capacity && room_->claimed.compare_exchange_strong(claimed, nodes)) return;
   // Pages that are never written take no memory.
   const size_t capacity = size_t{nodes} + nodes / 4;
-  room_.reset(new RecordRoom{allocate(capacity * records.stride), capacity, nodes});
+  room_ = std::make_shared<RecordRoom>();
+  room_->memory = allocate(capacity * records.stride);
+  room_->capacity = capacity;
+  room_->claimed = nodes;
   records.data = room_->memory.get();
   std::ranges::copy(old.BytesFrom(0)[0], records.data);
 }

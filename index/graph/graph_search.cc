@@ -143,9 +143,9 @@ class GraphSearcher final : public AnnSearcher {
     }
   }
 
- private:
   void Flush() override { scanner_ != nullptr ? scanner_->Flush() : rescorer_.Flush(); }
 
+ private:
   // Fills `top`, and returns whether its hits can be trusted.
   bool Find(TopK& top) {
     const QueryRotator& rotator = rescorer_.Rotator();
@@ -218,8 +218,8 @@ class GraphSearcher final : public AnnSearcher {
   SegmentViews pending_;
   Walker walker_;
   Rescorer rescorer_;
-  std::unique_ptr<BlockScanner>
-      scanner_;  // only for pending rows, and for codes that are all signs
+  // It is there only for pending rows, and for codes that are all signs.
+  std::unique_ptr<BlockScanner> scanner_;
   int16_t* work_;
   int8_t* bytes_;
   uint8_t* signs_;  // with zeros before them, where the piece of a short row starts

@@ -296,7 +296,7 @@ Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, 
                const Allocate& allocate, const Progress& progress) {
   const auto nodes = static_cast<uint32_t>(table.Stored());
   const size_t first_new = old != nullptr ? old->shape.nodes : 0;
-  const Graph empty(table.GetQuantizer(), {nodes, static_cast<uint32_t>(degree), 0, {}});
+  Graph empty(table.GetQuantizer(), {nodes, static_cast<uint32_t>(degree), 0, {}});
   if (nodes == 0) return empty;
   if (old != nullptr) old->RequireIntact();
   Graph graph = old != nullptr

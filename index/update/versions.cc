@@ -38,7 +38,7 @@ SnapshotPtr Versions::Read() const {
   };
   const os::ScopedLock lock(readers_mutex_);
   Require(!latest_.closed, "the index has been closed");
-  if (shared_ == nullptr) shared_.reset(new Snapshot(latest_), release);
+  if (shared_ == nullptr) shared_ = {new Snapshot(latest_), release};
   return shared_;
 }
 

@@ -122,7 +122,9 @@ void Cursor::Start(std::string_view plan, Values values) {
   search_.reset();
   row_.reset();
   table_.store.Head();
-  const auto has = [&](Term term) { return plan.find(static_cast<char>(term)) != plan.npos; };
+  const auto has = [&](Term term) {
+    return plan.find(static_cast<char>(term)) != std::string_view::npos;
+  };
   if (!has(Term::kMatch)) {
     if (has(Term::kK) || has(Term::kCandidates))
       Fail(SQLITE_ERROR, "k and candidates belong to a search; add: embedding MATCH ?");

@@ -26,7 +26,7 @@ class Cursor : public sqlite3_vtab_cursor {
   Run SelectRowids(std::string_view plan, Values values);
   void Apply(Term term, sqlite3_value* value, Search& search) const;
   // Returns the row of the search that has all of these rowids, if there is one.
-  std::optional<Neighbor> FindJoined(const Search& search, Values rowids) const;
+  [[nodiscard]] std::optional<Neighbor> FindJoined(const Search& search, Values rowids) const;
 
   Table& table_;
   std::string selection_sql_;

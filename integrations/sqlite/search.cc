@@ -47,7 +47,7 @@ void Search::Estimate(Searcher& searcher) {
 // It takes the rows that are sure to be needed, and at least a few, since each call has a cost.
 void Search::Rerank(Searcher& searcher) {
   constexpr size_t kFewest = 4;
-  const size_t needed = std::max<size_t>(
+  const auto needed = std::max<size_t>(
       {kFewest, reranked_ / 4, reranked_ == 0 ? std::min<size_t>(expected, 16) : 0});
   std::span<const Neighbor> rows = std::span(batch_).subspan(reranked_);
   if (trusted_ == 0) rows = rows.first(std::min(rows.size(), needed));

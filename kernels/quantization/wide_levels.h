@@ -6,7 +6,7 @@
 
 namespace ftq::kernels::FTQ_TARGET {
 
-template <size_t kBits, Coding kCoding>
+template <size_t kBits, Coding kCoding>  // NOLINTNEXTLINE(*-c-style-cast): there is none
 inline constexpr size_t kMagnitudes = size_t{1} << (IsTrellis(kCoding) ? kBits : kBits - 1);
 
 #if defined(__AVX2__) && !defined(__AVX512F__)

@@ -261,10 +261,10 @@ class Quantizer:
         table, row_form = self._codes(codes)
         count = args.thread_count(threads)
         if rows is None:
-            scores = self._score(self._native.score, given, table, threads)[..., row_form]
-            errors = np.empty((len(q), len(table)), np.float32)
+            every = self._score(self._native.score, given, table, threads)[..., row_form]
+            errors: Floats = np.empty((len(q), len(table)), np.float32)
             _native.score_rows(self._native, q, table, None, None, errors, count)
-            return scores, errors[query_form, row_form]
+            return every, errors[query_form, row_form]
         lists, _ = args.rows("rows", args.ids("rows", rows), None)
         args.check_shape("rows", lists, len(q), "count")
         scores, errors = np.empty(lists.shape, np.float32), np.empty(lists.shape, np.float32)

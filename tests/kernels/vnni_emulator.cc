@@ -115,7 +115,7 @@ bool EmulateAvxVnni() {
   struct sigaction action = {};
   action.sa_sigaction = Emulate;
   action.sa_flags = SA_SIGINFO;
-  return __builtin_cpu_supports("avx2") != 0 && sigaction(SIGILL, &action, nullptr) == 0;
+  return __builtin_cpu_supports("avx2") && sigaction(SIGILL, &action, nullptr) == 0;
 }
 
 }  // namespace ftq::test

@@ -116,15 +116,18 @@ class Engine {
     ggml_tensor* values = written(values_);
     ggml_tensor* queries =
         Random(ggml_new_tensor_4d(c, GGML_TYPE_F32, kDim, kHeads, n, step.streams));
-    ggml_tensor* hidden =
-        Input(ggml_new_tensor_4d(c, GGML_TYPE_F16, covered, n, 1, step.streams), mask);
     ggml_tensor* out = nullptr;
-    for (int layer = 0; layer < (step.twice ? 2 : 1); ++layer) {
-      if (out != nullptr) ggml_build_forward_expand(graph, out);
-      out = ggml_flash_attn_ext(c, ggml_permute(c, queries, 0, 2, 1, 3), keys, values, hidden,
-                                0.25F, step.alibi, step.softcap);
+    if (step.lists.empty()) {
+      ggml_tensor* hidden =
+          Input(ggml_new_tensor_4d(c, GGML_TYPE_F16, covered, n, 1, step.streams), mask);
+      for (int layer = 0; layer < (step.twice ? 2 : 1); ++layer) {
+        if (out != nullptr) ggml_build_forward_expand(graph, out);
+        out = ggml_flash_attn_ext(c, ggml_permute(c, queries, 0, 2, 1, 3), keys, values, hidden,
+                                  0.25F, step.alibi, step.softcap);
+      }
+    } else {
+      out = AttendToLists(c, step, queries, keys, values);
     }
-    if (!step.lists.empty()) out = AttendToLists(c, step, queries, keys, values);
     step.alter(out);
     if (step.sinks)
       ggml_flash_attn_ext_add_sinks(
