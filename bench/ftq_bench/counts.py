@@ -4,6 +4,7 @@ import os
 import re
 import subprocess
 import sys
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 
@@ -59,10 +60,26 @@ def outside_the_emulator(program: Path) -> list[str]:
     return ["-dfilter", ",".join([*ranges, f"{start:#x}..{2**48:#x}"])]
 
 
+def between_marks(trace: Iterable[bytes]) -> list[int]:
+    """QEMU lists a block's instructions when it translates it, and then each time that it runs."""
+    counts, listed = [0], 0
+    sizes: dict[bytes, int] = {}
+    for line in trace:
+        if line.startswith(b"Trace"):
+            if listed > 0:
+                sizes[line], listed = listed, 0
+            if line.endswith(b" counted_mark\n"):
+                counts.append(0)
+            else:
+                counts[-1] += sizes[line]
+        elif line.startswith(b" ---- "):
+            listed += 1
+    return counts
+
+
 def count(command: list[str | Path]) -> dict[str, float]:
-    """Runs a program one instruction at a time. Its trace then has a line for each."""
     reader, writer = os.pipe()
-    tracing = ["-singlestep", "-d", "exec,nochain", "-D", f"/dev/fd/{writer}"]
+    tracing = ["-d", "op,exec,nochain", "-D", f"/dev/fd/{writer}"]
     program = subprocess.Popen(
         [command[0], *tracing, *command[1:]],
         stdout=subprocess.PIPE,
@@ -71,12 +88,8 @@ def count(command: list[str | Path]) -> dict[str, float]:
         env=os.environ | {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"},
     )
     os.close(writer)
-    lines = [0]  # between each mark and the next
     with os.fdopen(reader, "rb") as trace:
-        while chunk := trace.read(1 << 24) + trace.readline():
-            first, *later = (part.count(b"\n") for part in chunk.split(b" counted_mark\n"))
-            lines[-1] += first
-            lines += later
+        lines = between_marks(trace)
     named = [line.split(" ", 1) for line in program.communicate()[0].splitlines()]
     if program.returncode != 0 or len(lines) != 2 * len(named) + 1:
         sys.exit(f"The count of {command[-1]} has failed.")

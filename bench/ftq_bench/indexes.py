@@ -61,8 +61,12 @@ def _ftq(bits: int, *, degree: int = 0) -> Entrant:
         return index
 
     def searches(index: ftq.Index) -> list[Search]:
+        def walk(k: int, effort: int) -> Callable[[Floats], Ids]:
+            epsilon = _epsilon(effort)
+            return lambda q: index.search(q, k, epsilon=epsilon, threads=1)[1]
+
         if degree:
-            return [lambda k, n: lambda q: index.search(q, k, epsilon=_epsilon(n), threads=1)[1]]
+            return [walk]
         return [lambda k, probes: lambda q: index.search(q, k, probes=probes, threads=1)[1]]
 
     family = "ftq graph" if degree else "ftq lists"

@@ -20,8 +20,9 @@ constexpr size_t kFewestSliced = 6;
 template <class Sink>
 void TakeKeys(const KernelTable& kernels, const Sink& sink, size_t query, const Tile& tile,
               size_t first, const float* keys) {
-  uint64_t reached[kTileBlocks];
-  kernels.FindReached(keys, tile.blocks, sink.Threshold(query), reached);
+  uint64_t reached[kTileBlocks] = {};
+  if constexpr (!std::is_same_v<Sink, Matrix>)  // which takes every key
+    kernels.FindReached(keys, tile.blocks, sink.Threshold(query), reached);
   sink.Take(query, tile, first, keys, reached);
 }
 

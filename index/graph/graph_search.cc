@@ -16,8 +16,10 @@ constexpr float kLeastDeviations = 1.5F;
 constexpr float kBlindShare = 0.3F;
 // Such a walk measures its distances from the k-th best node, or from this one if k is smaller.
 constexpr size_t kLeastDepth = 10;
-// It expands a node only among the best kLeastWidth, or so many times the beam of equal recall.
+// It expands a node only among the best kLeastWidth, or so many times k, or so many times the beam
+// of equal recall.
 constexpr size_t kLeastWidth = 512;
+constexpr size_t kWidthOverDepth = 20;
 constexpr size_t kWidthOverBeam = 6;
 // A range search starts with the beam for this many rows.
 constexpr size_t kRangeDepth = 100;
@@ -47,7 +49,7 @@ class SearchGuide : public BeamGuide {
         floor_(search.demand.goal.IsRange() ? search.demand.goal.floor - bias_ : INFINITY) {
     query.query.step = static_cast<float>(bytes.step * rotator.Unit());
     if (epsilon_ > 0 && search.demand.ef == 0)
-      width = std::max(kLeastWidth, kWidthOverBeam * width);
+      width = std::max({kLeastWidth, kWidthOverDepth * k, kWidthOverBeam * width});
   }
 
   [[nodiscard]] bool IsLive(uint32_t node) const {

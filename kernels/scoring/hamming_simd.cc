@@ -74,8 +74,8 @@ FTQ_INLINE Vector<int32_t> Distances(const uint8_t* query, Rows in, size_t quart
     }
   };
   size_t at = 0;
-  // With half a line to a vector, six of them make whole lines, and need no prefetch twice.
-  for (; kVectorBytes == 32 && at + 6 * kVectorBytes <= bytes; at += 6 * kVectorBytes) {
+  // Six short vectors at once need fewer prefetches, and fewer sums across their bytes.
+  for (; kVectorBytes <= 32 && at + 6 * kVectorBytes <= bytes; at += 6 * kVectorBytes) {
     add_column(at, 6 * kVectorBytes, [](const auto& v) {
       return hn::Add(CountBitsOfThree(v(0), v(1), v(2)), CountBitsOfThree(v(3), v(4), v(5)));
     });

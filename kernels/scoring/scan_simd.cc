@@ -87,10 +87,16 @@ HWY_NOINLINE Prefetcher Scan(const uint8_t* const* blocks, const uint8_t* const*
   const size_t size = bytes * kBlockRows;
   const size_t near = HWY_MIN(kNearBytes, size);
   for (size_t lane = 0; lane < count * kBlockRows; lane += kVectors * kVectorBytes) {
-    const uint8_t* lines[kVectors];
+    const size_t block = lane / kBlockRows;
+    const uint8_t* own[kBlocks];
+    const uint8_t* following[kBlocks];
     FTQ_UNROLL
-    for (size_t v = 0, at = lane; v < kVectors; ++v, at += kVectorBytes)
-      lines[v] = blocks[at / kBlockRows] + at % kBlockRows;
+    for (size_t i = 0, later = block + kBlocks; i < kBlocks; ++i, ++later) {
+      own[i] = blocks[block + i] + lane % kBlockRows;
+      following[i] = next == nullptr ? nullptr
+                     : later < count ? blocks[later]
+                                     : next[later - count];
+    }
     for (size_t first = 0; first < bytes; first += kWordColumns) {
       WordSums sums[kQueries][kVectors];
       FTQ_UNROLL
@@ -99,18 +105,19 @@ HWY_NOINLINE Prefetcher Scan(const uint8_t* const* blocks, const uint8_t* const*
       for (size_t column = first; column < end; column += 2) {
         if (next != nullptr) {
           const size_t at = column * kBlockRows + near;
-          const size_t block = lane / kBlockRows + (at < size ? 0 : kBlocks);
-          const uint8_t* const* streams = block < count ? blocks + block : next + (block - count);
           FTQ_UNROLL
-          for (size_t i = 0; i < 2 * kBlocks; ++i)
-            PrefetchNear(streams[i / 2], (at < size ? at : at - size) + i % 2 * kBlockRows);
+          for (size_t i = 0; i < 2 * kBlocks; ++i) {
+            PrefetchNear(at < size ? own[i / 2] : following[i / 2],
+                         (at < size ? at : at - size) + i % 2 * kBlockRows);
+          }
         } else {
           prefetcher.Step(2 * kBlocks);
         }
         // Sixteen registers hold the nibbles of only one vector beside the sums.
         constexpr size_t kAtOnce = kRegisters < 32 ? 1 : kVectors;
         const auto load = [&](size_t v, size_t i) FTQ_INLINE_LAMBDA {
-          return hn::LoadU(kU8, lines[v] + (column + i) * kBlockRows);
+          const size_t at = v * kVectorBytes;
+          return hn::LoadU(kU8, own[at / kBlockRows] + at % kBlockRows + (column + i) * kBlockRows);
         };
         FTQ_UNROLL
         for (size_t v = 0; v < kVectors; v += kAtOnce)

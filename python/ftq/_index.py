@@ -228,7 +228,19 @@ class Index:
             candidates: how many rows to rerank for each query; by default 10 * k, and more until
                 the scores' errors rule out all other rows.
         """
-        q, form = self._quantizer._vectors("queries", queries)
+        q, form = vectors.rows("queries", queries, self._quantizer._dim)
+        # The usual call goes first, since the checks below take a tenth of a fast search.
+        if (
+            allow is deny is probes is ef is rerank is candidates is None
+            and type(k) is type(threads) is int
+            and 0 < k <= _native.MAX_K
+            and 0 <= threads < 2**31
+            and (epsilon is None or (type(epsilon) is float and epsilon > 0))
+        ):
+            scores, ids = np.empty((len(q), k), np.float32), np.empty((len(q), k), np.int64)
+            usual = None, None, bool(exhaustive), 0, 0, epsilon or 0.0
+            self._native.search(q, usual, None, 0, scores, ids, threads)
+            return scores[form], ids[form]
         options = _options(len(q), allow, deny, exhaustive, probes, ef, epsilon)
         scores, ids = args.new_results(len(q), k)
         if callable(rerank):
