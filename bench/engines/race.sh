@@ -12,7 +12,7 @@ compile_race() {
 race_faiss() {
   local faiss
   faiss=$(python -c 'import faiss, os; print(os.path.dirname(faiss.__file__))')
-  compile_race faiss_race "$faiss/libfaiss.so" -Wl,-rpath,"$faiss"
+  compile_race faiss_race "$faiss/libfaiss.so" -Wl,--allow-shlib-undefined,-rpath,"$faiss"
   [ "${FTQ_ISA:-}" != avx2 ] || export FAISS_SIMD_LEVEL=AVX2
   OMP_NUM_THREADS=1 "$root/build/release/bin/faiss_race"
 }

@@ -37,7 +37,7 @@ def numkong_lines() -> list[list[str]]:
             a, b = (random.integers(256, size=(n, size), dtype=np.uint8) for n in (queries, ROWS))
             ways: list[Callable[[], object]] = [
                 partial(numkong.hammings_packed, a, numkong.hammings_pack(b)),
-                partial(numkong.cdist, a, b, metric="hamming", dtype="bin8"),
+                partial(numkong.cdist, a, b, metric="hamming", dtype="uint1"),
             ]
             name = f"Hamming, {size} bytes, {queries} queries"
             lines.append(duel(name, partial(ftq.hamming, a, b, threads=1), ways, queries * ROWS))

@@ -38,8 +38,10 @@ struct Levels {
     return size_t{1} << (trellis ? bits : bits - 1);
   }
   [[nodiscard]] FTQ_INLINE constexpr int Level(size_t number) const {
-    if (number < Half()) return magnitudes[number];
-    return -magnitudes[uniform ? 2 * Half() - 1 - number : number - Half()];
+    // A branch on the sign would be mispredicted half of the time.
+    const size_t sign = number >= Half() ? 1 : 0;
+    const size_t index = (uniform ? number ^ (0 - sign) : number) & (Half() - 1);
+    return (1 - 2 * static_cast<int>(sign)) * magnitudes[index];
   }
   // The number of a trellis code's level in this subset. Its path bit does not matter.
   [[nodiscard]] FTQ_INLINE constexpr size_t NumberOf(size_t code, size_t subset) const {
