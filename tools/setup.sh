@@ -44,15 +44,16 @@ install_chip_toolchains() {
   install_packages gcc-riscv64-unknown-elf gcc-arm-none-eabi qemu-system-misc qemu-system-arm
 }
 
-# The ISAs that this CPU can run, as a CMake list, with sse4 only where it is the best. Each of the others takes a minute to compile.
+# The most common ISAs and this CPU's best, as a CMake list. Each of the others takes up to a minute to compile.
 own_isas() {
-  local isas="avx2;neon;neondot"
-  grep -qsw avx2 /proc/cpuinfo || isas+=";sse4"
-  grep -qsw avx_vnni /proc/cpuinfo && isas+=";avxvnni"
-  grep -qsw i8mm /proc/cpuinfo && isas+=";neoni8mm"
-  grep -qsw avx512bw /proc/cpuinfo && isas+=";avx512"
-  grep -qsw avx512_bitalg /proc/cpuinfo && isas+=";avx512icl"
-  echo "$isas"
+  local feature
+  for feature in avx512_bitalg:avx512icl avx512bw:avx512 avx_vnni:avxvnni avx2:avx2 i8mm:neoni8mm; do
+    if grep -qsw "${feature%:*}" /proc/cpuinfo; then
+      echo "avx2;neon;neondot;${feature#*:}"
+      return
+    fi
+  done
+  echo "avx2;neon;neondot;sse4"
 }
 
 # build PRESET [TARGET...]
@@ -83,6 +84,10 @@ use_environment() {
   [ -z "${FTQ_SQLITE:-}" ] || build_release ftq0
   activate "$1"
   pip install -q --no-compile -r "$root/$2" >&2
+  install_wheel
+}
+
+install_wheel() {
   local wheel=("$root"/build/wheel/*.whl)
   local sources=("$root"/{python,pyproject.toml,build/release/{libftq.a,bin/ftq}} ${FTQ_SQLITE:+"$root"/build/release/ftq0.so})
   if [ ! -e "${wheel[0]}" ] || [ -n "$(find "${sources[@]}" -type f -newer "${wheel[0]}" -print -quit)" ]; then

@@ -25,7 +25,7 @@ build_counts() {
   mkdir -p "$root/build/counts"
   install_arm_toolchain
   install_packages zlib1g:arm64  # for FAISS
-  FTQ_ISAS="$(own_isas);avxvnni" build_release ftq_static
+  build_release ftq_static
   build arm64 ftq_static
   build_counted x86_64 release
   build_counted aarch64 arm64

@@ -61,7 +61,7 @@ def test_the_race_runs_and_names_absent_peers(tmp_path):
 
 def test_the_race_of_clustered_indexes_runs(tmp_path):
     arguments = ["--rows", 2000, "--dim", 64, "--only", "FAISS", "--output", tmp_path / "race"]
-    output = run(sys.executable, "-m", "ftq_bench.million", *arguments, **BENCH).stdout
+    output = run(sys.executable, "-m", "ftq_bench.million", "-k10", *arguments, **BENCH).stdout
     assert "| 1. ftq graph |" in output
     assert "| 3. ftq lists |" in output
     assert ". FAISS IVF |" in output
