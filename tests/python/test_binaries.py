@@ -75,6 +75,7 @@ def test_the_installed_package_stands_alone():
 
 
 @pytest.mark.parametrize("header", sorted((ROOT / "include/ftq").iterdir()), ids=lambda h: h.name)
+@pytest.mark.slow
 def test_public_headers_are_standard(header):
     compiler = (
         ["cc", "-std=c99", "-xc"] if header.suffix == ".h" else ["c++", "-std=c++20", "-xc++"]
@@ -85,6 +86,7 @@ def test_public_headers_are_standard(header):
     assert not re.findall(r"__builtin|__attribute|__declspec|__int128|__restrict|gnu::", unguarded)
 
 
+@pytest.mark.slow
 def test_a_c99_program_builds_against_the_installed_library(tmp_path):
     prefix = tmp_path / "prefix"
     run("cmake", "--install", BUILD, "--prefix", prefix)

@@ -7,11 +7,12 @@ from pathlib import Path
 import pytest
 from conftest import ROOT, run
 
+pytestmark = pytest.mark.slow
 PARENT = ["cmake", "-GNinja", "-S", ROOT / "tests/consumer/parent", f"-DFTQ_CHECKOUT={ROOT}"]
 
 
 @pytest.mark.skipif(
-    "FTQ_SLOW" not in os.environ, reason="it builds the library again; set FTQ_SLOW"
+    "FTQ_REBUILD" not in os.environ, reason="it builds the library again; set FTQ_REBUILD"
 )
 def test_a_c_project_under_scikit_build_builds_it_for_debugging(tmp_path):
     run(*PARENT, "-B", tmp_path, "-DSKBUILD=2", "-DCMAKE_CXX_FLAGS=-Og", "-DFTQ_ISAS=avx2;neon")

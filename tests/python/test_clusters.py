@@ -83,6 +83,7 @@ def test_a_range_search_finds_nearly_all(rank):
 
 
 @pytest.mark.parametrize("by_topic", [False, True])
+@pytest.mark.slow
 def test_it_grows_tenfold(by_topic):
     x = X[np.argsort(TOPIC)] if by_topic else X
     index = index_of(x[:4000])

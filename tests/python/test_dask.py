@@ -16,6 +16,7 @@ from distributed import Client, LocalCluster
 from ftq.dask import ShardedIndex
 from numpy.testing import assert_array_equal
 
+pytestmark = pytest.mark.slow
 QUANTIZER = ftq.Quantizer(64, 4, metric="l2", seed=7)
 X, QUERIES = normal(3000, 64), normal(20, 64, seed=1)
 

@@ -60,6 +60,7 @@ def test_c_examples(code, tmp_path):
 
 
 @pytest.mark.parametrize("code", examples("cpp"))
+@pytest.mark.slow
 def test_cpp_examples(code, tmp_path):
     compile_and_run(code, tmp_path, "c++", "-std=c++20", "-xc++")
 

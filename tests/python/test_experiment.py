@@ -51,6 +51,7 @@ def test_synthetic_data_is_called_synthetic():
     assert "published fast" in output
 
 
+@pytest.mark.slow
 def test_the_race_runs_and_names_absent_peers(tmp_path):
     arguments = ["--rows", 300, "--dim", 64, "--only", "Binary,EDEN", "--output", tmp_path / "race"]
     output = run(sys.executable, "-m", "ftq_bench.race", *arguments, **BENCH).stdout
@@ -59,6 +60,7 @@ def test_the_race_runs_and_names_absent_peers(tmp_path):
     assert (tmp_path / "race.png").exists()
 
 
+@pytest.mark.slow
 def test_the_race_of_clustered_indexes_runs(tmp_path):
     arguments = ["--rows", 2000, "--dim", 64, "--only", "FAISS", "--output", tmp_path / "race"]
     output = run(sys.executable, "-m", "ftq_bench.million", "-k10", *arguments, **BENCH).stdout
@@ -68,6 +70,7 @@ def test_the_race_of_clustered_indexes_runs(tmp_path):
     assert (tmp_path / "race.png").exists()
 
 
+@pytest.mark.slow
 def test_the_growth_benchmark_sees_what_clusters_cost():
     code = (
         "from ftq_bench import data, growth;"
@@ -79,6 +82,7 @@ def test_the_growth_benchmark_sees_what_clusters_cost():
     assert 1 < float(file) < float(memory) <= float(peak)
 
 
+@pytest.mark.slow
 def test_a_microbenchmark_prints_a_column_for_each_isa():
     heading, _, row = run(
         BUILD / "bin/ftq-bench", "--benchmark_filter=^fwht 64/"

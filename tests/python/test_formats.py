@@ -82,6 +82,7 @@ def test_each_code_is_the_nearest_level(bits):
     assert_allclose(np.abs(target - y / codes[:, -4:].copy().view("f4")), least, atol=0.01)
 
 
+@pytest.mark.slow
 def test_the_levels_are_those_that_the_script_derives():
     script = ROOT / "tools/derive_levels.py"
     assert (

@@ -4,8 +4,10 @@ import json
 import re
 
 import ftq
+import pytest
 from conftest import BUILD, ROOT, run
 
+pytestmark = pytest.mark.slow
 BENCH = BUILD / "bin/ftq-bench"
 KERNELS = re.findall(r"^  X\((\w+)\)", (ROOT / "dispatch/kernel_table.h").read_text(), re.M)
 QUICK = "--benchmark_min_time=0.0001"

@@ -9,6 +9,8 @@ import pytest
 from conftest import BUILD, normal, real_file, recall, run
 from reference_decoder import Decoder
 
+pytestmark = pytest.mark.slow
+
 # Recall@10 of a float reference at 1, 2 and 4 bits, without and with centring; and the allowance.
 REFERENCE = {
     "openai_1536": ([0.851, 0.879, 0.923, 0.937, 0.976, 0.982], 0.005),

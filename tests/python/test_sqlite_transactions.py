@@ -190,6 +190,7 @@ while True:
 
 
 @pytest.mark.parametrize("journal", ["wal", "delete"])
+@pytest.mark.slow
 def test_a_killed_writer_leaves_the_last_commit(tmp_path, journal):
     db = create(tmp_path / "db", journal=journal, count=200)
     for turn in range(4):
