@@ -30,6 +30,19 @@ def evict(path: Path) -> None:
         os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
 
 
+def written(index: ftq.Index, rows: Floats) -> int:
+    """Adds and commits the rows, and returns the bytes that this wrote."""
+
+    def so_far() -> int:
+        """Linux counts a page when it changes, and cancels that if its file goes unwritten."""
+        return io_bytes("write_bytes") - io_bytes("cancelled_write_bytes")
+
+    before = so_far()
+    index.add(rows)
+    index.commit()
+    return so_far() - before
+
+
 @contextmanager
 def beside(work: Callable[[], object]) -> Iterator[None]:
     """Repeats `work` on another thread meanwhile."""
@@ -61,10 +74,11 @@ class Service:
             self.cluster_seconds = seconds(partial(index.cluster, progress=False, threads=1))
             index.save(self.saved)
 
-    def writer(self) -> ftq.Index:
+    def writer(self, path: Path | None = None) -> ftq.Index:
         # Linux caches one large write in pages of 2 MB, and then counts a whole page as written
         # whenever a byte of it changes.
-        with self.path.open("rb") as source, (copy := self.folder / "copy.ftq").open("wb") as out:
+        copy = self.folder / "copy.ftq"
+        with (path or self.path).open("rb") as source, copy.open("wb") as out:
             shutil.copyfileobj(source, out, 1 << 16)
         os.sync()
         return ftq.Index.open(copy, writable=True)
@@ -115,16 +129,6 @@ class Service:
         )
 
     def commits(self) -> Iterator[Line]:
-        def so_far() -> int:
-            """Linux counts a page when it changes, and cancels that if its file goes unwritten."""
-            return io_bytes("write_bytes") - io_bytes("cancelled_write_bytes")
-
-        def written(index: ftq.Index, rows: Floats) -> int:
-            before = so_far()
-            index.add(rows)
-            index.commit()
-            return so_far() - before
-
         with self.writer() as index:
             small = [written(index, self.new_rows(step, 100)) for step in range(101)]
         yield "written by a commit of 100 rows, median", f"{statistics.median(small) / 1e3:.0f} kB"
@@ -132,6 +136,19 @@ class Service:
             total = sum(written(index, self.new_rows(i, 1000)) for i in range(len(self.x) // 1000))
         ratio = total / (len(self.x) * (self.quantizer.code_size + 8))
         yield "written over a doubling, in commits of 1,000", f"{ratio:.1f}× the rows' own bytes"
+
+    def graph_commits(self) -> Iterator[Line]:
+        """It is a graph of the first 100,000 rows, at 8 bits."""
+        x, path = self.x[:100_000], self.folder / "graph.ftq"
+        quantizer = ftq.Quantizer(x.shape[1], 8, center=ftq.center(x))
+        with ftq.Index.open(path, quantizer, writable=True) as index:
+            index.add(x)
+            index.build_graph(progress=False)
+            index.commit()
+        with self.writer(path) as index:
+            total = sum(written(index, self.new_rows(step, 100)) for step in range(100))
+        ratio = total / (10_000 * (quantizer.code_size + 8))
+        yield "written as a graph grows by a tenth", f"{ratio:.1f}× the rows' own bytes"
 
     def latency(self) -> Iterator[Line]:
         def slowest(index: ftq.Index, work: Callable[[], object]) -> float:
@@ -194,6 +211,7 @@ PARTS = [
     "sizes",
     "cold_query",
     "commits",
+    "graph_commits",
     "latency",
     "slowest_add",
     "ten_times_the_rows",
