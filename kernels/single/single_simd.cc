@@ -119,12 +119,45 @@ FTQ_INLINE void FieldDots(const SingleCodes& codes, const FieldQuery* const* que
   }
 }
 
+// A uniform level is twice its signed byte plus one. So only the bytes are multiplied, a cache line
+// at a time, and the query's sum stands for the ones.
+FTQ_INLINE int64_t UniformDot(size_t length, const FieldQuery& query, const uint8_t* code) {
+  constexpr size_t kMostBytes = INT32_MAX / (128 * kWideLimit) / kCacheLine * kCacheLine;
+  int64_t dot = 0;
+  ForEachStretch<kMostBytes>(length, [&](size_t at, size_t end) FTQ_INLINE_LAMBDA {
+    Vector<int32_t> even = hn::Zero(kI32);
+    Vector<int32_t> odd = hn::Zero(kI32);
+    const auto add = [&](Vector<uint8_t> bytes, size_t within) FTQ_INLINE_LAMBDA {
+      const uint8_t* fields = query.fields + 2 * at + within;
+      const auto pairs = hn::BitCast(kI16, bytes);
+      even = AddProducts(even, hn::ShiftRight<8>(hn::ShiftLeft<8>(pairs)), LoadFrom(kI16, fields));
+      odd = AddProducts(odd, hn::ShiftRight<8>(pairs), LoadFrom(kI16, fields + kCacheLine));
+      KeepInRegister(even);
+      KeepInRegister(odd);
+    };
+    const auto add_vector = [&](auto i) FTQ_INLINE_LAMBDA {
+      add(hn::LoadU(kU8, code + at + i * kVectorBytes), i * kVectorBytes);
+    };
+    for (; at + kCacheLine <= end; at += kCacheLine)
+      ForEachConstant<kCacheLine / kVectorBytes>(add_vector);
+    if (at < end) {  // One granule is left.
+      ForEachConstant<kGranule / kVectorBytes>(add_vector);
+      if constexpr (kVectorBytes > kGranule) add(LoadFirstBytes(code + at, kGranule), 0);
+    }
+    dot += Total(hn::Add(even, odd));
+  });
+  return 2 * dot + query.sum;
+}
+
 template <size_t kBits, Coding kCoding, bool kCorrects>
 float ScoreCode(const SingleQuery& single, const uint8_t* code) {
   const FieldQuery* const queries[] = {&single.query, &single.center};
   int64_t dots[2] = {};
   if constexpr (kBits == 1) {
     SignDots<kCoding, kCorrects ? 2 : 1>(single.codes, queries, code, dots);
+  } else if constexpr (kCoding == Coding::kUniform) {
+    for (size_t i = 0; i < (kCorrects ? 2 : 1); ++i)
+      dots[i] = UniformDot(single.codes.length, *queries[i], code);
   } else {
     FieldDots<kBits, kCoding, kCorrects ? 2 : 1>(single.codes, queries, code, dots);
   }
