@@ -70,6 +70,7 @@ void Register(const Call& call, const std::string& name, int threads) {
   const auto body = [=](benchmark::State& state) {
     const Workload& workload = WorkloadOf(call);
     set_isa(name);
+    workload.run(threads);  // A workload may prepare itself when it first meets an ISA.
     while (state.KeepRunning()) workload.run(threads);
     state.counters["items"] = workload.units;
   };

@@ -42,10 +42,32 @@ float ScoreCode(const SingleQuery& single, const uint8_t* code) {
   return single.Score<kCorrects>(code, dots);
 }
 
+// The usual codes are read eight at a time, which is several times as fast.
+template <size_t kBits>
+float ScoreNarrowCode(const SingleQuery& single, const uint8_t* code) {
+  constexpr size_t kFields = FieldsFor(kBits, false);
+  const uint8_t* levels = single.codes.codebook->signed_bytes;
+  int64_t dots[2] = {};
+  for (size_t at = 0; at < single.codes.length; at += 8) {
+    const auto eight = LoadAt<uint32_t>(code + at / 8 * kBits);
+    const uint8_t* numbers = single.query.fields + FieldOffset(kFields, 0, at / kFields);
+    int sum = 0;
+#pragma GCC unroll 8
+    for (size_t i = 0; i < 8; ++i)
+      sum += LoadAt<int8_t>(levels, eight >> (i * kBits) & ((1 << kBits) - 1)) *
+             LoadAt<int8_t>(numbers + FieldOffset(kFields, i % kFields, i / kFields));
+    dots[0] += sum;
+  }
+  return single.Score<false>(code, dots);
+}
+
 }  // namespace
 
-CodeScorer ScorerFor(const Codebook& /*codebook*/, bool corrects) {
-  return corrects ? ScoreCode<true> : ScoreCode<false>;
+CodeScorer ScorerFor(const Codebook& codebook, bool corrects) {
+  constexpr CodeScorer kNarrow[kNarrowBits] = {ScoreNarrowCode<1>, ScoreNarrowCode<2>,
+                                               ScoreNarrowCode<3>, ScoreNarrowCode<4>};
+  if (corrects) return ScoreCode<true>;
+  return codebook.Narrow() && !codebook.trellis ? kNarrow[codebook.bits - 1] : ScoreCode<false>;
 }
 
 float ScorePair(const SinglePair& pair, const uint8_t* a, const uint8_t* b) {
