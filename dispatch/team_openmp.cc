@@ -46,14 +46,14 @@ size_t Startable(size_t threads) {
   thread_local size_t proven = 1;
   if (threads <= proven) return threads;
   std::mutex gate;
-  gate.lock();
+  std::unique_lock closed(gate);
   const auto wait = [](void* mutex) -> void* {
     const std::scoped_lock passing(*static_cast<std::mutex*>(mutex));
     return nullptr;
   };
   WithOwnThreads(2 * (threads - proven), wait, &gate, [&](size_t started) {
     proven += started / 2;
-    gate.unlock();
+    closed.unlock();
   });
   return proven;
 }

@@ -2,6 +2,7 @@
 
 #include <mutex>
 
+#include "os/mutex.h"
 #include "os/process.h"
 
 namespace ftq::os {
@@ -12,15 +13,20 @@ struct Locks {
   std::list<File> files;
 };
 
+Locks& AllLocks();
+
+// Clang's analysis cannot follow a lock from one of a fork's handlers to the next.
+void BeforeFork() FTQ_LOCKING(no_thread_safety_analysis) { AllLocks().mutex.lock(); }
+void AfterFork() FTQ_LOCKING(no_thread_safety_analysis) { AllLocks().mutex.unlock(); }
+
 // It is never destroyed, since an index may be freed while the process exits.
 Locks& AllLocks() {
   static Locks* const locks = [] {
     auto* made = new Locks;
-    AroundFork([] { AllLocks().mutex.lock(); }, [] { AllLocks().mutex.unlock(); },
-               [] {
-                 for (File& file : AllLocks().files) file.Close();
-                 AllLocks().mutex.unlock();
-               });
+    AroundFork(BeforeFork, AfterFork, [] {
+      for (File& file : AllLocks().files) file.Close();
+      AfterFork();
+    });
     return made;
   }();
   return *locks;
