@@ -153,11 +153,12 @@ class GraphSearcher final : public AnnSearcher {
     const QueryRotator& rotator = rescorer_.Rotator();
     SearchGuide guide(search_, graph_, rotator,
                       RoundToBytes(kernels_, rotator.Rotated(), INT8_MAX, work_, bytes_));
-    const EntryPoints& entry_points = graph_.GetEntryPoints(kernels_);
+    EntryPoints::Choice choice;
+    const Starts starts = graph_.GetEntryPoints(kernels_).Choose(kernels_, guide.query, choice);
     // A range may go on past a beam of which it fills a large part.
     for (;; guide.width *= 4) {
       top.Reset(search_.demand.depth, goal_.floor);
-      const Frontier& frontier = walker_.Walk(entry_points.heads, entry_points.groups, guide);
+      const Frontier& frontier = walker_.Walk(starts, guide);
       if (search_.demand.ef == 0 && guide.IsBlind(frontier)) return false;
       if (!Rescore(frontier, guide, top)) return false;
       if (!goal_.IsRange() || 4 * top.Size() <= guide.width) break;
@@ -190,7 +191,6 @@ class GraphSearcher final : public AnnSearcher {
       if (!view->IsLive(row)) return true;
       if (live++ == first) Flush();
       if (!may_enter(floats.record_scale)) return true;
-      Prefetch(view->segment->Ids().ids.data() + row);
       if (SplitsCodes(table_.GetQuantizer())) {
         rescorer_.Add({view, static_cast<uint32_t>(row), 0, INFINITY, floats.scale, floats.offset},
                       [&](uint8_t* pieces) { CopySigns(item.node, pieces); });

@@ -1,143 +1,24 @@
 // This is Vamana's construction, in batches as in ParlayANN. Each node of a batch walks the graph
-// as it was before that batch, and prunes the nodes on its path to its links. Then those link back.
+// as it was before that batch, and prunes nodes of its path to its links. Then those link back.
 #include "index/graph/linking.h"
 
 #include <numeric>
 
 #include "core/base/split_mix.h"
-#include "index/graph/node_space.h"
+#include "index/graph/linker.h"
 
 namespace ftq::index {
 namespace {
 
 // The beams of the two passes. The first only has to give the second a graph to walk.
-constexpr size_t kBuildWidths[] = {16, 112};
-// A candidate is dropped if a link is this many times nearer to it, in squared distance.
-constexpr float kOcclusion = 1.08F;
+constexpr size_t kBuildWidths[] = {16, 240};
+// The second pass takes up to this many neighbouring nodes one after another.
+constexpr size_t kLongestTour = 1024;
 // The nodes of a batch cannot find each other, so it is a small share of those before it.
 constexpr size_t kBatchShare = 16;
 constexpr size_t kLargestBatch = 8192;
 // The first pass starts its walks from so many of the first nodes.
 constexpr size_t kBuildHeads = 32;
-
-// The links while they are being made. A node has room for more than the degree, so that it need
-// not be pruned for every link back to it.
-class LinkTable {
- public:
-  LinkTable(GraphShape shape, const Allocate& allocate)
-      : room_(shape.degree + shape.degree / 2),
-        memory_(allocate(sizeof(uint32_t) * room_ * shape.nodes)) {
-    std::fill_n(Slots(0), room_ * shape.nodes, Graph::kNoLink);
-  }
-
-  [[nodiscard]] size_t Room() const { return room_; }
-  [[nodiscard]] Rows AsRows() const { return kernels::RowsOf(Slots(0), room_); }
-  [[nodiscard]] uint32_t* Slots(size_t node) const {
-    return reinterpret_cast<uint32_t*>(memory_.get()) + node * room_;
-  }
-  [[nodiscard]] Ordinals Of(size_t node) const {
-    return {Slots(node), std::find(Slots(node), Slots(node + 1), Graph::kNoLink)};
-  }
-  void Set(size_t node, Ordinals links) const {
-    std::fill(std::ranges::copy(links, Slots(node)).out, Slots(node + 1), Graph::kNoLink);
-  }
-
- private:
-  size_t room_;
-  Memory memory_;
-};
-
-// Notes the nodes that a walk expands.
-struct PathGuide : BeamGuide {
-  std::vector<uint32_t>& path;
-
-  [[nodiscard]] float SpanAt(const RecordFloats& floats, float key) const {
-    const float divisor = std::max(query.divisor.Of(floats), query.least_divisor);
-    return std::abs(key) + floats.energy / (query.least_divisor > 0 ? divisor : 1) / 4;
-  }
-  void Expand(uint32_t node) const { path.push_back(node); }
-};
-
-// Chooses one node's links at a time, for one thread.
-class Linker {
- public:
-  Linker(const KernelTable& kernels, const Graph& graph, const NodeSpace& space,
-         const LinkTable& links, Arena& arena)
-      : graph_(graph),
-        reader_(space, arena),
-        walker_(kernels, graph, links.AsRows(), links.Room()) {}
-
-  // Adds the nodes on the path to `node` to the candidates.
-  void WalkTo(uint32_t node, Ordinals entry_points, size_t width) {
-    reader_.Need({&node, 1});
-    PathGuide guide = {{reader_.QueryOf(node), width}, candidates};
-    walker_.Walk(entry_points, {}, guide);
-  }
-
-  // Leaves at most the degree of the candidates, the nearest first. It first takes those that no
-  // link is nearer to than the node is, which keeps the long links.
-  void Prune(uint32_t node) {
-    Rank(node);
-    candidates.clear();
-    for (const float limit : {1.0F, kOcclusion}) {
-      for (size_t i = 0; i < ranked_.size() && candidates.size() < graph_.shape.degree; ++i) {
-        if (ranked_[i].occlusion > limit) continue;
-        ranked_[i].occlusion = INFINITY;
-        candidates.push_back(ranked_[i].node);
-        OccludeBehind(i);
-      }
-    }
-  }
-
-  std::vector<uint32_t> candidates;
-
- private:
-  struct Ranked {
-    float distance;
-    uint32_t node;
-    float occlusion;  // its distance over that from the nearest link
-  };
-
-  void Rank(uint32_t node) {
-    std::ranges::sort(candidates);
-    candidates.erase(std::ranges::unique(candidates).begin(), candidates.end());
-    std::erase(candidates, node);
-    reader_.Need({&node, 1});
-    reader_.Need(candidates);
-    distances_.resize(candidates.size());
-    reader_.Distances(node, candidates, distances_.data());
-    ranked_.clear();
-    for (size_t i = 0; i < candidates.size(); ++i)
-      ranked_.push_back({distances_[i], candidates[i], 0});
-    std::ranges::sort(ranked_, {}, [](const Ranked& r) { return std::pair(r.distance, r.node); });
-  }
-
-  void OccludeBehind(size_t link) {
-    const auto later = std::span(ranked_).subspan(link + 1);
-    open_.resize(later.size());
-    places_.resize(later.size());
-    size_t count = 0;
-    for (size_t i = 0; i < later.size(); ++i) {
-      open_[count] = later[i].node;
-      places_[count] = i;
-      count += later[i].occlusion <= kOcclusion ? 1 : 0;
-    }
-    reader_.Distances(ranked_[link].node, {open_.data(), count}, distances_.data());
-    for (size_t i = 0; i < count; ++i) {
-      Ranked& other = later[places_[i]];
-      other.occlusion =
-          distances_[i] > 0 ? std::max(other.occlusion, other.distance / distances_[i]) : INFINITY;
-    }
-  }
-
-  const Graph& graph_;
-  NodeSpace::Reader reader_;
-  Walker walker_;
-  std::vector<Ranked> ranked_;
-  std::vector<float> distances_;
-  std::vector<uint32_t> open_;  // the candidates that may still become links
-  std::vector<uint32_t> places_;
-};
 
 class Builder {
  public:
@@ -154,42 +35,33 @@ class Builder {
       linker.Prune(batch[i]);
       chosen[i] = linker.candidates;
     });
-    std::vector<uint64_t> back;  // a node, and below it one that it should link back to
-    for (size_t i = 0; i < batch.size(); ++i) {
-      links_.Set(batch[i], chosen[i]);
-      for (const uint64_t link : chosen[i]) back.push_back(link << 32 | batch[i]);
-    }
-    std::ranges::sort(back);
-    ForEach(back.size(), [&](Linker& linker, size_t first) {
-      const uint32_t node = back[first] >> 32;
-      if (first > 0 && back[first - 1] >> 32 == node) return;
-      const Ordinals own = links_.Of(node);
-      linker.candidates.assign(own.begin(), own.end());
-      for (size_t i = first; i < back.size() && back[i] >> 32 == node; ++i) {
-        const auto source = static_cast<uint32_t>(back[i]);
-        if (std::ranges::find(own, source) == own.end()) linker.candidates.push_back(source);
-      }
-      if (linker.candidates.size() > links_.Room()) linker.Prune(node);
-      links_.Set(node, linker.candidates);
-    });
+    for (size_t i = 0; i < batch.size(); ++i) links_.Set(batch[i], chosen[i]);
+    LinkBack(batch.size(), [&](size_t i) { return std::pair(batch[i], Ordinals(chosen[i])); });
   }
 
-  // `kept` has the old number of each node.
+  // Each node keeps the links that still lead somewhere, and replaces the others with links of the
+  // nodes that have gone. `kept` has the old number of each node.
   void Bypass(const Graph& old, const Renumbering& numbers, Ordinals kept) const {
+    std::vector<uint8_t> surviving(kept.size());
     ForEach(kept.size(), [&](Linker& linker, size_t node) {
       const auto offer = [&](uint32_t link) {
         if (numbers.Keeps(link)) linker.candidates.push_back(numbers[link]);
       };
+      const Ordinals before = old.LinksOf(kept[node]);
       linker.candidates.clear();
-      bool has_lost = false;
-      for (const uint32_t link : old.LinksOf(kept[node])) {
-        offer(link);
-        if (numbers.Keeps(link)) continue;
-        has_lost = true;
-        std::ranges::for_each(old.LinksOf(link), offer);
-      }
-      if (has_lost) linker.Prune(node);
+      std::ranges::for_each(before, offer);
       links_.Set(node, linker.candidates);
+      if (linker.candidates.size() < before.size()) {
+        for (const uint32_t link : before) {
+          if (!numbers.Keeps(link)) std::ranges::for_each(old.LinksOf(link), offer);
+        }
+        linker.Refill(node, links_.Of(node), before.size());
+      }
+      surviving[node] = std::min(links_.Of(node).size(), linker.candidates.size());
+      links_.Set(node, linker.candidates);
+    });
+    LinkBack(kept.size(), [&](size_t node) {
+      return std::pair(node, links_.Of(node).subspan(surviving[node]));
     });
   }
 
@@ -209,6 +81,29 @@ class Builder {
   }
 
  private:
+  // new_links(i) returns a node and its new links. The nodes at their ends link back to it.
+  template <class NewLinks>
+  void LinkBack(size_t count, const NewLinks& new_links) const {
+    std::vector<uint64_t> back;  // a node, and below it one that it should link back to
+    for (size_t i = 0; i < count; ++i) {
+      const auto [node, links] = new_links(i);
+      for (const uint64_t link : links) back.push_back(link << 32 | node);
+    }
+    std::ranges::sort(back);
+    ForEach(back.size(), [&](Linker& linker, size_t first) {
+      const uint32_t node = back[first] >> 32;
+      if (first > 0 && back[first - 1] >> 32 == node) return;
+      const Ordinals own = links_.Of(node);
+      linker.candidates.assign(own.begin(), own.end());
+      for (size_t i = first; i < back.size() && back[i] >> 32 == node; ++i) {
+        const auto source = static_cast<uint32_t>(back[i]);
+        if (std::ranges::find(own, source) == own.end()) linker.candidates.push_back(source);
+      }
+      if (linker.candidates.size() > links_.Room()) linker.Prune(node);
+      links_.Set(node, linker.candidates);
+    });
+  }
+
   static void RestoreSlots(std::span<uint32_t> links, Ordinals before) {
     for (size_t slot = 0; slot < links.size(); ++slot) {
       if (const auto found = std::ranges::find(links, before[slot]); found != links.end())
@@ -290,6 +185,31 @@ std::vector<uint32_t> Shuffled(size_t first, size_t end) {
   return order;
 }
 
+// Puts the new nodes in depth-first tours of their links, so that a walk finds many of the last
+// one's records still in the cache.
+std::vector<uint32_t> InTours(Ordinals nodes, const LinkTable& links, size_t first_new) {
+  std::vector<bool> taken(nodes.size());
+  const auto is_left = [&](uint32_t node) { return node >= first_new && !taken[node - first_new]; };
+  std::vector<uint32_t> tours;
+  std::vector<uint32_t> stack;
+  const auto take = [&](uint32_t node) {
+    taken[node - first_new] = true;
+    tours.push_back(node);
+    stack.push_back(node);
+  };
+  for (const uint32_t first : nodes) {
+    const size_t end = tours.size() + kLongestTour;
+    stack.clear();
+    if (is_left(first)) take(first);
+    while (!stack.empty() && tours.size() < end) {
+      const Ordinals own = links.Of(stack.back());
+      const auto next = std::ranges::find_if(own, is_left);
+      next != own.end() ? take(*next) : stack.pop_back();
+    }
+  }
+  return tours;
+}
+
 }  // namespace
 
 Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, size_t degree,
@@ -315,13 +235,11 @@ Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, 
     builder.LinkBatch(Ordinals(order).subspan(done, count),
                       first_new > 0 ? HeadsOf(first_new) : linked, kBuildWidths[0]);
   }
-  // In the rows' own order, a walk often finds the last one's records still in the cache.
-  std::vector<uint32_t> batch;
-  for (size_t first = first_new; first < nodes; first += batch.size()) {
-    progress.Stretch(0.4, 0.95).Show(first - first_new, order.size());
-    batch.resize(std::min({order.size() / kBatchShare + 1, kLargestBatch, nodes - first}));
-    std::iota(batch.begin(), batch.end(), first);
-    builder.LinkBatch(batch, HeadsOf(nodes), kBuildWidths[1]);
+  const std::vector<uint32_t> tours = InTours(order, links, first_new);
+  for (size_t done = 0, count = 0; done < tours.size(); done += count) {
+    progress.Stretch(0.4, 0.95).Show(done, tours.size());
+    count = std::min({tours.size() / kBatchShare + 1, kLargestBatch, tours.size() - done});
+    builder.LinkBatch(Ordinals(tours).subspan(done, count), {}, kBuildWidths[1]);
   }
   builder.Finish(old);
   return graph;

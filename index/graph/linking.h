@@ -12,7 +12,7 @@ Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, 
                const Allocate& allocate, const Progress& progress);
 
 // Returns the graph of the nodes that `numbers` keeps, which are the first rows of `table`. A node
-// that loses links chooses again, among its other links and those of the lost nodes.
+// that loses links replaces them with links of the lost nodes.
 Graph DropRemovedNodes(const Context& context, const RowTable& table, const Graph& old,
                        const Renumbering& numbers, const Allocate& allocate);
 

@@ -13,40 +13,29 @@ ByteQuery RoundToBytes(const KernelTable& kernels, std::span<const float> y, int
   return {bytes, step, static_cast<int32_t>(sums.values)};
 }
 
-size_t Walker::Start(const kernels::RecordQuery& query, Ordinals heads,
-                     std::span<const std::vector<uint32_t>> groups, float* keys) {
-  const auto meet = [&](Ordinals nodes) {
-    Meet(reinterpret_cast<const uint8_t*>(nodes.data()), nodes.size());
-  };
+size_t Walker::Start(const kernels::RecordQuery& query, Ordinals nodes, float* keys) {
   trail_.Forget();
-  meet(heads);
-  scored_ = 0;
-  fetched_ = heads.size();  // they are always in the cache
+  scored_ = fetched_ = 0;
+  Meet(reinterpret_cast<const uint8_t*>(nodes.data()), nodes.size());
+  FetchNext();
   keys[0] = 0;
-  std::pair<float, size_t> best = {-INFINITY, 0};
-  std::pair<float, size_t> second = best;
-  for (size_t first = 0; first < heads.size(); first += kRankedAtOnce) {
-    ForEachBit(RankNext(query, second.first, keys + first), [&](size_t i) {
-      second = std::max(second, {keys[first + i], first + i});
-      if (second > best) std::swap(best, second);
-    });
+  while (Waiting() > 0) RankNext(query, 0, keys + scored_);
+  return std::max_element(keys, keys + scored_) - keys;
+}
+
+void Walker::MeetSpares(const Starts& starts, float threshold) {
+  for (size_t i = 0; i < starts.spares.size(); ++i) {
+    if (starts.spare_keys[i] > threshold)
+      Meet(reinterpret_cast<const uint8_t*>(&starts.spares[i]), 1);
   }
-  if (!groups.empty()) {
-    meet(groups[best.second]);
-    meet(groups[second.second]);
-  }
-  return best.second;
 }
 
 uint32_t Walker::RankNext(const kernels::RecordQuery& query, float threshold, float* keys) {
-  const Rows records = graph_.records;
-  uint32_t* met = trail_.met.data();
-  const size_t first = std::exchange(scored_, std::min(trail_.count, scored_ + kRankedAtOnce));
-  for (; fetched_ < scored_; ++fetched_) PrefetchBytes(records[met[fetched_]], records.stride);
-  const size_t next = std::exchange(fetched_, std::min(trail_.count, fetched_ + kRankedAtOnce));
-
-  return kernels_.RankRecords(query, {records, met + first}, met + next, graph_.length, threshold,
-                              keys) &
+  const uint32_t* met = trail_.met.data();
+  const size_t first = std::exchange(scored_, fetched_);
+  fetched_ = std::min(trail_.count, scored_ + kRankedAtOnce);
+  return kernels_.RankRecords(query, {graph_.records, met + first}, met + scored_, graph_.length,
+                              threshold, keys) &
          LowBits(scored_ - first);
 }
 

@@ -29,7 +29,7 @@ struct BeamGuide {
   [[nodiscard]] static bool IsLive(uint32_t /*node*/) { return true; }
   // Returns the reach for a walk whose k-th best live node is this one.
   [[nodiscard]] static Reach ReachFrom(const Frontier::Item& /*kth*/) { return {}; }
-  static void Expand(uint32_t /*node*/) {}
+  static void Expand(const Frontier::Item& /*item*/) {}
 };
 
 // Each thread needs an instance of its own.
@@ -44,16 +44,14 @@ class Walker {
         loan_(graph.Trails(), graph.shape.nodes),
         trail_(loan_.Get()) {}
 
-  // Starts from `heads`, and from the `groups` of the best of them unless there are none. The
-  // guide also has SpanAt(floats, key), the Frontier's span if that is the best head.
+  // The guide also has SpanAt(floats, key), the Frontier's span if that is the best start.
   template <class Guide>
-  const Frontier& Walk(Ordinals heads, std::span<const std::vector<uint32_t>> groups,
-                       Guide& guide) {
+  const Frontier& Walk(Starts starts, Guide& guide) {
     Frontier& frontier = trail_.frontier;
     float keys[kMostHeads + kRankedAtOnce];
-    const size_t best = Start(guide.query, heads, groups, keys);
+    const size_t best = Start(guide.query, starts.nodes, keys);
     frontier.Reset(keys[best],
-                   heads.empty() ? 1 : guide.SpanAt(graph_.FloatsOf(heads[best]), keys[best]),
+                   scored_ == 0 ? 1 : guide.SpanAt(graph_.FloatsOf(trail_.met[best]), keys[best]),
                    guide.k, guide.width);
     Reach reach;
     float threshold = -INFINITY;
@@ -71,52 +69,56 @@ class Walker {
       const Frontier::Item* last = frontier.Last();
       threshold = last != nullptr ? std::max(last->key, reach.kept) : reach.kept;
     };
-    const auto rank_next = [&]() __attribute__((always_inline)) {
-      float next_keys[kRankedAtOnce];
-      const uint32_t* nodes = &trail_.met[scored_];
-      keep(RankNext(guide.query, threshold, next_keys), next_keys, nodes);
-    };
 
-    // The groups come first, since they raise the threshold above most of the heads.
-    while (scored_ < trail_.count) rank_next();
-    for (size_t i = 0; i < heads.size(); ++i) {
-      if (keys[i] > threshold) keep(1, keys + i, &heads[i]);
+    for (size_t i = 0; i < scored_; ++i) {
+      if (keys[i] > threshold) keep(1, keys + i, &trail_.met[i]);
     }
+    // Each round asks memory for links and records, and ranks those that it asked for before.
     for (;;) {
-      const Frontier::Item* next = frontier.BestOpen();
-      const bool is_due = next != nullptr && next->key >= reach.expanded;
-      const size_t waiting = trail_.count - scored_;
-      if (is_due && waiting < kInFlight + kRankedAtOnce) {
-        const uint32_t node = next->node;
-        guide.Expand(node);
+      uint32_t expanded[kLookahead / kRankedAtOnce];
+      size_t count = 0;
+      for (size_t ahead = Waiting(); ahead < kLookahead; ahead += kRankedAtOnce) {
+        const Frontier::Item* next = frontier.BestOpen();
+        if (next == nullptr || !(next->key >= reach.expanded)) break;
+        PrefetchLines(links_, next->node);
+        guide.Expand(*next);
+        expanded[count++] = next->node;
         frontier.Close();
-        if (const Frontier::Item* after = frontier.BestOpen()) PrefetchLinks(after->node);
-        Meet(links_[node], degree_);
-      } else if (waiting == 0) {
-        return frontier;
-      } else {
-        rank_next();
-        if (const Frontier::Item* after = frontier.BestOpen()) PrefetchLinks(after->node);
       }
+      if (Waiting() > 0) {
+        const uint32_t* nodes = &trail_.met[scored_];
+        keep(RankNext(guide.query, threshold, keys), keys, nodes);
+      } else if (count == 0) {
+        MeetSpares(std::exchange(starts, {}), threshold);
+        if (Waiting() == 0) return frontier;
+      }
+      for (size_t i = 0; i < count; ++i) Meet(links_[expanded[i]], degree_);
+      FetchNext();
     }
   }
 
  private:
-  // The records that arrive from memory while others are ranked.
-  static constexpr size_t kInFlight = 16;
+  // A walk expands nodes until about this many that it has met are waiting to be ranked. It reckons
+  // on kRankedAtOnce for each node whose links have yet to arrive.
+  static constexpr size_t kLookahead = 3 * kRankedAtOnce;
 
-  // Forgets the last walk, writes the key of each head, and meets the groups of the best two. It
-  // returns the position of the best.
-  size_t Start(const kernels::RecordQuery& query, Ordinals heads,
-               std::span<const std::vector<uint32_t>> groups, float* keys);
+  [[nodiscard]] size_t Waiting() const { return trail_.count - scored_; }
+  // Forgets the last walk, meets the nodes and writes their keys. Returns the position of the best.
+  size_t Start(const kernels::RecordQuery& query, Ordinals nodes, float* keys);
+  void MeetSpares(const Starts& starts, float threshold);
+  // Prefetches the records that RankNext will read, unless it has done so itself.
+  void FetchNext() {
+    for (const size_t end = std::min(trail_.count, scored_ + kRankedAtOnce); fetched_ < end;)
+      PrefetchLines(graph_.records, trail_.met[fetched_++]);
+  }
   // Adds those of the links that lead to nodes not seen yet to the trail.
   void Meet(const uint8_t* links, size_t count);
   // Ranks up to kRankedAtOnce of the nodes that have been met, as RankRecords does.
   uint32_t RankNext(const kernels::RecordQuery& query, float threshold, float* keys);
 
-  void PrefetchLinks(uint32_t node) const {
-    for (size_t at = 0; at < links_.stride; at += kernels::kCacheLine)
-      __builtin_prefetch(links_[node] + at);
+  static void PrefetchLines(Rows rows, uint32_t node) {
+    for (size_t at = 0; at < rows.stride; at += kernels::kCacheLine)
+      __builtin_prefetch(rows[node] + at);
   }
 
   const KernelTable& kernels_;

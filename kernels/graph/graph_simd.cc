@@ -29,9 +29,10 @@ FTQ_INLINE const uint8_t* RecordAt(Rows records, size_t number) {
 }
 
 // Writes the sums of the products of bytes [first, end) of the records' codes. A field is masked
-// where it stands in its nibble, and so counts once or four times.
+// where it stands in its nibble, and so counts once or four times. It prefetches the same bytes of
+// the `next` records a line at a time, since a burst of prefetches would stall it.
 FTQ_INLINE void SumPass(const uint8_t* const* records, const int8_t* query, size_t first,
-                        size_t end, Vector<int32_t>* totals) {
+                        size_t end, const uint8_t* const* next, Vector<int32_t>* totals) {
   SmallProducts sums[4][2];
   ForEachConstant<8>([&](auto i) FTQ_INLINE_LAMBDA { sums[i / 2][i % 2].Clear(); });
   FTQ_UNROLL_BY_4
@@ -44,6 +45,9 @@ FTQ_INLINE void SumPass(const uint8_t* const* records, const int8_t* query, size
       fields[i] = LoadParts(Tag<int8_t>(), own, own);
     }
     ForEachConstant<4>([&](auto v) FTQ_INLINE_LAMBDA {
+      if (at % kCacheLine == 0) {
+        for (size_t i = v; i < kPassRecords; i += 4) __builtin_prefetch(next[i] + at);
+      }
       auto codes = LoadParts(kU8, records[v] + at, records[v + kPassRecords - 4] + at);
       ForEachConstant<4>([&](auto i) FTQ_INLINE_LAMBDA {
         if (i == 2) codes = hn::BitCast(kU8, hn::ShiftRight<4>(hn::BitCast(kU16, codes)));
@@ -68,18 +72,19 @@ FTQ_INLINE hn::Vec<D> RecordSums(D d, const uint8_t* const* records, const int8_
   Vector<int32_t> sums[kPasses];
   ForEachConstant<kPasses>([&](auto pass) FTQ_INLINE_LAMBDA {
     sums[pass] = hn::Zero(kI32);
+    const uint8_t* coming[kPassRecords];
     FTQ_UNROLL
-    for (size_t i = 0; i < kPassRecords; ++i) {
-      const uint8_t* record = RecordAt(next.rows, next.picks[pass * kPassRecords + i]);
-      for (size_t at = 0; at < bytes + sizeof(RecordFloats); at += kCacheLine)
-        __builtin_prefetch(record + at);
-    }
+    for (size_t i = 0; i < kPassRecords; ++i)
+      coming[i] = RecordAt(next.rows, next.picks[pass * kPassRecords + i]);
     for (size_t first = 0; first < bytes; first += kPassParts * kPartBytes) {
       Vector<int32_t> totals[4];
       SumPass(records + pass * kPassRecords, query, first,
-              HWY_MIN(size_t{bytes}, first + kPassParts * kPartBytes), totals);
+              HWY_MIN(size_t{bytes}, first + kPassParts * kPartBytes), coming, totals);
       sums[pass] = hn::Add(sums[pass], SumEach<4>(totals));
     }
+    if (bytes % kCacheLine != 0) return;  // the floats then share the last line of codes
+    FTQ_UNROLL
+    for (size_t i = 0; i < kPassRecords; ++i) __builtin_prefetch(coming[i] + bytes);
   });
   if constexpr (kLanesOf<D> == 4) {
     return sums[0];
