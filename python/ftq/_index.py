@@ -16,6 +16,8 @@ from ._progress import Progress, shown
 from ._quantizer import Quantizer, check_quantizer
 
 _Filter = IdsLike | IdSet | None
+_F32 = np.dtype(np.float32)
+_I64 = np.dtype(np.int64)
 
 
 class Index:
@@ -228,19 +230,24 @@ class Index:
             candidates: how many rows to rerank for each query; by default 10 * k, and more until
                 the scores' errors rule out all other rows.
         """
-        q, form = vectors.rows("queries", queries, self._quantizer._dim)
-        # The usual call goes first, since the checks below take a tenth of a fast search.
+        dim = self._quantizer._dim
+        # The usual call goes first, since the checks below take a fifth of a fast search.
         if (
             allow is deny is probes is ef is rerank is candidates is None
+            and exhaustive is False
+            and type(queries) is np.ndarray
+            and queries.dtype is _F32
             and type(k) is type(threads) is int
             and 0 < k <= _native.MAX_K
             and 0 <= threads < 2**31
             and (epsilon is None or (type(epsilon) is float and epsilon > 0))
+            and ((given := queries.shape) == (dim,) or given[1:] == (dim,))
         ):
-            scores, ids = np.empty((len(q), k), np.float32), np.empty((len(q), k), np.int64)
-            usual = None, None, bool(exhaustive), 0, 0, epsilon or 0.0
-            self._native.search(q, usual, None, 0, scores, ids, threads)
-            return scores[form], ids[form]
+            shape = (*given[:-1], k)
+            scores, ids = np.empty(shape, _F32), np.empty(shape, _I64)
+            if self._native.search_packed(queries, k, epsilon or 0.0, scores, ids, threads):
+                return scores, ids
+        q, form = vectors.rows("queries", queries, dim)
         options = _options(len(q), allow, deny, exhaustive, probes, ef, epsilon)
         scores, ids = args.new_results(len(q), k)
         if callable(rerank):

@@ -183,6 +183,9 @@ class Index:
         /,
     ) -> None: ...
     def contains(self, id: int, /) -> bool: ...
+    def search_packed(
+        self, queries: _Array, k: int, epsilon: float, scores: _Array, ids: _Array, threads: int, /
+    ) -> bool: ...
     def search_range(
         self,
         queries: Source,
