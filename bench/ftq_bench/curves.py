@@ -82,3 +82,9 @@ class Curve:
             return np.inf
         recalls = np.maximum.accumulate([point.recall for point in self.points])
         return float(np.exp(np.interp(recall, recalls, np.log(self.times(measure)), right=np.inf)))
+
+    def recall_at(self, seconds_each: float, measure: str) -> float:
+        """The inverse of `time_at`. A time below that of the least effort reaches no recall."""
+        times = np.log(np.maximum.accumulate(self.times(measure)))
+        recalls = [point.recall for point in self.points]
+        return float(np.interp(np.log(seconds_each), times, recalls, left=0))

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Literal
 
 import ftq
 import numpy as np
@@ -17,6 +17,8 @@ import numpy as np
 from .contestants import peer
 from .curves import Search
 from .data import Floats, Ids
+
+Codec = Literal["nearest", "uniform"]
 
 
 @dataclass
@@ -48,11 +50,24 @@ def _epsilon(effort: int) -> float:
     return 0.02 * math.pow(math.log2(effort + 1), 1.3)
 
 
-def _ftq(bits: int, *, degree: int = 0) -> Entrant:
+def walk(index: ftq.Index, k: int, effort: int) -> Callable[[Floats], Ids]:
+    """With its first argument bound, this is the Search of an index that has a graph."""
+    epsilon = _epsilon(effort)
+    return lambda q: index.search(q, k, epsilon=epsilon, threads=1)[1]
+
+
+def _beam(index: ftq.Index, k: int, effort: int) -> Callable[[Floats], Ids]:
+    """A narrow beam stops sooner than any epsilon, which never stops within the records' error."""
+    ef = k + effort - 1
+    return lambda q: index.search(q, k, ef=ef, threads=1)[1]
+
+
+def _ftq(bits: int, *, degree: int = 0, codec: Codec = "nearest") -> Entrant:
     """It has a graph of that degree, or else lists."""
 
     def build(x: Floats) -> ftq.Index:
-        index = ftq.Index(ftq.Quantizer(x.shape[1], bits, center=ftq.center(x, threads=1)))
+        center = ftq.center(x, threads=1)
+        index = ftq.Index(ftq.Quantizer(x.shape[1], bits, center=center, codec=codec))
         index.add(x, threads=1)
         if degree:
             index.build_graph(degree, progress=False, threads=1)
@@ -61,16 +76,13 @@ def _ftq(bits: int, *, degree: int = 0) -> Entrant:
         return index
 
     def searches(index: ftq.Index) -> list[Search]:
-        def walk(k: int, effort: int) -> Callable[[Floats], Ids]:
-            epsilon = _epsilon(effort)
-            return lambda q: index.search(q, k, epsilon=epsilon, threads=1)[1]
-
         if degree:
-            return [walk]
+            return [partial(walk, index), partial(_beam, index)]
         return [lambda k, probes: lambda q: index.search(q, k, probes=probes, threads=1)[1]]
 
     family = "ftq graph" if degree else "ftq lists"
     settings = f"{bits} bits, centred" + f", degree={degree}" * (degree > 0)
+    settings += f", codec={codec}" * (codec != "nearest")
     return Entrant(family, settings, build, _save, ftq.Index.load, searches)
 
 
@@ -185,10 +197,10 @@ def _scann(scann: ModuleType, lists: int, sample: int, block: int) -> Entrant:
     )
 
 
-def entrants(rows: int, with_hnsw: bool) -> Iterator[Entrant]:
+def entrants(rows: int, with_hnsw: bool, graph_codec: Codec = "nearest") -> Iterator[Entrant]:
     """Each IVF peer runs with ftq's number of lists and with another that it might prefer."""
     lists = _lists_for(rows, 4)
-    yield _ftq(8, degree=32)
+    yield _ftq(8, degree=32, codec=graph_codec)
     yield from map(_ftq, (8, 4))
     if rabitqlib := peer("rabitqlib"):
         for settings in ({"max_degree": 32}, {"max_degree": 64}, {"max_degree": 32, "nbits": 8}):

@@ -157,6 +157,7 @@ def parse() -> argparse.Namespace:
     add("--rows", type=int, default=words.ROWS, help="at most; 30000 takes a few minutes")
     add("-k", type=int, nargs="+", default=DEPTHS, help="by default 10 and 100")
     add("--graph", action="store_true", help="also rabitqlib's HNSW, which is slow to build")
+    add("--codec", choices=["nearest", "uniform"], default="nearest", help="of ftq's graph")
     add("--only", default="", help="peers whose names contain one of these: A,B")
     add("--output", type=Path, default=Path("build/million"), help="gets .md and .png")
     options = parser.parse_args()
@@ -173,7 +174,7 @@ def main() -> None:
         with threadpool_limits(1):
             built = [
                 build(entrant, x)
-                for entrant in entrants(len(x), options.graph)
+                for entrant in entrants(len(x), options.graph, options.codec)
                 if entrant.ours or any(part in entrant.family for part in options.only.split(","))
             ]
             sections.append(build_table(f"{name}: {len(x):,} rows, d = {x.shape[1]}", built))

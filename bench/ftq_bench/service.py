@@ -16,7 +16,8 @@ from pathlib import Path
 import ftq
 import numpy as np
 
-from . import data, paths, report, words
+from . import data, indexes, paths, report, words
+from .curves import ROUNDS, Curve
 from .data import Floats
 from .meters import io_bytes, memory, seconds
 
@@ -150,6 +151,30 @@ class Service:
         ratio = total / (10_000 * (quantizer.code_size + 8))
         yield "written as a graph grows by a tenth", f"{ratio:.1f}× the rows' own bytes"
 
+    def graph_turnover(self) -> Iterator[Line]:
+        """A graph of up to 20,000 rows has them replaced ten times over, and races a new one."""
+        first, *turns = np.split(self.x[: 11 * min(20_000, len(self.x) // 11)], 11)
+        quantizer = ftq.Quantizer(first.shape[1], 8, center=ftq.center(first))
+        changed, fresh = ftq.Index(quantizer), ftq.Index(quantizer)
+        for index, x in ((changed, first), (fresh, turns[-1])):
+            index.add(x)
+            index.build_graph(progress=False)
+        random = np.random.default_rng(0)
+        for x in turns:
+            for ids in np.array_split(random.permutation(len(x)), 20):
+                changed.add(x[ids], ids, replace=True)
+
+        truth = data.true_neighbors(data.Dataset("words", turns[-1], self.queries), K)
+        old, new = (Curve(partial(indexes.walk, i), self.queries, K) for i in (changed, fresh))
+        for curve in (old, new):
+            curve.climb(truth, np.arange(0.9, 0.99, 0.005).tolist())
+        for turn in range(5 * ROUNDS):
+            for curve in (old, new):
+                curve.take_turn(turn)
+        for recall in (0.95, 0.98):
+            kept = old.recall_at(new.time_at(recall, "single"), "single")
+            yield f"recall after ten turnovers, in a new graph's time for {recall}", f"{kept:.3f}"
+
     def latency(self) -> Iterator[Line]:
         def slowest(index: ftq.Index, work: Callable[[], object]) -> float:
             times, end = [], time.monotonic() + 1.3 * self.cluster_seconds
@@ -212,6 +237,7 @@ PARTS = [
     "cold_query",
     "commits",
     "graph_commits",
+    "graph_turnover",
     "latency",
     "slowest_add",
     "ten_times_the_rows",

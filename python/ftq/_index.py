@@ -233,19 +233,22 @@ class Index:
         dim = self._quantizer._dim
         # The usual call goes first, since the checks below take a fifth of a fast search.
         if (
-            allow is deny is probes is ef is rerank is candidates is None
+            allow is deny is probes is rerank is candidates is None
             and exhaustive is False
             and type(queries) is np.ndarray
             and queries.dtype is _F32
             and type(k) is type(threads) is int
             and 0 < k <= _native.MAX_K
             and 0 <= threads < 2**31
+            and (ef is None or (type(ef) is int and 0 < ef <= _native.MAX_K))
             and (epsilon is None or (type(epsilon) is float and epsilon > 0))
             and ((given := queries.shape) == (dim,) or given[1:] == (dim,))
         ):
             shape = (*given[:-1], k)
             scores, ids = np.empty(shape, _F32), np.empty(shape, _I64)
-            if self._native.search_packed(queries, k, epsilon or 0.0, scores, ids, threads):
+            if self._native.search_packed(
+                queries, k, ef or 0, epsilon or 0.0, scores, ids, threads
+            ):
                 return scores, ids
         q, form = vectors.rows("queries", queries, dim)
         options = _options(len(q), allow, deny, exhaustive, probes, ef, epsilon)

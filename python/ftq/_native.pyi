@@ -184,7 +184,15 @@ class Index:
     ) -> None: ...
     def contains(self, id: int, /) -> bool: ...
     def search_packed(
-        self, queries: _Array, k: int, epsilon: float, scores: _Array, ids: _Array, threads: int, /
+        self,
+        queries: _Array,
+        k: int,
+        ef: int,
+        epsilon: float,
+        scores: _Array,
+        ids: _Array,
+        threads: int,
+        /,
     ) -> bool: ...
     def search_range(
         self,

@@ -200,19 +200,20 @@ void BindIndex(Scope& module) {
                      &options, Data<float>(scores), Data<int64_t>(ids), threads);
               })
       // It takes one row of floats or many, and returns false unless they are contiguous.
-      .Method(
-          "search_packed",
-          [](const Index& index, const Buffer<PyBUF_STRIDES>& queries, int64_t k, double epsilon,
-             const Buffer<PyBUF_WRITABLE>& scores, const Buffer<PyBUF_WRITABLE>& ids, int threads) {
-            if (PyBuffer_IsContiguous(&queries, 'C') == 0) return false;
-            ftq_search_options options = FTQ_SEARCH_OPTIONS_INIT;
-            options.epsilon = epsilon;
-            const ftq_vectors rows = {queries.buf, queries.ndim == 1 ? 1 : Length(queries),
-                                      Length(queries, queries.ndim - 1), 0, FTQ_F32};
-            Call(ftq_index_search, index.Get(), rows, k, &options, Data<float>(scores),
-                 Data<int64_t>(ids), threads);
-            return true;
-          })
+      .Method("search_packed",
+              [](const Index& index, const Buffer<PyBUF_STRIDES>& queries, int64_t k, int64_t ef,
+                 double epsilon, const Buffer<PyBUF_WRITABLE>& scores,
+                 const Buffer<PyBUF_WRITABLE>& ids, int threads) {
+                if (PyBuffer_IsContiguous(&queries, 'C') == 0) return false;
+                ftq_search_options options = FTQ_SEARCH_OPTIONS_INIT;
+                options.ef = ef;
+                options.epsilon = epsilon;
+                const ftq_vectors rows = {queries.buf, queries.ndim == 1 ? 1 : Length(queries),
+                                          Length(queries, queries.ndim - 1), 0, FTQ_F32};
+                Call(ftq_index_search, index.Get(), rows, k, &options, Data<float>(scores),
+                     Data<int64_t>(ids), threads);
+                return true;
+              })
       .Method("search_range", [](const Index& index, PyObject* queries, double threshold,
                                  int64_t max_results, PyObject* given, int threads) {
         const ftq_search_options options = SearchOptions(given);

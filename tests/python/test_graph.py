@@ -59,6 +59,25 @@ def test_the_default_walks_and_keeps_most_results(large):
     assert kept(large, QUERIES) > 0.95
 
 
+@pytest.mark.parametrize("dim", [384, 448, 1536])
+def test_a_walk_starts_in_the_right_topic_of_long_rows(dim):
+    """Entry points keep only 384 coordinates, and these topics lie far apart."""
+    x, queries = np.split(topical(3, 2100, range(60), dim), [2000])
+    index = linked(x, ftq.Quantizer(dim, 8, center=ftq.center(x)))
+    assert kept(index, queries, epsilon=0.05) > 0.97
+
+
+@pytest.mark.parametrize("effort", [{}, {"ef": 12}, {"epsilon": 0.05}])
+def test_the_short_path_for_packed_floats_equals_the_general_one(large, effort):
+    for queries in (QUERIES, QUERIES[0], QUERIES[:0], QUERIES[::2], np.asfortranarray(QUERIES)):
+        expected = large.search(queries.astype("f8"), 10, **effort)
+        for found, wanted in zip(large.search(queries, 10, **effort), expected, strict=True):
+            np.testing.assert_array_equal(found, wanted, strict=True)
+    for shape in ((47,), (2, 47), (1, 1, 48), ()):
+        with pytest.raises(ValueError, match="should have shape"):
+            large.search(np.zeros(shape, "f4"), 10, **effort)
+
+
 def test_a_larger_epsilon_finds_more_and_the_default_is_one(large):
     assert large.epsilon > 0
     assert np.array_equal(
