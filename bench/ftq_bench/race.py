@@ -14,7 +14,7 @@ import numpy as np
 from matplotlib.ticker import LogLocator
 from threadpoolctl import threadpool_limits
 
-from . import data, paths, report
+from . import data, paths, report, words
 from .contestants import (
     Built,
     Contestant,
@@ -198,11 +198,21 @@ def plot(dataset: data.Dataset, entries: list[Entry], path: Path) -> None:
     report.save(figure, path)
 
 
+def chosen_rows(options: argparse.Namespace) -> data.Dataset:
+    if options.data:
+        return data.load(options.data, options.rows)
+    if options.words:
+        return data.Dataset("the words", *words.embeddings(min(options.rows, words.ROWS)))
+    make = data.gaussian if options.gaussian else data.embedding_like
+    return make(options.rows, options.dim, BATCH)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, epilog="See also: --million, --growth")
     source = parser.add_mutually_exclusive_group()
     source.add_argument("--data", type=Path, help="a .npy file; without it, embedding-like rows")
     source.add_argument("--gaussian", action="store_true", help="Gaussian rows instead")
+    source.add_argument("--words", action="store_true", help="real embeddings instead, of d = 256")
     parser.add_argument("--rows", type=int, default=100_000, help="at most (default: 100000)")
     parser.add_argument("--dim", type=int, default=1536, help="of synthetic rows (default: 1536)")
     parser.add_argument("--fit", action="store_true", help="trained codes too; OPQ is slow")
@@ -211,12 +221,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.rows < K:
         parser.error(f"--rows must be at least {K}")
-    make = data.gaussian if options.gaussian else data.embedding_like
-    dataset = (
-        data.load(options.data, options.rows)
-        if options.data
-        else make(options.rows, options.dim, BATCH)
-    )
+    dataset = chosen_rows(options)
     truth = data.true_neighbors(dataset, K)
 
     load_peers()

@@ -2,6 +2,7 @@
 
 #include <thread>
 
+#include "core/base/prefetch.h"
 #include "core/codec/row_strips.h"
 
 namespace ftq::index {

@@ -1,7 +1,6 @@
 // The best-first search of a graph, by the estimates that its records give.
 #pragma once
 
-#include "core/base/prefetch.h"
 #include "index/graph/graph.h"
 
 namespace ftq::index {
