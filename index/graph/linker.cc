@@ -5,9 +5,9 @@ namespace {
 
 // A candidate is dropped if a link is this many times nearer to it, in squared distance.
 constexpr float kOcclusion = 1.08F;
-// The first nodes that a walk expands are all candidates. A later one is a candidate only if its
-// squared distance is this share below that of the farthest so far: a
-// detour. The rest would be pruned anyway, and pruning costs more than walking.
+// The first nodes that a walk expands are all candidates. A later one is a candidate only as a
+// detour, whose squared distance is this share below that of the farthest node so far. Most others
+// would be pruned anyway, and pruning a node costs more than expanding it.
 constexpr size_t kFirstCandidates = 56;
 constexpr float kDetourShare = 0.03F;
 
