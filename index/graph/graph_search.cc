@@ -61,6 +61,7 @@ class SearchGuide : public BeamGuide {
   [[nodiscard]] float SpanAt(const RecordFloats& floats, float /*key*/) const {
     return length_ * std::sqrt(floats.energy) + std::abs(query.terms.Of(floats));
   }
+  static void Expand(const Frontier::Item& /*item*/) {}
   [[nodiscard]] Reach ReachFrom(const Frontier::Item& kth) const {
     const float key = std::min(kth.key, floor_);
     const float error = ErrorAt(kth);

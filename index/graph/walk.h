@@ -28,7 +28,6 @@ struct BeamGuide {
   [[nodiscard]] static bool IsLive(uint32_t /*node*/) { return true; }
   // Returns the reach for a walk whose k-th best live node is this one.
   [[nodiscard]] static Reach ReachFrom(const Frontier::Item& /*kth*/) { return {}; }
-  static void Expand(const Frontier::Item& /*item*/) {}
 };
 
 // Each thread needs an instance of its own.
@@ -43,7 +42,8 @@ class Walker {
         loan_(graph.Trails(), graph.shape.nodes),
         trail_(loan_.Get()) {}
 
-  // The guide also has SpanAt(floats, key), the Frontier's span if that is the best start.
+  // The guide also has SpanAt(floats, key), the Frontier's span if that is the best start, and
+  // Expand(item), which is told of each node that the walk expands.
   template <class Guide>
   const Frontier& Walk(Starts starts, Guide& guide) {
     Frontier& frontier = trail_.frontier;

@@ -84,7 +84,7 @@ FTQ_INLINE hn::Vec<D> RecordSums(D d, const uint8_t* const* records, const int8_
     }
     if (bytes % kCacheLine != 0) return;  // the floats then share the last line of codes
     FTQ_UNROLL
-    for (size_t i = 0; i < kPassRecords; ++i) __builtin_prefetch(coming[i] + bytes);
+    for (const uint8_t* record : coming) __builtin_prefetch(record + bytes);
   });
   if constexpr (kLanesOf<D> == 4) {
     return sums[0];
