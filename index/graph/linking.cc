@@ -10,8 +10,13 @@
 namespace ftq::index {
 namespace {
 
-// The beams of the two passes. The first only has to give the second a graph to walk.
-constexpr size_t kBuildWidths[] = {16, 240};
+struct Pass {
+  size_t width;       // of its beam
+  size_t most_links;  // that a node chooses, if the degree allows
+};
+// The first pass only has to give the second a graph to walk.
+constexpr Pass kFirstPass = {10, 16};
+constexpr Pass kSecondPass = {208, SIZE_MAX};
 // The second pass takes up to this many neighbouring nodes one after another.
 constexpr size_t kLongestTour = 1024;
 // The nodes of a batch cannot find each other, so it is a small share of those before it.
@@ -26,13 +31,13 @@ class Builder {
           const LinkTable& links)
       : context_(context), graph_(graph), space_(space), links_(links) {}
 
-  void LinkBatch(Ordinals batch, Ordinals entry_points, size_t width) const {
+  void LinkBatch(Ordinals batch, Ordinals entry_points, Pass pass) const {
     std::vector<std::vector<uint32_t>> chosen(batch.size());
     ForEach(batch.size(), [&](Linker& linker, size_t i) {
       const Ordinals own = links_.Of(batch[i]);
       linker.candidates.assign(own.begin(), own.end());
-      linker.WalkTo(batch[i], entry_points, width);
-      linker.Prune(batch[i]);
+      linker.WalkTo(batch[i], entry_points, pass.width);
+      linker.Refill(batch[i], {}, std::min<size_t>(pass.most_links, graph_.shape.degree));
       chosen[i] = linker.candidates;
     });
     for (size_t i = 0; i < batch.size(); ++i) links_.Set(batch[i], chosen[i]);
@@ -233,13 +238,13 @@ Graph LinkRows(const Context& context, const RowTable& table, const Graph* old, 
     count = std::min(std::clamp<size_t>(done / kBatchShare, 1, kLargestBatch), order.size() - done);
     const Ordinals linked = Ordinals(order).first(std::min(done, kBuildHeads));
     builder.LinkBatch(Ordinals(order).subspan(done, count),
-                      first_new > 0 ? HeadsOf(first_new) : linked, kBuildWidths[0]);
+                      first_new > 0 ? HeadsOf(first_new) : linked, kFirstPass);
   }
   const std::vector<uint32_t> tours = InTours(order, links, first_new);
   for (size_t done = 0, count = 0; done < tours.size(); done += count) {
     progress.Stretch(0.4, 0.95).Show(done, tours.size());
     count = std::min({tours.size() / kBatchShare + 1, kLargestBatch, tours.size() - done});
-    builder.LinkBatch(Ordinals(tours).subspan(done, count), {}, kBuildWidths[1]);
+    builder.LinkBatch(Ordinals(tours).subspan(done, count), {}, kSecondPass);
   }
   builder.Finish(old);
   return graph;
