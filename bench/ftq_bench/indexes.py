@@ -50,16 +50,18 @@ def _epsilon(effort: int) -> float:
     return 0.02 * math.pow(math.log2(effort + 1), 1.3)
 
 
-def walk(index: ftq.Index, k: int, effort: int) -> Callable[[Floats], Ids]:
-    """With its first argument bound, this is the Search of an index that has a graph."""
-    epsilon = _epsilon(effort)
-    return lambda q: index.search(q, k, epsilon=epsilon, threads=1)[1]
-
-
-def _beam(index: ftq.Index, k: int, effort: int) -> Callable[[Floats], Ids]:
+def walks(index: ftq.Index) -> list[Search]:
     """A narrow beam stops sooner than any epsilon, which never stops within the records' error."""
-    ef = k + effort - 1
-    return lambda q: index.search(q, k, ef=ef, threads=1)[1]
+
+    def by_distance(k: int, effort: int) -> Callable[[Floats], Ids]:
+        epsilon = _epsilon(effort)
+        return lambda q: index.search(q, k, epsilon=epsilon, threads=1)[1]
+
+    def by_beam(k: int, effort: int) -> Callable[[Floats], Ids]:
+        ef = k + effort - 1
+        return lambda q: index.search(q, k, ef=ef, threads=1)[1]
+
+    return [by_distance, by_beam]
 
 
 def _ftq(bits: int, *, degree: int = 0, codec: Codec = "nearest") -> Entrant:
@@ -77,7 +79,7 @@ def _ftq(bits: int, *, degree: int = 0, codec: Codec = "nearest") -> Entrant:
 
     def searches(index: ftq.Index) -> list[Search]:
         if degree:
-            return [partial(walk, index), partial(_beam, index)]
+            return walks(index)
         return [lambda k, probes: lambda q: index.search(q, k, probes=probes, threads=1)[1]]
 
     family = "ftq graph" if degree else "ftq lists"

@@ -165,14 +165,15 @@ class Service:
                 changed.add(x[ids], ids, replace=True)
 
         truth = data.true_neighbors(data.Dataset("words", turns[-1], self.queries), K)
-        old, new = (Curve(partial(indexes.walk, i), self.queries, K) for i in (changed, fresh))
-        for curve in (old, new):
-            curve.climb(truth, np.arange(0.9, 0.99, 0.005).tolist())
+        old, new = ([Curve(w, self.queries, K) for w in indexes.walks(i)] for i in (changed, fresh))
+        for curve in old + new:
+            curve.climb(truth, np.arange(0.85, 0.99, 0.005).tolist())
         for turn in range(5 * ROUNDS):
-            for curve in (old, new):
+            for curve in old + new:
                 curve.take_turn(turn)
         for recall in (0.95, 0.98):
-            kept = old.recall_at(new.time_at(recall, "single"), "single")
+            allowed = min(curve.time_at(recall, "single") for curve in new)
+            kept = max(curve.recall_at(allowed, "single") for curve in old)
             yield f"recall after ten turnovers, in a new graph's time for {recall}", f"{kept:.3f}"
 
     def latency(self) -> Iterator[Line]:
