@@ -84,7 +84,8 @@ class Curve:
         return float(np.exp(np.interp(recall, recalls, np.log(self.times(measure)), right=np.inf)))
 
     def recall_at(self, seconds_each: float, measure: str) -> float:
-        """The inverse of `time_at`. A time below that of the least effort reaches no recall."""
-        times = np.log(np.maximum.accumulate(self.times(measure)))
-        recalls = [point.recall for point in self.points]
+        """The inverse of `time_at`. A time below that of every effort reaches no recall."""
+        order = np.argsort(self.times(measure))
+        times = np.log(self.times(measure))[order]
+        recalls = np.maximum.accumulate([self.points[i].recall for i in order])
         return float(np.interp(np.log(seconds_each), times, recalls, left=0))
