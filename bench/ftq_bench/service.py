@@ -165,16 +165,24 @@ class Service:
                 changed.add(x[ids], ids, replace=True)
 
         truth = data.true_neighbors(data.Dataset("words", turns[-1], self.queries), K)
-        old, new = ([Curve(w, self.queries, K) for w in indexes.walks(i)] for i in (changed, fresh))
-        for curve in old + new:
+        graphs = {"new": fresh, "as it is": changed}
+        graphs["without removed rows"] = ftq.Index.from_bytes(changed.to_bytes())
+        field = {
+            name: [Curve(walk, self.queries, K) for walk in indexes.walks(index)]
+            for name, index in graphs.items()
+        }
+        curves = [curve for own in field.values() for curve in own]
+        for curve in curves:
             curve.climb(truth, np.arange(0.85, 0.99, 0.005).tolist())
-        for turn in range(5 * ROUNDS):
-            for curve in old + new:
+        for turn in range(9 * ROUNDS):
+            for curve in curves:
                 curve.take_turn(turn)
+        new = field.pop("new")
         for recall in (0.95, 0.98):
             allowed = min(curve.time_at(recall, "single") for curve in new)
-            kept = max(curve.recall_at(allowed, "single") for curve in old)
-            yield f"recall after ten turnovers, in a new graph's time for {recall}", f"{kept:.3f}"
+            for name, own in field.items():
+                kept = max(curve.recall_at(allowed, "single") for curve in own)
+                yield f"a replaced graph {name}, in a new one's time for {recall}", f"{kept:.3f}"
 
     def latency(self) -> Iterator[Line]:
         def slowest(index: ftq.Index, work: Callable[[], object]) -> float:
