@@ -38,7 +38,10 @@ class Call {
     return address;
   }
 
-  /** Returns the address of a copy, or 0 for undefined. @param {Numbers | undefined} array */
+  /**
+   * Returns the address of a copy, or 0 for undefined.
+   * @param {Numbers | undefined} array
+   */
   copy(array) {
     if (array === undefined) return 0;
     const address = this.room(array.byteLength);
@@ -164,7 +167,9 @@ class Handle {
   }
 
   free() {
-    if (collected.unregister(this)) this.#release();
+    if (this.#address === 0) return;
+    collected.unregister(this);
+    this.#release();
     this.#address = 0;
   }
 }
