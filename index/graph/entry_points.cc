@@ -19,7 +19,7 @@ std::vector<uint32_t> EvenlySpaced(size_t nodes, size_t count) {
   return chosen;
 }
 
-// The places with the highest keys so far, the best first.
+// The positions of the highest keys so far, the best first. Unlike TopK, it never allocates.
 template <size_t kCount>
 struct Leaders {
   Leaders() { keys.fill(-INFINITY); }
@@ -85,6 +85,7 @@ EntryPoints::EntryPoints(const KernelTable& kernels, const Graph& graph)
 }
 
 void EntryPoints::CopyRecords(const Graph& graph) {
+  // A product over fewer coordinates is scaled up, to estimate the whole one.
   const float gain = static_cast<float>(graph.length) / static_cast<float>(length_);
   copies_.resize((nodes_.size() + 2 * kRankedAtOnce) * stride_);
   for (size_t i = 0; i < nodes_.size(); ++i) {

@@ -16,7 +16,7 @@ inline constexpr size_t kMostHeads = 128;
 std::vector<uint32_t> HeadsOf(size_t nodes);
 
 // A walk starts from `nodes`, of which there are at most kMostHeads. Before it ends, it also meets
-// each spare node whose rough key is within its reach.
+// each spare node whose key, as estimated from its copy, is within its reach.
 struct Starts {
   Ordinals nodes;
   Ordinals spares = {};

@@ -47,8 +47,8 @@ class Linker {
 
   // Leaves at most the degree of the candidates, the nearest first.
   void Prune(uint32_t node) { Refill(node, {}, graph_.shape.degree); }
-  // Leaves the links in `kept`, which must be among the candidates, and after them as many others
-  // as make `most`.
+  // Prunes the candidates to `most`. The links in `kept` must be among them, and are never pruned.
+  // They come first in the result.
   void Refill(uint32_t node, Ordinals kept, size_t most);
 
   std::vector<uint32_t> candidates;

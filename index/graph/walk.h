@@ -115,6 +115,7 @@ class Walker {
   // Ranks up to kRankedAtOnce of the nodes that have been met, as RankRecords does.
   uint32_t RankNext(const kernels::RecordQuery& query, float threshold, float* keys);
 
+  // It asks for the lines in L1, while PrefetchBytes asks for them in L2.
   static void PrefetchLines(Rows rows, uint32_t node) {
     for (size_t at = 0; at < rows.stride; at += kernels::kCacheLine)
       __builtin_prefetch(rows[node] + at);

@@ -14,9 +14,9 @@ from ._arguments import Bytes, Floats, Ids, IdsLike, PathLike
 from ._id_set import IdSet
 from ._progress import Progress, shown
 from ._quantizer import Quantizer, check_quantizer
+from ._vectors import F32
 
 _Filter = IdsLike | IdSet | None
-_F32 = np.dtype(np.float32)
 _I64 = np.dtype(np.int64)
 
 
@@ -231,12 +231,12 @@ class Index:
                 the scores' errors rule out all other rows.
         """
         dim = self._quantizer._dim
-        # The usual call goes first, since the checks below take a fifth of a fast search.
+        # The usual call goes first, since the checks below take microseconds.
         if (
             allow is deny is probes is rerank is candidates is None
             and exhaustive is False
             and type(queries) is np.ndarray
-            and queries.dtype is _F32
+            and queries.dtype is F32
             and type(k) is type(threads) is int
             and 0 < k <= _native.MAX_K
             and 0 <= threads < 2**31
@@ -245,7 +245,7 @@ class Index:
             and ((given := queries.shape) == (dim,) or given[1:] == (dim,))
         ):
             shape = (*given[:-1], k)
-            scores, ids = np.empty(shape, _F32), np.empty(shape, _I64)
+            scores, ids = np.empty(shape, F32), np.empty(shape, _I64)
             if self._native.search_packed(
                 queries, k, ef or 0, epsilon or 0.0, scores, ids, threads
             ):

@@ -9,7 +9,7 @@ from . import _arguments as args
 from . import _native
 from ._arguments import Array, Floats
 
-_F32 = np.dtype(np.float32)
+F32 = np.dtype(np.float32)
 _F16 = np.dtype(np.float16)
 
 
@@ -43,7 +43,7 @@ Source = Array | Converted
 def source(array: Array) -> Source:
     """Of real numbers in two dimensions or more. bfloat16 goes as uint16."""
     if args.is_addressable(array):
-        if array.dtype in (_F32, _F16):
+        if array.dtype in (F32, _F16):
             return array
         if array.dtype.name == "bfloat16" and array.dtype.isnative:
             return array.view(np.uint16)
@@ -67,7 +67,7 @@ def reals(name: str, value: ArrayLike) -> Array:
 def rows(name: str, value: ArrayLike, width: int | None) -> tuple[Source, slice | int]:
     """The vectors in two dimensions, and the index that gives a result the caller's form back."""
     # The usual case goes first, since the checks below take a tenth of a fast search.
-    if type(value) is np.ndarray and value.dtype is _F32 and value.flags.c_contiguous:
+    if type(value) is np.ndarray and value.dtype is F32 and value.flags.c_contiguous:
         return args.rows(name, value, width)
     listed = isinstance(value, list | tuple) and len(value) > 0 and isinstance(value[0], np.ndarray)
     given = value if listed else args.as_array(name, value)
@@ -83,7 +83,7 @@ def rows(name: str, value: ArrayLike, width: int | None) -> tuple[Source, slice 
 def packed(name: str, value: ArrayLike) -> Floats:
     """A small array, converted whole."""
     array = reals(name, value)
-    if array.dtype == _F32:
+    if array.dtype == F32:
         return np.require(array, None, ["C", "A"])
     out = np.empty(array.shape, np.float32)
     _native.convert(Converted(np.atleast_2d(array)), out)
