@@ -15,9 +15,15 @@ Index Linked(const QuantizerOptions& options, const Floats& x, int threads) {
 }
 
 TEST_P(GraphSameBits, OnAnyThreadsAndBatches) {
-  for (const auto& [dim, bits, metric] : {std::tuple{40, 8, Metric::ip}, {160, 1, Metric::l2}}) {
-    Random random(bits);
-    const QuantizerOptions options = {.dim = dim, .bits = bits, .metric = metric};
+  // The entry points keep only part of the last two kinds of record.
+  for (const QuantizerOptions& options : {
+           QuantizerOptions{.dim = 40, .bits = 8, .metric = Metric::ip},
+           {.dim = 160, .bits = 1, .metric = Metric::l2},
+           {.dim = 448, .bits = 3, .metric = Metric::cosine, .codec = Codec::trellis},
+           {.dim = 768, .bits = 8, .metric = Metric::ip, .codec = Codec::uniform},
+       }) {
+    const int64_t dim = options.dim;
+    Random random(options.bits);
     const Floats x = Topical(random, 500, dim);
     const Floats queries = Topical(random, 9, dim);
     const Index expected = OnScalar([&] { return Linked(options, x, 1); });
@@ -26,7 +32,7 @@ TEST_P(GraphSameBits, OnAnyThreadsAndBatches) {
     const Results<float> all = index.search(vectors(queries, dim), 10, {.threads = 2, .ef = 10});
     ASSERT_NE(all.ids, index.search(vectors(queries, dim), 10, {.exhaustive = true}).ids);
     for (int64_t i = 0; i < 9; ++i) {
-      const ftq_vectors one = vectors(RowOf(queries, i, options.dim), dim);
+      const ftq_vectors one = vectors(RowOf(queries, i, dim), dim);
       const Results<float> alone = OnScalar([&] { return expected.search(one, 10, {.ef = 10}); });
       EXPECT_TRUE(std::ranges::equal(alone.ids, std::span(all.ids).subspan(10 * i, 10)));
       EXPECT_TRUE(std::ranges::equal(alone.scores, std::span(all.scores).subspan(10 * i, 10)));
