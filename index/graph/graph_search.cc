@@ -1,4 +1,5 @@
 // The search of a graph: a walk, a rescoring of its best nodes, and a scan of the pending rows.
+#include "core/base/prefetch.h"
 #include "core/shortlist/block_scanner.h"
 #include "index/graph/walk.h"
 #include "index/scan/planner.h"
@@ -156,14 +157,21 @@ class GraphSearcher final : public AnnSearcher {
                       RoundToBytes(kernels_, rotator.Rotated(), INT8_MAX, work_, bytes_));
     EntryPoints::Choice choice;
     const Starts starts = graph_.GetEntryPoints(kernels_).Choose(kernels_, guide.query, choice);
-    // A range may go on past a beam of which it fills a large part.
-    for (;; guide.width *= 4) {
+    for (bool was_crowded = false;;) {
       top.Reset(search_.demand.depth, goal_.floor);
       const Frontier& frontier = walker_.Walk(starts, guide);
       if (search_.demand.ef == 0 && guide.IsBlind(frontier)) return false;
-      if (!Rescore(frontier, guide, top)) return false;
-      if (!goal_.IsRange() || 4 * top.Size() <= guide.width) break;
-      if (4 * guide.width > WidestBeam(graph_, search_.demand.scan_cost)) return false;
+      if (!Rescore(frontier, guide, top)) {
+        // A wider beam gets past scattered removed rows. Only a scan gets past a removed topic.
+        if (std::exchange(was_crowded, true)) return false;
+        guide.width += std::max(guide.width, kLeastDepth);
+      } else if (goal_.IsRange() && 4 * top.Size() > guide.width) {
+        // A range may go on past a beam of which it fills a large part.
+        guide.width *= 4;
+      } else {
+        break;
+      }
+      if (guide.width > WidestBeam(graph_, search_.demand.scan_cost)) return false;
     }
     for (const SegmentView& view : pending_) {
       for (size_t block = 0; block < view.segment->Blocks(); ++block)
@@ -174,7 +182,7 @@ class GraphSearcher final : public AnnSearcher {
   }
 
   // The best estimates go first, to set the threshold. Returns false if removed rows have crowded
-  // the live ones out of a full beam.
+  // a full beam, so that they are most of it or leave fewer than k results.
   bool Rescore(const Frontier& frontier, const SearchGuide& guide, const TopK& top) {
     const size_t first = goal_.IsRange() ? 0 : top.Wanted() + top.Wanted() / 2;
     size_t seen = 0;
@@ -192,6 +200,7 @@ class GraphSearcher final : public AnnSearcher {
       if (!view->IsLive(row)) return true;
       if (live++ == first) Flush();
       if (!may_enter(floats.record_scale)) return true;
+      if (live <= top.Wanted()) Prefetch(&view->segment->Ids().ids[row]);
       if (SplitsCodes(table_.GetQuantizer())) {
         rescorer_.Add({view, static_cast<uint32_t>(row), 0, INFINITY, floats.scale, floats.offset},
                       [&](uint8_t* pieces) { CopySigns(item.node, pieces); });
@@ -201,7 +210,9 @@ class GraphSearcher final : public AnnSearcher {
       return true;
     });
     Flush();
-    return 2 * live >= seen || frontier.Last() == nullptr;
+    const size_t pending_rows = table_.Stored() - graph_.shape.nodes;
+    const bool is_short = !goal_.IsRange() && live + pending_rows < goal_.k;
+    return frontier.Last() == nullptr || (2 * live >= seen && !is_short);
   }
 
   // A record has the signs of the whole code, which spares a read of them from their block.

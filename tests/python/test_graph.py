@@ -59,23 +59,31 @@ def test_the_default_walks_and_keeps_most_results(large):
     assert kept(large, QUERIES) > 0.95
 
 
+@pytest.mark.parametrize(("codec", "bits"), [("nearest", 8), ("uniform", 8), ("trellis", 7)])
 @pytest.mark.parametrize("dim", [384, 448, 1536])
-def test_a_walk_starts_in_the_right_topic_of_long_rows(dim):
+def test_a_walk_starts_in_the_right_topic_of_long_rows(dim, codec, bits):
     """Entry points keep only 384 coordinates, and these topics lie far apart."""
     x, queries = np.split(topical(3, 2100, range(60), dim), [2000])
-    index = linked(x, ftq.Quantizer(dim, 8, center=ftq.center(x)))
+    index = linked(x, ftq.Quantizer(dim, bits, center=ftq.center(x), codec=codec))
     assert kept(index, queries, epsilon=0.05) > 0.97
 
 
-@pytest.mark.parametrize("effort", [{}, {"ef": 12}, {"epsilon": 0.05}])
-def test_the_short_path_for_packed_floats_equals_the_general_one(large, effort):
-    for queries in (QUERIES, QUERIES[0], QUERIES[:0], QUERIES[::2], np.asfortranarray(QUERIES)):
-        expected = large.search(queries.astype("f8"), 10, **effort)
-        for found, wanted in zip(large.search(queries, 10, **effort), expected, strict=True):
-            np.testing.assert_array_equal(found, wanted, strict=True)
-    for shape in ((47,), (2, 47), (1, 1, 48), ()):
-        with pytest.raises(ValueError, match="should have shape"):
-            large.search(np.zeros(shape, "f4"), 10, **effort)
+@pytest.mark.parametrize(("codec", "bits"), [("nearest", 4), ("uniform", 8), ("trellis", 3)])
+@pytest.mark.parametrize("layout", ["flat", "lists", "graph"])
+def test_the_short_path_for_packed_floats_equals_the_general_one(layout, codec, bits):
+    index = ftq.Index(ftq.Quantizer(48, bits, metric="l2", codec=codec))
+    index.add(topical(2, 3000))
+    if layout != "flat":
+        index.cluster() if layout == "lists" else index.build_graph(8)
+    forms = (QUERIES, QUERIES[0], QUERIES[:0], QUERIES[::2], np.asfortranarray(QUERIES))
+    for effort in ({}, {"ef": 12}, {"epsilon": 0.05}):
+        for queries in forms:
+            expected = index.search(queries.astype("f8"), 10, **effort)
+            for found, wanted in zip(index.search(queries, 10, **effort), expected, strict=True):
+                np.testing.assert_array_equal(found, wanted, strict=True)
+        for shape in ((47,), (2, 47), (1, 1, 48), ()):
+            with pytest.raises(ValueError, match="should have shape"):
+                index.search(np.zeros(shape, "f4"), 10, **effort)
 
 
 def test_a_larger_epsilon_finds_more_and_the_default_is_one(large):
@@ -195,6 +203,17 @@ def test_a_removed_topic_leaves_its_next_best():
     index = linked(x)
     index.remove(np.arange(400))
     assert kept(index, x[:50], ef=40) > 0.95
+
+
+@pytest.mark.parametrize("k", [1, 10, 20])
+def test_scattered_removals_do_not_turn_a_narrow_walk_into_a_scan(k):
+    """A loose graph misses rows that a scan finds, so the recall tells the two apart."""
+    index, queries = linked(topical(2, 6000, [0]), degree=4), topical(1, 1000, [0])
+    before = kept(index, queries, k, ef=k)
+    index.remove(np.arange(0, 6000, 9))
+    ids = index.search(queries, k, ef=k)[1]
+    assert np.all((ids >= 0) & (ids % 9 != 0))
+    assert before - 0.02 < kept(index, queries, k, ef=k) < 2 * before
 
 
 def test_commits_carry_the_graph_and_leave_it_out_while_it_is_unchanged(tmp_path):
