@@ -72,14 +72,14 @@ class Heat(NamedTuple):
     times: dict[tuple[str, float], list[float]]  # of each entrant, by measure and recall
 
 
-def run_heat(title: str, built: list[Built], dataset: data.Dataset, k: int) -> Heat:
+def run_heat(title: str, built: list[Built], dataset: data.Dataset, k: int, rounds: int) -> Heat:
     print(title, file=sys.stderr)
     truth = data.true_neighbors(dataset, k)
     field = [[Curve(search, dataset.queries, k) for search in b.searches] for b in built]
     curves = [curve for own in field for curve in own]
     for curve in curves:
         curve.climb(truth, RECALLS)
-    for turn in range(ROUNDS):
+    for turn in range(rounds):
         for curve in curves:
             curve.take_turn(turn)
     times = {
@@ -159,10 +159,13 @@ def parse() -> argparse.Namespace:
     add("--graph", action="store_true", help="also rabitqlib's HNSW, which is slow to build")
     add("--codec", choices=["nearest", "uniform"], default="nearest", help="of ftq's graph")
     add("--only", default="", help="peers whose names contain one of these: A,B")
+    add("--rounds", type=int, default=ROUNDS, help="of timings; more give steadier medians")
     add("--output", type=Path, default=Path("build/million"), help="gets .md and .png")
     options = parser.parse_args()
     if options.rows < 10 * max(options.k):
         parser.error(f"--rows must be at least {10 * max(options.k)}")
+    if options.rounds < 1:
+        parser.error("--rounds must be at least 1")
     return options
 
 
@@ -181,7 +184,7 @@ def main() -> None:
             for k in options.k:
                 for kind, queries in kinds.items():
                     dataset = data.Dataset(name, x, queries)
-                    heat = run_heat(f"{name}, {kind}, k = {k}", built, dataset, k)
+                    heat = run_heat(f"{name}, {kind}, k = {k}", built, dataset, k, options.rounds)
                     sections.append(heat_table(heat))
                     drawn += [heat] if k == options.k[0] else []
         del built  # the peers' indexes take gigabytes
