@@ -79,7 +79,7 @@ class Walker {
       for (size_t ahead = Waiting(); ahead < kLookahead; ahead += kRankedAtOnce) {
         const Frontier::Item* next = frontier.BestOpen();
         if (next == nullptr || !(next->key >= reach.expanded)) break;
-        PrefetchLines(links_, next->node);
+        PrefetchRows(links_, {&next->node, 1});
         guide.Expand(*next);
         expanded[count++] = next->node;
         frontier.Close();
@@ -107,18 +107,20 @@ class Walker {
   void MeetSpares(const Starts& starts, float threshold);
   // Prefetches the records that RankNext will read, unless it has done so itself.
   void FetchNext() {
-    for (const size_t end = std::min(trail_.count, scored_ + kRankedAtOnce); fetched_ < end;)
-      PrefetchLines(graph_.records, trail_.met[fetched_++]);
+    const size_t first = std::exchange(fetched_, std::min(trail_.count, scored_ + kRankedAtOnce));
+    PrefetchRows(graph_.records, Ordinals(trail_.met).subspan(first, fetched_ - first));
   }
   // Adds those of the links that lead to nodes not seen yet to the trail.
   void Meet(const uint8_t* links, size_t count);
   // Ranks up to kRankedAtOnce of the nodes that have been met, as RankRecords does.
   uint32_t RankNext(const kernels::RecordQuery& query, float threshold, float* keys);
 
-  // It asks for the lines in L1, while PrefetchBytes asks for them in L2.
-  static void PrefetchLines(Rows rows, uint32_t node) {
-    for (size_t at = 0; at < rows.stride; at += kernels::kCacheLine)
-      __builtin_prefetch(rows[node] + at);
+  // Asks for the rows in L1, while PrefetchBytes asks for them in L2. It takes a line of each row
+  // in turn, so that their misses of the TLB overlap.
+  static void PrefetchRows(Rows rows, Ordinals nodes) {
+    for (size_t at = 0; at < rows.stride; at += kernels::kCacheLine) {
+      for (const uint32_t node : nodes) __builtin_prefetch(rows[node] + at);
+    }
   }
 
   const KernelTable& kernels_;
