@@ -17,7 +17,7 @@ from ._quantizer import Quantizer, check_quantizer
 from ._vectors import F32
 
 _Filter = IdsLike | IdSet | None
-_I64 = np.dtype(np.int64)
+_NUMPY = (np.ndarray, np.empty, F32, np.dtype(np.int64), "dtype")
 
 
 class Index:
@@ -232,24 +232,10 @@ class Index:
         """
         dim = self._quantizer._dim
         # The usual call goes first, since the checks below take microseconds.
-        if (
-            allow is deny is probes is rerank is candidates is None
-            and exhaustive is False
-            and type(queries) is np.ndarray
-            and queries.dtype is F32
-            and type(k) is type(threads) is int
-            and 0 < k <= _native.MAX_K
-            and 0 <= threads < 2**31
-            and (ef is None or (type(ef) is int and 0 < ef <= _native.MAX_K))
-            and (epsilon is None or (type(epsilon) is float and epsilon > 0))
-            and ((given := queries.shape) == (dim,) or given[1:] == (dim,))
-        ):
-            shape = (*given[:-1], k)
-            scores, ids = np.empty(shape, F32), np.empty(shape, _I64)
-            if self._native.search_packed(
-                queries, k, ef or 0, epsilon or 0.0, scores, ids, threads
-            ):
-                return scores, ids
+        if allow is deny is probes is rerank is candidates is None and exhaustive is False:
+            results = self._native.search_packed(_NUMPY, queries, dim, k, ef, epsilon, threads)
+            if results is not None:
+                return results
         q, form = vectors.rows("queries", queries, dim)
         options = _options(len(q), allow, deny, exhaustive, probes, ef, epsilon)
         scores, ids = args.new_results(len(q), k)

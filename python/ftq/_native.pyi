@@ -8,6 +8,8 @@ from ._vectors import Converted, Source
 _Array = NDArray[Any]
 _Filter: TypeAlias = _Array | IdSet | None
 _SearchOptions: TypeAlias = tuple[_Filter, _Filter, bool, int, int, float]
+# ndarray, empty, the dtypes float32 and int64, and the name "dtype"
+_NumPy: TypeAlias = tuple[object, object, object, object, str]
 AttendOptions: TypeAlias = tuple[float, float, int, int, _Array | None, _Array | None]
 
 version: str
@@ -185,15 +187,15 @@ class Index:
     def contains(self, id: int, /) -> bool: ...
     def search_packed(
         self,
-        queries: _Array,
-        k: int,
-        ef: int,
-        epsilon: float,
-        scores: _Array,
-        ids: _Array,
-        threads: int,
+        numpy: _NumPy,
+        queries: object,
+        dim: int,
+        k: object,
+        ef: object,
+        epsilon: object,
+        threads: object,
         /,
-    ) -> bool: ...
+    ) -> tuple[_Array, _Array] | None: ...
     def search_range(
         self,
         queries: Source,

@@ -1,4 +1,5 @@
 #include "arrays.h"
+#include "packed_search.h"
 // After Python's header.
 #include <algorithm>
 #include <optional>
@@ -199,20 +200,10 @@ void BindIndex(Scope& module) {
                 Call(ftq_index_search, index.Get(), Source(queries).Vectors(), Length(ids, 1),
                      &options, Data<float>(scores), Data<int64_t>(ids), threads);
               })
-      // It takes one row of floats or many, and returns false unless they are contiguous.
       .Method("search_packed",
-              [](const Index& index, const Buffer<PyBUF_STRIDES>& queries, int64_t k, int64_t ef,
-                 double epsilon, const Buffer<PyBUF_WRITABLE>& scores,
-                 const Buffer<PyBUF_WRITABLE>& ids, int threads) {
-                if (PyBuffer_IsContiguous(&queries, 'C') == 0) return false;
-                ftq_search_options options = FTQ_SEARCH_OPTIONS_INIT;
-                options.ef = ef;
-                options.epsilon = epsilon;
-                const ftq_vectors rows = {queries.buf, queries.ndim == 1 ? 1 : Length(queries),
-                                          Length(queries, queries.ndim - 1), 0, FTQ_F32};
-                Call(ftq_index_search, index.Get(), rows, k, &options, Data<float>(scores),
-                     Data<int64_t>(ids), threads);
-                return true;
+              [](const Index& index, PyObject* numpy, PyObject* queries, int64_t dim, PyObject* k,
+                 PyObject* ef, PyObject* epsilon, PyObject* threads) {
+                return SearchPacked(index.Get(), numpy, dim, {queries, k, ef, epsilon, threads});
               })
       .Method("search_range", [](const Index& index, PyObject* queries, double threshold,
                                  int64_t max_results, PyObject* given, int threads) {

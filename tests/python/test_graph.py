@@ -86,6 +86,19 @@ def test_the_short_path_for_packed_floats_equals_the_general_one(layout, codec, 
                 index.search(np.zeros(shape, "f4"), 10, **effort)
 
 
+@pytest.mark.parametrize("name", ["k", "ef", "epsilon", "threads"])
+def test_the_short_path_treats_unusual_arguments_as_the_general_one_does(large, name):
+    def outcome(dtype, value):
+        try:
+            found = large.search(QUERIES[:3].astype(dtype), **{"k": 5, name: value})
+        except (TypeError, ValueError) as error:
+            return repr(error)
+        return [array.tolist() for array in found]
+
+    for value in (np.int32(2), 2, 2.0, 0, 0.0, -1, True, 2**31, 2**70, np.nan, np.inf, "2", None):
+        assert outcome("f4", value) == outcome(">f4", value) == outcome("f8", value)
+
+
 def test_a_larger_epsilon_finds_more_and_the_default_is_one(large):
     assert large.epsilon > 0
     assert np.array_equal(
