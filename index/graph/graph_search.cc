@@ -182,7 +182,7 @@ class GraphSearcher final : public AnnSearcher {
   }
 
   // The best estimates go first, to set the threshold. Returns false if removed rows have crowded
-  // a full beam, so that they are most of it or leave fewer than k results.
+  // a full beam, so that they are most of it, or even the pending rows cannot make up k results.
   bool Rescore(const Frontier& frontier, const SearchGuide& guide, const TopK& top) {
     const size_t first = goal_.IsRange() ? 0 : top.Wanted() + top.Wanted() / 2;
     size_t seen = 0;
@@ -200,6 +200,7 @@ class GraphSearcher final : public AnnSearcher {
       if (!view->IsLive(row)) return true;
       if (live++ == first) Flush();
       if (!may_enter(floats.record_scale)) return true;
+      // These first rows are likely to be the results, whose ids are read at the end.
       if (live <= top.Wanted()) Prefetch(&view->segment->Ids().ids[row]);
       if (SplitsCodes(table_.GetQuantizer())) {
         rescorer_.Add({view, static_cast<uint32_t>(row), 0, INFINITY, floats.scale, floats.offset},

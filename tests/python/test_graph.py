@@ -1,5 +1,6 @@
 """The graph, and the defaults of it and of the lists, on synthetic rows."""
 
+import itertools
 import json
 import struct
 
@@ -227,6 +228,34 @@ def test_scattered_removals_do_not_turn_a_narrow_walk_into_a_scan(k):
     ids = index.search(queries, k, ef=k)[1]
     assert np.all((ids >= 0) & (ids % 9 != 0))
     assert before - 0.02 < kept(index, queries, k, ef=k) < 2 * before
+
+
+@pytest.mark.parametrize("pending", [0, 3, 100])
+@pytest.mark.parametrize(
+    ("codec", "bits"), [("nearest", 1), ("nearest", 4), ("uniform", 8), ("trellis", 3)]
+)
+def test_a_crowded_beam_gives_each_live_row_once_with_its_own_score(codec, bits, pending):
+    index = linked(topical(2, 4000), ftq.Quantizer(48, bits, metric="l2", codec=codec), degree=8)
+    index.add(topical(3, pending))
+    # The queries' nearest rows go, so that their first beams are crowded.
+    queries = QUERIES[:40]
+    index.remove(np.unique(index.search(queries, 6, exhaustive=True)[1]))
+    scores, ids = index.search(queries, len(index), exhaustive=True)
+    whole = [dict(zip(*row, strict=True)) for row in zip(ids, scores, strict=True)]
+
+    def check(query, scores, ids):
+        assert len(set(ids)) == len(ids)
+        assert [whole[query][found] for found in ids] == list(scores)
+
+    for allow in (None, np.arange(0, 4100, 2)):
+        scores, ids = index.search(queries, 10, allow, ef=10)
+        assert allow is None or np.isin(ids, allow).all()
+        for query in range(len(queries)):
+            check(query, scores[query], ids[query])
+    offsets, scores, ids = index.search_range(queries, np.median(scores[:, -1]), ef=10)
+    assert len(ids) > len(queries)
+    for query, (first, end) in enumerate(itertools.pairwise(offsets)):
+        check(query, scores[first:end], ids[first:end])
 
 
 def test_commits_carry_the_graph_and_leave_it_out_while_it_is_unchanged(tmp_path):
